@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint format clean
 
 demo: $(VENV)/.product
 	$(BIN)/wattleft demo --report demo.html
@@ -11,7 +11,13 @@ demo: $(VENV)/.product
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto
 
+format: $(VENV)/.dev
+	$(BIN)/python tools/share_constants.py
+	$(BIN)/ruff check --quiet --fix-only .
+	$(BIN)/ruff format .
+
 lint: $(VENV)/.dev
+	$(BIN)/python tools/share_constants.py --check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -1,5 +1,9 @@
 """The names that MicroPython's compiler knows, so that firmware is also plain Python."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 try:
     import micropython
     from micropython import const
@@ -12,14 +16,11 @@ except ImportError:
         return value
 
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any, TypeAlias
+def _itself(buffer: "Any") -> "Any":
+    return buffer
 
-    ptr8: TypeAlias = Any
-    ptr16: TypeAlias = Any
-    ptr32: TypeAlias = Any
-else:
-    ptr8 = ptr16 = ptr32 = None  # for annotations only: a cast would cost a call on CPython
 
-__all__ = ["TYPE_CHECKING", "const", "micropython", "ptr8", "ptr16", "ptr32"]
+# Viper's pointer types, and its casts to them. Anywhere else an array is indexed as it is.
+ptr8: "Any" = _itself
+ptr16: "Any" = _itself
+ptr32: "Any" = _itself

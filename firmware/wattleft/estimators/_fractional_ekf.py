@@ -11,7 +11,7 @@ from math import sqrt
 from wattleft.estimators._base import Estimator, clip
 from wattleft.estimators._fractional import Branch
 from wattleft.estimators._numpy import carry, correct, diagonal, floats, np
-from wattleft.gauge import _model
+from wattleft.gauge._model import soc_at
 
 _FORGET = 0.999
 _RLS_PRIOR = (0.02**2, 0.5**2, 0.1**2, 0.05**2)
@@ -49,7 +49,7 @@ class FractionalEkf(Estimator):
         hysteresis_v, scale = self._tables(0.5, celsius)
         inferred_v = volts - scale * self._data["circuit"][0] * rate - hysteresis_v * self._side
         if abs(inferred_v - self._ocv(self._soc())) > 0.03:
-            soc = clip(_model.soc_at(self._cell._MODEL, round(inferred_v * 16_000)) / 65536, 0, 1)
+            soc = clip(soc_at(self._cell._MODEL, round(inferred_v * 16_000)) / 65536, 0, 1)
             self._level[0] = soc if self.is_dual else self._soe_at(soc)
 
     def _set_temperature(self, celsius: float) -> None:
@@ -68,11 +68,6 @@ class FractionalEkf(Estimator):
 
     def _soc(self) -> float:
         return float(self._level[0]) if self.is_dual else self._soc_at(float(self._level[0]))
-
-    def _tables(self, soc: float, celsius: float) -> tuple:
-        values = self._values
-        _model.look_up(self._cell._MODEL, values, round(soc * 65536), round(celsius * 10))
-        return values[0] / 16_000, sum(values[1:7]) / 16_000
 
     def _update(self, volts: float, rate: float, celsius: float, dt_s: float) -> None:
         self._waited_s += dt_s

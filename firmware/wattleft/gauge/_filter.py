@@ -8,136 +8,188 @@
 | ERROR | the slowly changing error of the model | 1/256 mV |
 
 States are held in Q12 counts, and the lower triangle of the covariance in counts squared. No deviation passes 2^14
-counts. All words are biased. `at` is the first word of a cell.
+counts. All words here are biased, and all functions work on the open cell.
 """
 
-from array import array
-
 from wattleft._shim import const, micropython, ptr32
-from wattleft.gauge._fixed import ratio, root, times
+from wattleft.gauge._fixed import accumulate, ratio, root, terms, times
 
-SOC = const(0)
-FADE = const(1)
-OFFSET = const(2)
-GROWTH = const(3)
-ERROR = const(4)
-_STATES = const(5)
-SOC_SOC = const(5)
-FADE_SOC = const(6)
-FADE_FADE = const(7)
-OFFSET_SOC = const(8)
-_OFFSET_FADE = const(9)
-OFFSET_OFFSET = const(10)
-GROWTH_FADE = const(12)
-GROWTH_GROWTH = const(14)
-_ERROR_SOC = const(15)
-ERROR_ERROR = const(19)
-WORDS = const(20)
-
-WIDEST = const(1 << 28)
-_BIAS = const(1 << 29)
+# Constants of other modules. `make format` writes this block.
 _ONE = const(1 << 28)
-_MOST = const(0x1FA00000)
+_FILTER_BLOCK = const(41)
+_BIAS = const(1 << 29)
+
+# A cell's first words. Saved state has them in this order.
+_SOC = const(0)
+_FADE = const(1)
+_OFFSET = const(2)
+_GROWTH = const(3)
+_ERROR = const(4)
+_STATES = const(5)
+_SOC_SOC = const(5)
+_FADE_SOC = const(6)
+_FADE_FADE = const(7)
+_OFFSET_SOC = const(8)
+_OFFSET_FADE = const(9)
+_OFFSET_OFFSET = const(10)
+_GROWTH_SOC = const(11)
+_GROWTH_FADE = const(12)
+_GROWTH_OFFSET = const(13)
+_GROWTH_GROWTH = const(14)
+_ERROR_SOC = const(15)
+_ERROR_FADE = const(16)
+_ERROR_OFFSET = const(17)
+_ERROR_GROWTH = const(18)
+_ERROR_ERROR = const(19)
+_FILTER_WORDS = const(20)
+
+# State: scratch for the tables below
+_ZERO = const(_FILTER_BLOCK)
+_TELLING = const(_ZERO + 1)  # `predict`'s arguments
+_DRIFT = const(_TELLING + 1)
+_KEEP = const(_DRIFT + 1)
+_FLOW = const(_KEEP + 1)
+_WANDER = const(_FLOW + 1)  # + state: what its variance gains for each capacity's worth of charge...
+_GAINED = const(_WANDER + _ERROR)  # ...and in all; the caller of `predict` may put something there...
+_CEILING = const(_GAINED + _ERROR)  # ...up to this. ERROR has none of the three
+_BY_SOC = const(
+    _CEILING + _ERROR
+)  # the voltage's slope by a state, up to half a share: the caller of `correct` sets them
+_BY_GROWTH = const(_BY_SOC + 1)
+_BY_ERROR = const(_BY_GROWTH + 1)
+_SPREAD = const(_BY_ERROR + 1)  # the variance of the voltage that the states foretell
+_PULL = const(_SPREAD + 1)
+_TRUST = const(_PULL + 1)
+_GAINS = const(_TRUST + 1)  # + state, as are the next two
+_PULLS = const(_GAINS + _STATES)
+_TRUSTED = const(_PULLS + _STATES)
+_FILTER_END = const(_TRUSTED + _STATES)
+
+_WIDEST = const(1 << 28)
 _NARROWEST = const(256)
+_MOST = const(0x1FA00000)
 _LOWEST_SOC = const(-13_400_000)  # -5 %
 _HIGHEST_SOC = const(273_800_000)  # 102 %
 _USUAL_MISS = const(602)  # Q10 deviations. A larger miss pulls no harder: the model's errors have long tails
 
 
-def new_gains() -> array:
-    """Scratch for `correct`. The caller puts the voltage's slope by each state, up to half a share, in front."""
-    return array("i", [_BIAS] * (2 * _STATES))
+def _covariance(one: int, other: int) -> int:
+    return _STATES + (one * (one + 1) >> 1) + other if one >= other else _covariance(other, one)
 
 
-def _row(state: int) -> int:
-    return _STATES + (state * (state + 1) >> 1)
+def _tables() -> tuple:
+    """Each group of four is `into = onto + value * share`."""
+    carrying, fading, linking, spreading, pulling = [], [], [], [], []
+    for state in range(_STATES):
+        if state != _SOC:
+            word = _covariance(state, _SOC)
+            carrying += [word, word, _covariance(state, _FADE), _TELLING]
+            carrying += [word, word, _covariance(state, _OFFSET), _DRIFT]
+        if state in (_SOC, _FADE, _GROWTH):
+            fading += [_GAINED + state, _GAINED + state, _WANDER + state, _FLOW]
+        gain = _GAINS + state
+        for other, slope in ((_SOC, _BY_SOC), (_GROWTH, _BY_GROWTH), (_ERROR, _BY_ERROR)):
+            linking += [gain, gain if other else _ZERO, _covariance(state, other), slope]
+            if state == other:
+                spreading += [_SPREAD, _SPREAD if other else _ZERO, gain, slope]
+        pulling += [_PULLS + state, _ZERO, gain, _PULL, _TRUSTED + state, _ZERO, gain, _TRUST]
+    for word in (_ERROR, _ERROR_SOC, _ERROR_FADE, _ERROR_OFFSET, _ERROR_GROWTH, _ERROR_ERROR, _ERROR_ERROR):
+        fading += [word, _ZERO, word, _KEEP]
+    return terms(carrying), terms(fading), terms(linking + spreading), terms(pulling)
 
 
-def forget(words: array, at: int, state: int, variance: int) -> None:
+_CARRYING, _FADING, _LINKING, _PULLING = _tables()
+del _tables
+
+
+def forget(s: ptr32, state: int, variance: int) -> None:
     """Make one state independent of the others."""
     for other in range(_STATES):
-        words[at + _row(max(state, other)) + min(state, other)] = _BIAS + (variance if other == state else 0)
+        s[_covariance(state, other)] = _BIAS
+    s[_covariance(state, state)] += variance
 
 
 @micropython.viper
-def widen(words: ptr32, at: int, variance: int, most: int) -> object:
-    """Add to the variance at the word `at`, up to `most`."""
-    room = most + _BIAS - words[at]
+def widen(s: ptr32, word: int, variance: int, most: int) -> object:
+    """Add to the variance in `word`, up to `most`."""
+    room = most + _BIAS - s[word]
     if room > 0:
-        words[at] += variance if variance < room else room
+        s[word] = (variance if variance < room else room) + s[word]
 
 
 @micropython.viper
-def predict(words: ptr32, at: int, moved: int, telling: int, drift: int, keep: int) -> object:
-    """Carry a cell over some time, in which `moved` was counted; `telling` is the part that can show its capacity.
+def predict(state: object, moved: int, telling: int, drift: int, keep: int) -> object:
+    """Carry the cell over some time, in which `moved` was counted; `telling` is the part that can show its capacity.
 
     `drift` is the share of a count of SOC that a count of OFFSET is worth by then; `keep`, that of ERROR which lasts.
     """
-    soc = words[at + SOC] - _BIAS + moved + (int(times(words[at + FADE] - _BIAS, moved)) >> 1)
-    words[at + SOC] = (_LOWEST_SOC if soc < _LOWEST_SOC else _HIGHEST_SOC if soc > _HIGHEST_SOC else soc) + _BIAS
+    s = ptr32(state)
+    soc = (int(times(s[_FADE] - _BIAS, moved)) >> 1) + moved + (s[_SOC] - _BIAS)
+    s[_SOC] = (_LOWEST_SOC if soc < _LOWEST_SOC else _HIGHEST_SOC if soc > _HIGHEST_SOC else soc) + _BIAS
 
-    moved = telling >> 1  # FADE has the finer count
-    with_fade, with_offset = words[at + FADE_SOC] - _BIAS, words[at + OFFSET_SOC] - _BIAS
-    row, length = at + FADE_SOC, 2
-    while length <= _STATES:  # each row opens with SOC, FADE, OFFSET; only FADE's is too short for that
-        by_offset = words[row + OFFSET if length > 2 else at + _OFFSET_FADE] - _BIAS
-        words[row] += int(times(words[row + FADE] - _BIAS, moved)) + int(times(by_offset, drift))
-        row, length = row + length, length + 1
-    variance = words[at + SOC_SOC] - _BIAS + int(times(with_fade + words[at + FADE_SOC] - _BIAS, moved))
-    variance += int(times(with_offset + words[at + OFFSET_SOC] - _BIAS, drift))
-    if variance > WIDEST:
+    s[_FLOW] = (telling if telling > 0 else 0 - telling) + _BIAS
+    telling >>= 1  # FADE has the finer count
+    s[_TELLING] = telling + _BIAS
+    s[_DRIFT] = drift + _BIAS
+    s[_KEEP] = keep + _BIAS
+    with_fade, with_offset = s[_FADE_SOC] - _BIAS, s[_OFFSET_SOC] - _BIAS
+    accumulate(state, _CARRYING)
+    variance = int(times(s[_FADE_SOC] - _BIAS + with_fade, telling)) + (s[_SOC_SOC] - _BIAS)
+    variance += int(times(s[_OFFSET_SOC] - _BIAS + with_offset, drift))
+    if variance > _WIDEST:
         variance >>= 2
-        row, length = at + FADE_SOC, 2
+        row = _FADE_SOC
+        length = 2
         while length <= _STATES:
-            words[row] = ((words[row] - _BIAS) >> 1) + _BIAS
-            row, length = row + length, length + 1
-    words[at + SOC_SOC] = (variance if variance > _NARROWEST else _NARROWEST) + _BIAS
+            s[row] = (s[row] - _BIAS >> 1) + _BIAS
+            row += length
+            length += 1
+    s[_SOC_SOC] = (variance if variance > _NARROWEST else _NARROWEST) + _BIAS
+    accumulate(state, _FADING)
 
-    words[at + ERROR] = int(times(words[at + ERROR] - _BIAS, keep)) + _BIAS
-    words[at + ERROR_ERROR] = int(times(words[at + ERROR_ERROR] - _BIAS, keep)) + _BIAS
-    row = at + _ERROR_SOC
-    while row <= at + ERROR_ERROR:
-        words[row] = int(times(words[row] - _BIAS, keep)) + _BIAS
-        row += 1
+    row = _SOC_SOC
+    for k in range(_ERROR):
+        if s[row] < s[k + _CEILING]:
+            variance = s[k + _GAINED] - _BIAS + s[row]
+            s[row] = variance if variance < s[k + _CEILING] else s[k + _CEILING]
+        s[k + _GAINED] = _BIAS
+        row += k + 2
 
 
 @micropython.viper
-def correct(words: ptr32, at: int, gains: ptr32, miss: int, noise: int) -> object:
+def correct(state: object, miss: int, noise: int) -> object:
     """Take in a measurement that the states miss by `miss`. `noise` is its variance, up to 1.5 WIDEST."""
+    s = ptr32(state)
+    accumulate(state, _LINKING)
+    deviation = int(root(s[_SPREAD] - _BIAS + noise if s[_SPREAD] > _BIAS else noise))
+    usual = deviation * _USUAL_MISS >> 10
+    size = miss if miss > 0 else 0 - miss
+    s[_TRUST] = _ONE + _BIAS
+    if size > usual:
+        s[_TRUST] = int(ratio(usual, size)) + _BIAS
+        miss = usual if miss > 0 else 0 - usual
+    s[_PULL] = int(ratio(miss, deviation)) + _BIAS
+    j = _GAINS
+    while j < _GAINS + _STATES:
+        s[j] = int(ratio(s[j] - _BIAS, deviation << 14)) + _BIAS
+        j += 1
+    accumulate(state, _PULLING)
+
+    row = _SOC_SOC
     j = 0
     while j < _STATES:
-        linked = k = 0
-        while k < _STATES:
-            if gains[k] != _BIAS:
-                word = (j * (j + 1) >> 1) + k if j > k else (k * (k + 1) >> 1) + j
-                linked += int(times(words[at + _STATES + word] - _BIAS, gains[k] - _BIAS))
+        word = (s[j + _PULLS] - _BIAS >> 2) + (s[j] - _BIAS)
+        s[j] = (_MOST if word > _MOST else -_MOST if word < -_MOST else word) + _BIAS
+        high, low = s[j + _TRUSTED] - _BIAS >> 15, s[j + _TRUSTED] & 0x7FFF
+        k = 0
+        while k <= j:  # the covariance loses trust * gain * gain; `times` is written out, to spare fifteen calls
+            fine = s[k + _GAINS] - _BIAS
+            coarse = fine >> 13
+            fine &= 0x1FFF
+            word = ((low * coarse >> 2) + high * fine + (low * fine >> 15) + 0x1000 >> 13) + high * coarse
+            word = s[row] - _BIAS - word
+            least = 0 if k == j else -_WIDEST
+            s[row] = (least if word < least else _WIDEST if word > _WIDEST else word) + _BIAS
+            row += 1
             k += 1
-        gains[_STATES + j] = linked + _BIAS
-        j += 1
-    spread = k = 0
-    while k < _STATES:
-        if gains[k] != _BIAS:
-            spread += int(times(gains[_STATES + k] - _BIAS, gains[k] - _BIAS))
-        k += 1
-    deviation = int(root(noise + spread if spread > 0 else noise))
-
-    usual = (deviation * _USUAL_MISS) >> 10
-    size = miss if miss > 0 else 0 - miss
-    trust = int(ratio(usual, size)) if size > usual else _ONE
-    pull = int(ratio(miss if size <= usual else usual if miss > 0 else 0 - usual, deviation))
-    row, j = at + _STATES, 0
-    while j < _STATES:
-        gain = int(ratio(gains[_STATES + j] - _BIAS, deviation << 14))
-        gains[_STATES + j] = gain + _BIAS
-        state = words[at + j] - _BIAS + (int(times(gain, pull)) >> 2)
-        words[at + j] = (_MOST if state > _MOST else -_MOST if state < -_MOST else state) + _BIAS
-        gain, k = int(times(gain, trust)) if size > usual else gain, 0
-        high, low = gain >> 15, gain & 0x7FFF
-        while k <= j:  # `times`, written out: this is the gauge's hottest loop, and a call costs twice the sum
-            coarse, fine = (gains[_STATES + k] - _BIAS) >> 13, gains[_STATES + k] & 0x1FFF
-            lost = high * coarse + ((((low * coarse) >> 2) + high * fine + ((low * fine) >> 15) + 0x1000) >> 13)
-            word = words[row] - _BIAS - lost
-            least = 0 if k == j else -WIDEST
-            words[row] = (least if word < least else WIDEST if word > WIDEST else word) + _BIAS
-            row, k = row + 1, k + 1
         j += 1

@@ -7,22 +7,40 @@ counts as far as it comes back in every block. Rates here are Q10 and positive i
 from array import array
 
 from wattleft._shim import const, micropython, ptr32
-from wattleft.gauge._fixed import clamp, scaled
+from wattleft.gauge._fixed import scaled
+from wattleft.gauge._state import copy, fill
 
-# block
-_SUMS = const(0)  # biased: I and the three faster lags, Q8, times the charge drawn
-_PEAKS = const(4)
-_NET = const(8)  # biased
-_GROSS = const(9)
-_ACTIVE_MS = const(10)
-# estimates
-TYPICAL = const(0)  # I and the three faster lags, weighted by the charge that flows either way
-PEAK = const(4)
-MEAN = const(8)
-CHURN = const(9)  # Q10: the charge that flows for each unit drawn
-
-_BIAS = const(1 << 29)
+# Constants of other modules. `make format` writes this block.
+_V_MIN_MV = const(105)
+_LOWEST_MV = const(107)
+_LOAD = const(79)
+_MEAN_LAG = const(3)
 _AT_REST = const(1 << 15)
+_LOAD_BLOCK = const(203)
+_BIAS = const(1 << 29)
+
+# The words of an *estimate*
+_TYPICAL = const(0)  # plus _AT_REST: I and the three faster lags, weighted by the charge that flows either way
+_PEAK = const(4)
+_MEAN = const(8)
+_CHURN = const(9)  # Q10: the charge that flows for each unit drawn
+_ESTIMATE_WORDS = const(10)
+
+# State
+_EXPECTED = const(_LOAD_BLOCK)
+_PAST = const(_EXPECTED + _ESTIMATE_WORDS)  # from whole blocks...
+_BLOCKS = const(_PAST + _ESTIMATE_WORDS)  # ...up to 3 of them
+_STATED = const(_BLOCKS + 1)
+_VARIES = const(_STATED + 1)
+_RECHARGING = const(_VARIES + 1)
+# The block being gathered
+_NET = const(_RECHARGING + 1)  # biased, as are the next four
+_SUMS = const(_NET + 1)  # I and the three faster lags, Q8, times the charge drawn
+_PEAKS = const(_SUMS + 4)
+_GROSS = const(_PEAKS + 4)
+_ACTIVE_MS = const(_GROSS + 1)
+_LOAD_END = const(_ACTIVE_MS + 1)
+
 _MOST_RATE = const(30 << 10)
 _BLOCK = const(4096)
 _RECHARGED = const(-1966)  # 3 %: more than braking returns
@@ -30,108 +48,106 @@ _ACTIVE = const(8)
 _LEAST_MEAN = const(10)
 _FIRST_GUESS = const(205)  # 0.2C
 
-FULL_BLOCK = const(1)
-RECHARGE = const(2)
+
+def prepare_load(s: array) -> None:
+    fill(s, _PAST + _TYPICAL, 4, _AT_REST + _FIRST_GUESS)
+    fill(s, _PAST + _PEAK, 5, _FIRST_GUESS)
+    s[_PAST + _CHURN] = 1024
+    unstate_load(s)
+    _clear(s)
+
+
+def _clear(s: ptr32) -> None:
+    fill(s, _NET, _PEAKS - _NET, _BIAS)
+    fill(s, _PEAKS, _LOAD_END - _PEAKS, 0)
 
 
 @micropython.viper
-def _gather(block: ptr32, load: ptr32, quanta: int, dt_ms: int, boost: int) -> int:
-    rate = _AT_REST - load[0]
-    if -_ACTIVE < rate < _ACTIVE and _AT_REST - load[3] < 2 * _ACTIVE:
-        return 0
-    drawn = 8192 if quanta < -8192 else -8192 if quanta > 8192 else 0 - quanta
-    k = 0
-    while k < 4:
-        rate = _AT_REST - load[k]
-        block[_SUMS + k] += ((rate + 2) >> 2) * drawn
-        if rate * boost >> 8 > block[_PEAKS + k]:
-            block[_PEAKS + k] = rate * boost >> 8
-        k += 1
-    block[_NET] += drawn
-    block[_GROSS] += drawn if drawn > 0 else 0 - drawn
-    block[_ACTIVE_MS] += dt_ms
-    if block[_NET] - _BIAS < _RECHARGED:
-        return RECHARGE
-    return FULL_BLOCK if block[_NET] - _BIAS >= _BLOCK or block[_GROSS] > 12 * _BLOCK or block[_ACTIVE_MS] >> 27 else 0
-
-
-class Load:
-    def __init__(self, v_min_mv: int) -> None:
-        self.expected = array("i", [_FIRST_GUESS] * (MEAN + 1) + [1024])
-        self.stated = False
-        self.varies = self._recharging = False
-        self._past = array("i", self.expected)
-        self._block = array("i", [0] * (_ACTIVE_MS + 1))
-        self._blocks = 0
-        self._v_min_mv = v_min_mv
-        self._clear()
-
-    def _clear(self) -> None:
-        for k in range(_ACTIVE_MS + 1):
-            self._block[k] = _BIAS if k < _PEAKS or k == _NET else 0
-
-    def step(self, load: array, quanta: int, lowest_mv: int, dt_ms: int) -> bool:
-        """Returns whether the pack is being recharged. The next discharge then starts a new estimate."""
+def gather(state: object, quanta: int, dt_ms: int) -> int:
+    """Returns whether the pack is being recharged. The next discharge then starts a new estimate."""
+    s = ptr32(state)
+    if s[_LOAD + _MEAN_LAG] <= _AT_REST - 2 * _ACTIVE or not _AT_REST - _ACTIVE < s[_LOAD] < _AT_REST + _ACTIVE:
         # A varying load mostly draws set powers, so its currents will be higher at the cut-off. Allow for half.
-        boost = 128 + 128 * lowest_mv // self._v_min_mv if self.varies else 256
-        event = _gather(self._block, load, quanta, dt_ms, boost)
-        if event:
-            if event == RECHARGE:
-                self._blocks, self._recharging = 0, True
-            elif self._blend(self._past, True):
-                self._blocks = min(self._blocks + 1, 3)
-            self._clear()
-        elif self._recharging:  # the end of a charge is no part of the load that follows
-            if self._block[_NET] < _BIAS:
-                self._clear()
-            self._recharging = self._block[_NET] - _BIAS < _BLOCK >> 3
-        return event == RECHARGE
-
-    def _blend(self, into: array, whole: bool) -> bool:
-        block, past = self._block, self._past
-        net, gross = block[_NET] - _BIAS, block[_GROSS]
-        if net < 32:
-            return False
-        mean = clamp(scaled(net, 56_250, block[_ACTIVE_MS]), _LEAST_MEAN, _MOST_RATE)
-        if net > _BLOCK >> 2 and 4 * past[TYPICAL] < 5 * past[MEAN]:  # a steady load that changes is a new one
-            typical = (block[_SUMS] - _BIAS) // gross << 2
-            if not 3 * past[MEAN] < 4 * typical < 6 * past[MEAN]:
-                self._blocks = 0
-        weight = 256 // (self._blocks + 1)
-        if self._blocks:
-            weight = weight * min(net, _BLOCK) // _BLOCK
+        boost = (s[_LOWEST_MV] << 7) // s[_V_MIN_MV] + 128 if s[_VARIES] else 256
+        drawn = 8192 if quanta < -8192 else -8192 if quanta > 8192 else 0 - quanta
         for k in range(4):
-            typical = ((block[_SUMS + k] - _BIAS) << 1) // gross << 1
-            into[TYPICAL + k] = past[TYPICAL + k] + ((typical - past[TYPICAL + k]) * weight >> 8)
-            rise = min(block[_PEAKS + k], _MOST_RATE) - past[PEAK + k]
-            if rise < 0 and self._blocks and not whole:  # the block's peak may be still to come
-                rise = 0
-            into[PEAK + k] = past[PEAK + k] + (rise * weight >> 8)
-        into[MEAN] = past[MEAN] + ((mean - past[MEAN]) * weight >> 8)
-        into[CHURN] = past[CHURN] + ((min((gross << 10) // net, 16_383) - past[CHURN]) * weight >> 8)
-        return True
+            rate = _AT_REST - s[k + _LOAD]
+            s[k + _SUMS] = (rate + 2 >> 2) * drawn + s[k + _SUMS]
+            if rate * boost >> 8 > s[k + _PEAKS]:
+                s[k + _PEAKS] = rate * boost >> 8
+        s[_NET] = s[_NET] + drawn
+        s[_GROSS] = (drawn if drawn > 0 else 0 - drawn) + s[_GROSS]
+        s[_ACTIVE_MS] = s[_ACTIVE_MS] + dt_ms
+        if s[_NET] < _BIAS + _RECHARGED:
+            s[_BLOCKS] = 0
+            s[_RECHARGING] = 1
+            _clear(state)
+            return 1
+        if s[_NET] >= _BIAS + _BLOCK or s[_GROSS] > 12 * _BLOCK or s[_ACTIVE_MS] >> 27:
+            if _blend(state, _PAST) and s[_BLOCKS] < 3:
+                s[_BLOCKS] = s[_BLOCKS] + 1
+            _clear(state)
+            return 0
+    if s[_RECHARGING]:  # the end of a charge is no part of the load that follows
+        if s[_NET] < _BIAS:
+            _clear(state)
+        s[_RECHARGING] = int(s[_NET] < _BIAS + (_BLOCK >> 3))
+    return 0
 
-    def refresh(self) -> None:
-        """Bring `expected` up to date with the block that is being gathered."""
-        if not self.stated:
-            if self._blocks:
-                self._recall()
-            self._blend(self.expected, False)
-            self.varies = 4 * self.expected[TYPICAL] > 5 * self.expected[MEAN]
 
-    def state(self, mean: int, peak: int) -> None:
-        """Expect `mean` with peaks of about 10 s, in place of the load seen."""
-        self.stated = True
-        expected = self.expected
-        for k in range(4):
-            expected[TYPICAL + k] = mean
-            expected[PEAK + k] = mean + ((peak - mean) * (256, 254, 117, 19)[k] >> 8)
-        expected[MEAN], expected[CHURN] = mean, 1024
+@micropython.viper
+def _blend(s: ptr32, into: int) -> int:
+    """Mix the block with the past, into the estimate at `into`. Returns 0 if it has drawn too little to tell."""
+    net, gross = s[_NET] - _BIAS, s[_GROSS]
+    if net < 32:
+        return 0
+    mean = int(scaled(net, 56_250, s[_ACTIVE_MS]))
+    mean = _LEAST_MEAN if mean < _LEAST_MEAN else _MOST_RATE if mean > _MOST_RATE else mean
+    past = s[_PAST + _MEAN]
+    if net > _BLOCK >> 2 and (s[_PAST + _TYPICAL] - _AT_REST) * 4 < past * 5:  # a steady load that changes is a new one
+        typical = (s[_SUMS] - _BIAS) // gross << 4
+        if not past * 3 < typical < past * 6:
+            s[_BLOCKS] = 0
+    weight = 256 // (s[_BLOCKS] + 1)
+    if s[_BLOCKS] and net < _BLOCK:
+        weight = weight * net // _BLOCK
+    for k in range(_ESTIMATE_WORDS):
+        past = s[k + _PAST]
+        if k < _PEAK:
+            found = ((s[k + _SUMS] - _BIAS << 1) // gross << 1) + _AT_REST
+        elif k < _MEAN:
+            found = s[k + (_PEAKS - _PEAK)]
+            if found > _MOST_RATE:
+                found = _MOST_RATE
+            if found < past and s[_BLOCKS] and into == _EXPECTED:  # the block's peak may be still to come
+                found = past
+        elif k == _MEAN:
+            found = mean
+        else:
+            found = (gross << 10) // net
+            if found > 16_383:
+                found = 16_383
+        s[into + k] = ((found - past) * weight >> 8) + past
+    return 1
 
-    def unstate(self) -> None:
-        self.stated = False
-        self._recall()
 
-    def _recall(self) -> None:
-        for k in range(len(self._past)):
-            self.expected[k] = self._past[k]
+def refresh_load(s: array) -> None:
+    """Bring the expected load up to date with the block that is being gathered."""
+    if not s[_STATED]:
+        if s[_BLOCKS]:
+            copy(s, _EXPECTED, _PAST, _ESTIMATE_WORDS)
+        _blend(s, _EXPECTED)
+        s[_VARIES] = 4 * (s[_EXPECTED + _TYPICAL] - _AT_REST) > 5 * s[_EXPECTED + _MEAN]
+
+
+def state_load(s: array, mean: int, peak: int) -> None:
+    """Expect `mean` with peaks of about 10 s, in place of the load seen."""
+    for k in range(4):
+        s[_EXPECTED + _TYPICAL + k] = _AT_REST + mean
+        s[_EXPECTED + _PEAK + k] = mean + ((peak - mean) * (256, 254, 117, 19)[k] >> 8)
+    s[_EXPECTED + _MEAN], s[_EXPECTED + _CHURN], s[_STATED] = mean, 1024, 1
+
+
+def unstate_load(s: array) -> None:
+    s[_STATED] = 0
+    copy(s, _EXPECTED, _PAST, _ESTIMATE_WORDS)

@@ -6,125 +6,150 @@ cell. `heat` is a rate times volts; a `rise` above the surroundings is in 1/4096
 
 from array import array
 
-from wattleft._shim import const, micropython, ptr32
-from wattleft.gauge import _load
-from wattleft.gauge._fixed import approach, clamp, times
-from wattleft.gauge._model import AT_REST, SIDE, SLOWEST, look_up, new_load, ocv, respond
+from wattleft._shim import TYPE_CHECKING, const, micropython, ptr32
+from wattleft.gauge._fixed import approach, times
+from wattleft.gauge._model import look_up, ocv, respond
 
-_SOC = const(0)  # biased, as are the next two
-_SLOW = const(1)  # the slowest lag, Q14, positive in discharge
-_HEADROOM = const(2)  # of the peaks above the lowest voltage, at _SOC
-_STRIDE = const(3)  # 0 for the first piece, which only looks
-_LOSS = const(4)  # at _SOC
-_LOSS_SUM = const(5)  # times the strides, over 16
-_RISE = const(6)
-_MEAN = const(7)
-_PACE = const(8)  # _MEAN over the cell's own capacity
+if TYPE_CHECKING:
+    from typing import Any
+
+# Constants of other modules. `make format` writes this block.
+_V_MIN_MV = const(105)
+_TEMPERATURE_DC = const(110)
+_TYPICAL = const(0)
+_PEAK = const(4)
+_MEAN = const(8)
 _CHURN = const(9)
-_RESISTANCE = const(10)
-_COLD_DC = const(11)  # biased: the temperature without the rise
-_V_MIN = const(12)
-_WARMING = const(13)  # a share: K for each C times V, over 1024
-_WARMING_MS = const(14)
-_RISE_NOW = const(15)
-
-_BIAS = const(1 << 29)
-_AT_REST = const(1 << 15)
+_EXPECTED = const(203)
+_LOAD = const(79)
 _SLOWEST = const(4)
+_SIDE = const(5)
+_LOAD_WORDS = const(6)
+_LAG_MS = const(256)
+_AT_REST = const(1 << 15)
+_STRETCH = const(22)
+_RESISTANCE = const(24)
+_WEAKEST = const(111)
+_WEAKEST_SOC = const(112)
+_WALK_BLOCK = const(165)
+_BIAS = const(1 << 29)
+
+# State: what the last walk found...
+_CUTOFF = const(_WALK_BLOCK)  # SOC, biased
+_MEAN_LOSS = const(_CUTOFF + 1)  # the OCV less the terminal voltage, from here to the cut-off
+_LAST_LOSS = const(_MEAN_LOSS + 1)  # at the cut-off
+# ...the cell's warming...
+_WARMING = const(_LAST_LOSS + 1)  # a share: K for each C times V, over 1024
+_WARMING_MS = const(_WARMING + 1)
+_RISE_NOW = const(_WARMING_MS + 1)  # each rise is followed by its last time step, and the share that it goes in that
+_RISE = const(_RISE_NOW + 3)
+# ...and the walk under way.
+_WALKING = const(_RISE + 3)
+_FROM = const(_WALKING + 1)  # SOC; biased, as are the next three
+_HERE = const(_FROM + 1)
+_SLOW = const(_HERE + 1)  # the slowest lag, Q14, positive in discharge
+_HEADROOM = const(_SLOW + 1)  # of the peaks above the lowest voltage, at _HERE
+_STRIDE = const(_HEADROOM + 1)  # 0 for the first piece, which only looks
+_SLOW_SHARE = const(_STRIDE + 1)  # how far _SLOW goes...
+_SLOW_MS = const(_SLOW_SHARE + 1)  # ...in this time
+_LOSS = const(_SLOW_MS + 1)  # at _HERE
+_LOSS_SUM = const(_LOSS + 1)  # times the strides, over 16
+_DRAW = const(_LOSS_SUM + 1)  # the mean rate
+_PACE = const(_DRAW + 1)  # _DRAW over the cell's own capacity
+_WALK_CHURN = const(_PACE + 1)
+_WALK_RESISTANCE = const(_WALK_CHURN + 1)
+_COLD_DC = const(_WALK_RESISTANCE + 1)  # plus _AT_REST: the temperature without the rise
+_TYPICAL_LOAD = const(_COLD_DC + 1)
+_PEAK_LOAD = const(_TYPICAL_LOAD + _LOAD_WORDS)
+_WALK_END = const(_PEAK_LOAD + _LOAD_WORDS)
+
 _COARSE = const(4096)
 _FINE = const(256)
 _LOWEST_SOC = const(-3932)
 _RISE_PER_DC = const(256_000)  # 409600 / 1.6: the core warms that much more than the sensor on the can
 
 
+def prepare_walk(s: array, cell: "Any") -> None:
+    s[_CUTOFF], s[_WARMING], s[_WARMING_MS] = _BIAS, cell._WARMING, cell._WARMING_MS
+    s[_TYPICAL_LOAD + _SIDE] = s[_PEAK_LOAD + _SIDE] = _AT_REST - 1024
+
+
 @micropython.viper
-def _warm(walk: ptr32, at: int, rate: int, loss: int, time_ms: int) -> object:
-    heat = rate * (16_383 if loss > 16_383 else -16_383 if loss < -16_383 else loss)
-    steady = int(times(heat, walk[_WARMING])) if heat > 0 else 0
+def warm(s: ptr32, rise: int, rate: int, loss: int, time_ms: int) -> object:
+    """Move the rise in the word `rise` toward what this heat would keep up."""
+    if time_ms != s[rise + 1]:
+        s[rise + 1] = time_ms
+        s[rise + 2] = int(approach(time_ms, s[_WARMING_MS]))
+    heat = (16_383 if loss > 16_383 else -16_383 if loss < -16_383 else loss) * rate
+    steady = int(times(heat, s[_WARMING])) if heat > 0 else 0
     steady = (steady if steady < 960_000 else 960_000) << 8  # at most 60 K
-    walk[at] += int(times(steady - walk[at], approach(time_ms, walk[_WARMING_MS])))
+    s[rise] = int(times(steady - s[rise], s[rise + 2])) + s[rise]
 
 
 @micropython.viper
-def _piece(model: object, values: object, walk: ptr32, typical: ptr32, peak: ptr32) -> int:
-    """Returns 1 once _SOC is the cut-off."""
-    stride, mean, resistance = walk[_STRIDE], walk[_MEAN], walk[_RESISTANCE]
-    soc, time_ms = walk[_SOC] - _BIAS - stride, stride * 56_250 // walk[_PACE]
-    slow = walk[_SLOW] - _BIAS
-    slow += int(times((mean << 4) - slow, approach(time_ms, 1 << 20)))
-    peak[_SLOWEST] = _AT_REST - (slow >> 4)
-    typical[_SLOWEST] = _AT_REST - (slow << 6) // walk[_CHURN]
-    look_up(model, values, soc, walk[_COLD_DC] - _BIAS + walk[_RISE] // _RISE_PER_DC)
-    headroom = int(respond(model, values, peak, soc, resistance, 0, 0)) - walk[_V_MIN]
-    if headroom < 0 or soc < _LOWEST_SOC:
-        if stride > _FINE:  # the knee is too curved to cut with so long a chord
-            walk[_STRIDE] = stride >> 2
-            return 0
+def begin_walk(s: ptr32) -> object:
+    """Begin a walk for the weakest cell."""
+    mean, churn = s[_EXPECTED + _MEAN], s[_EXPECTED + _CHURN]
+    least = (mean << 10) // churn
+    for k in range(_SLOWEST):
+        rate = s[k + (_EXPECTED + _TYPICAL)] - _AT_REST
+        s[k + _TYPICAL_LOAD] = _AT_REST - (rate if rate > least else least)
+        rate = s[k + (_EXPECTED + _PEAK)]
+        s[k + _PEAK_LOAD] = _AT_REST - (rate if rate > mean else mean)
+    soc = s[_CUTOFF] + _COARSE  # so as also to find a cut-off above the cell's SOC
+    if soc < s[_WEAKEST_SOC]:
+        soc = s[_WEAKEST_SOC]
+    s[_FROM] = s[_HERE] = soc if soc < _BIAS + (1 << 16) else _BIAS + (1 << 16)
+    s[_SLOW] = (_AT_REST - s[_LOAD + _SLOWEST] << 4) + _BIAS
+    s[_STRIDE] = s[_LOSS_SUM] = 0
+    s[_RISE] = s[_RISE_NOW]
+    s[_DRAW] = mean
+    s[_PACE] = s[s[_WEAKEST] + _STRETCH] * mean >> 13
+    s[_WALK_CHURN] = churn
+    s[_WALK_RESISTANCE] = s[s[_WEAKEST] + _RESISTANCE]
+    s[_COLD_DC] = s[_TEMPERATURE_DC] - s[_RISE_NOW] // _RISE_PER_DC
+    s[_WALKING] = 1
+
+
+@micropython.viper
+def walk_on(state: object, model: object) -> object:
+    """Go one stride down, or find the cut-off within it."""
+    s = ptr32(state)
+    stride, resistance = s[_STRIDE], s[_WALK_RESISTANCE]
+    soc, time_ms = s[_HERE] - _BIAS - stride, stride * 56_250 // s[_PACE]
+    if time_ms != s[_SLOW_MS]:
+        s[_SLOW_MS] = time_ms
+        s[_SLOW_SHARE] = int(approach(time_ms, _LAG_MS << 3 * _SLOWEST))
+    slow = s[_SLOW] - _BIAS
+    slow += int(times((s[_DRAW] << 4) - slow, s[_SLOW_SHARE]))
+    s[_PEAK_LOAD + _SLOWEST] = _AT_REST - (slow >> 4)
+    s[_TYPICAL_LOAD + _SLOWEST] = _AT_REST - (slow << 6) // s[_WALK_CHURN]
+    look_up(state, model, soc, s[_RISE] // _RISE_PER_DC + s[_COLD_DC] - _AT_REST)
+    headroom = int(respond(state, _PEAK_LOAD, model, soc, resistance)) - (s[_V_MIN_MV] << 4)
+
+    if headroom >= 0 and soc >= _LOWEST_SOC:
+        churned = resistance * s[_WALK_CHURN] >> 10  # charge that is returned and drawn again pays the drop each time
+        loaded = int(respond(state, _TYPICAL_LOAD, model, soc, churned if churned < 16_383 else 16_383))
+        loss = int(ocv(model, soc)) - loaded
+        loss = 0 if loss < 0 else 32_767 if loss > 32_767 else loss
+        s[_LOSS_SUM] = ((loss + s[_LOSS]) * stride >> 5) + s[_LOSS_SUM]
+        warm(state, _RISE, s[_DRAW], loss + s[_LOSS] >> 1, time_ms)
+        s[_HERE] = soc + _BIAS
+        s[_SLOW] = slow + _BIAS
+        s[_HEADROOM] = headroom + _BIAS
+        s[_LOSS] = loss
+        if stride == 0:
+            s[_STRIDE] = _COARSE
+    elif stride > _FINE:  # the knee is too curved to cut with so long a chord
+        s[_STRIDE] = stride >> 2
+    else:
         if stride and headroom < 0:
-            before = walk[_HEADROOM] - _BIAS
+            before = s[_HEADROOM] - _BIAS
             stride = stride * before // (before - headroom)
-            walk[_SOC] -= stride
-            walk[_LOSS_SUM] += stride * walk[_LOSS] >> 4
-        return 1
-
-    churned = resistance * walk[_CHURN] >> 10  # charge that is returned and drawn again pays the drop each time
-    loss = int(ocv(model, soc)) - int(
-        respond(model, values, typical, soc, churned if churned < 16_383 else 16_383, 0, 0)
-    )
-    loss = 0 if loss < 0 else 32_767 if loss > 32_767 else loss
-    walk[_LOSS_SUM] += stride * (loss + walk[_LOSS]) >> 5
-    _warm(walk, _RISE, mean, (loss + walk[_LOSS]) >> 1, time_ms)
-    walk[_SOC] = soc + _BIAS
-    walk[_SLOW] = slow + _BIAS
-    walk[_HEADROOM] = headroom + _BIAS
-    walk[_LOSS] = loss
-    if stride == 0:
-        walk[_STRIDE] = _COARSE
-    return 0
-
-
-class Walk:
-    def __init__(self, model: array, values: array, v_min_mv: int, warming: int, warming_ms: int) -> None:
-        self.cutoff = 0  # SOC
-        self.loss = 0  # the mean of OCV less the terminal voltage, from here to the cut-off
-        self.last_loss = 0  # at the cut-off
-        self.going = False
-        self._model, self._values = model, values
-        self._walk = array("i", [0] * _V_MIN + [v_min_mv << 4, warming, warming_ms, 0])
-        self._typical, self._peak = new_load(), new_load()
-        self._typical[SIDE] = self._peak[SIDE] = AT_REST - 1024
-        self._from = 0
-
-    def warm(self, rate: int, mv: int, soc: int, dt_ms: int) -> None:
-        """Follow how much of the measured temperature is the cell's own doing."""
-        _warm(self._walk, _RISE_NOW, rate, (mv << 4) - ocv(self._model, soc), dt_ms)
-
-    def cool(self) -> None:
-        self._walk[_RISE_NOW] = 0
-
-    def start(self, expected: array, load: array, soc: int, stretch: int, resistance: int, temperature_dc: int) -> None:
-        walk, mean, churn = self._walk, expected[_load.MEAN], expected[_load.CHURN]
-        for k in range(SLOWEST):
-            self._typical[k] = AT_REST - max(expected[_load.TYPICAL + k], (mean << 10) // churn)
-            self._peak[k] = AT_REST - max(expected[_load.PEAK + k], mean)
-        self._from = clamp(soc, min(self.cutoff + _COARSE, 1 << 16), 1 << 16)  # also find a cut-off above `soc`
-        walk[_SOC] = self._from + _BIAS
-        walk[_SLOW] = (AT_REST - load[SLOWEST] << 4) + _BIAS
-        walk[_STRIDE] = walk[_LOSS_SUM] = 0
-        walk[_RISE] = walk[_RISE_NOW]
-        walk[_MEAN], walk[_PACE] = mean, mean * stretch >> 13
-        walk[_CHURN], walk[_RESISTANCE] = churn, resistance
-        walk[_COLD_DC] = temperature_dc - walk[_RISE_NOW] // _RISE_PER_DC + _BIAS
-        self.going = True
-
-    def go(self, pieces: int) -> None:
-        walk = self._walk
-        while pieces:
-            pieces -= 1
-            if _piece(self._model, self._values, walk, self._typical, self._peak):
-                self.cutoff = walk[_SOC] - _BIAS
-                if self._from - self.cutoff > 16:
-                    self.loss = (walk[_LOSS_SUM] << 2) // (self._from - self.cutoff) << 2
-                    self.last_loss = walk[_LOSS]
-                self.going = False
-                return
+            s[_HERE] = s[_HERE] - stride
+            s[_LOSS_SUM] = (stride * s[_LOSS] >> 4) + s[_LOSS_SUM]
+        s[_CUTOFF] = s[_HERE]
+        if s[_FROM] - s[_HERE] > 16:
+            s[_MEAN_LOSS] = (s[_LOSS_SUM] << 2) // (s[_FROM] - s[_HERE]) << 2
+            s[_LAST_LOSS] = s[_LOSS]
+        s[_WALKING] = 0
