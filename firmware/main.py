@@ -1,13 +1,17 @@
-"""Boots the wattleft BMS. `wattleft deploy` writes the two modules that it imports."""
+"""Starts the wattleft BMS, through wattleft.bms.boot. `wattleft deploy` writes the board's and the cell's modules."""
 
 import gc
+import sys
 
 if hasattr(gc, "threshold"):
     gc.threshold(4096)  # collect often, or the imports leave a small heap in crumbs
 
-import wattleft_board
-import wattleft_cell
+# Keep the cell's names, and let its module go: that holds a second copy of the model, 4 KB.
+cell = type("Cell", (), __import__("wattleft_cell").__dict__)
+del sys.modules["wattleft_cell"]
 
-from wattleft.bms.boot import run
+import wattleft_board  # noqa: E402
 
-run(wattleft_board, wattleft_cell)
+from wattleft.bms.boot import run  # noqa: E402
+
+run(wattleft_board, cell)

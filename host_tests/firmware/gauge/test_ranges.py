@@ -92,12 +92,12 @@ def wild_rows(profile, parallel, seed, count):
 def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name):
     make, series, parallel = PACKS[name]
     profile, digests = make(), []
-    for on in ("wasm32", "micropython"):
-        with open_runtime(on, {"cell.py": module_source(profile)}) as runtime:
+    for on, compiled in (("wasm32", False), ("micropython", False), ("micropython", True)):
+        with open_runtime(on, {"cell.py": module_source(profile)}, compiled=compiled) as runtime:
             runtime.run(DRIVER)
             cases = (wild_rows(profile, parallel, seed, 3000 // (series + 3)) for seed in range(6))
             digests.append([runtime.evaluate(f"run({series}, {parallel}, {rows})") for rows in cases])
-    assert digests[0] == digests[1]
+    assert digests[0] == digests[1] == digests[2]
     assert min(digests[0]) >= 0
 
 

@@ -12,7 +12,6 @@ import pytest
 from support.emulation import EMULATORS
 from support.ports import unix_port
 from wattleft_tools.deployment import bundle, deploying
-from wattleft_tools.deployment.building import with_library
 from wattleft_tools.errors import UserError
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.simulation.host import board_names, find_board
@@ -147,7 +146,7 @@ def test_a_build_for_another_processor_touches_nothing(wattleft, device):
 @pytest.mark.parametrize("portable", [False, True])
 def test_every_board_builds_for_its_architecture(wattleft, tmp_path, name, portable):
     wattleft("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
-    header = (tmp_path / "wattleft/gauge/_model.mpy").read_bytes()[:3]
+    header = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3]
     assert header[2] >> 2 == (0 if portable else 7 if name.startswith("stm32") else 10)
 
 
@@ -183,7 +182,6 @@ def test_mip_installs_the_whole_library(device):
     root = Path(__file__).resolve().parents[3]
     listed = {target for target, _ in json.loads((root / "package.json").read_text())["urls"]}
     assert listed == {path.relative_to(LIBRARY.parent).as_posix() for path in LIBRARY.rglob("*.py")}
-    assert with_library({"": "import wattleft.bms.boot"}).keys() - {""} < listed
     mpremote = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
     subprocess.run([*mpremote, "mip", "--target", str(flash), "install", root / "package.json"], check=True)
     time.sleep(0.2)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from wattleft_tools.deployment.building import compiled, with_library
+from wattleft_tools.deployment.building import compile_with_library
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
@@ -29,8 +29,9 @@ def measure(on: str) -> dict[str, Any]:
                 found[part] = json.loads(runtime.run(f"import timing\ntiming.report(timing.{call})").splitlines()[-1])
             except ScriptError as error:
                 raise UserError(f"The benchmark failed on {on}: {error.reason}.") from error
-    library = compiled(with_library({"uses.py": "import wattleft.gauge"}), "armv7emsp")
-    found["gauge_mpy_bytes"] = sum(len(code) for name, code in library.items() if name.startswith("wattleft/"))
+    for key, arch in (("gauge_mpy_bytes", "armv7emsp"), ("gauge_bytecode_mpy_bytes", None)):
+        library = compile_with_library({"uses.py": "import wattleft.gauge"}, arch)
+        found[key] = sum(len(code) for name, code in library.items() if name.startswith("wattleft/"))
     return found
 
 

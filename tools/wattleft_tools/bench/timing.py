@@ -2,6 +2,7 @@
 
 import gc
 import json
+import sys
 import time
 from array import array
 
@@ -111,8 +112,8 @@ class _Parts:
 def bms() -> dict:
     """RAM is all that an STM32 board imports, with its cell and its state."""
     before = _held()
-    import bench_cell
-
+    cell = type("Cell", (), __import__("bench_cell").__dict__)  # as main.py does
+    del sys.modules["bench_cell"]
     from wattleft.bms import boot
     from wattleft.drivers import bq76952, machine_can  # noqa: F401
     from wattleft.links.inverter import Victron
@@ -120,7 +121,7 @@ def bms() -> dict:
 
     def start() -> "Any":
         parts = _Parts()
-        loop = boot.Bms(bench_cell, boot.Settings(parts, bench_cell), parts, (Telemetry(parts), Victron(parts)))
+        loop = boot.Bms(cell, boot.Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
 
         def step(current_ma: int) -> None:
             parts.current_ma = current_ma

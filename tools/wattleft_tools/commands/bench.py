@@ -19,4 +19,5 @@ def command(
     if json:
         print(dumps(found, indent=2))
     else:
-        print_rows(bench.table(found), f"{found['on']}. The gauge is {found['gauge_mpy_bytes']} bytes for armv7emsp.")
+        sizes = f"{found['gauge_mpy_bytes']} bytes for armv7emsp, {found['gauge_bytecode_mpy_bytes']} as bytecode"
+        print_rows(bench.table(found), f"{found['on']}. The gauge's .mpy: {sizes}.")

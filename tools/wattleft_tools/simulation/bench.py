@@ -3,10 +3,10 @@
 from array import array
 
 from wattleft import _clock
-from wattleft._shim import TYPE_CHECKING
 from wattleft_tools.simulation.can_chips import CanBus
 from wattleft_tools.simulation.monitor_chips import Bq76952Chip, InaChip
 
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 

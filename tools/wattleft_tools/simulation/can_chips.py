@@ -3,8 +3,7 @@
 Plain MicroPython, and free of allocation once each identifier has been sent.
 """
 
-from wattleft._shim import TYPE_CHECKING
-
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 

@@ -55,4 +55,8 @@ def on_bench(bench: Bench, path: Path, cell: ModuleType) -> Iterator[tuple[Modul
 
 def boot() -> None:
     """Run the real main.py, until the bench's world raises."""
-    runpy.run_path(str(MAIN))
+    cell = sys.modules["wattleft_cell"]
+    try:
+        runpy.run_path(str(MAIN))
+    finally:
+        sys.modules["wattleft_cell"] = cell  # main.py drops it, and there is no file for the next boot to import

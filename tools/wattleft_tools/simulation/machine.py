@@ -2,10 +2,10 @@
 
 from math import exp
 
-from wattleft._shim import TYPE_CHECKING
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.can_chips import MachineCanChip, Mcp2515Chip
 
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 

@@ -2,8 +2,7 @@
 
 import struct
 
-from wattleft._shim import TYPE_CHECKING
-
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from wattleft_tools.simulation.bench import Bench
 
