@@ -9,7 +9,7 @@ import numpy as np
 from wattleft.estimators import BASELINES, NAMES
 from wattleft_tools.replay import replay, score
 from wattleft_tools.replay.batch import Plan, read_with_truth
-from wattleft_tools.replay.scoring import FIGURES, SCORED
+from wattleft_tools.replay.scoring import FIGURES
 from wattleft_tools.terminal import new_progress
 
 _HEADINGS = ("SOC RMSE", "SOC max", "SOE RMSE", "SOE max", "Usable RMSE", "Usable max")
@@ -48,7 +48,7 @@ def compare(files: list[Path], plan: Plan) -> Comparison:
             found.notes += [f"{recording.name}: {note}" for note in (*recording.notes, *truth.notes)]
             for method in methods:  # one at a time, or they would slow each other
                 setup = replace(plan.setup, estimator=None if method == "gauge" else method)
-                result = replay(recording, plan.profile, setup, keep=SCORED.values())
+                result = replay(recording, plan.profile, setup)
                 for name, value in (
                     score(result, truth) | {"us": 1e6 * result.seconds / len(recording.time_s)}
                 ).items():

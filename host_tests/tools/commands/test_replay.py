@@ -72,6 +72,12 @@ def test_the_csv_has_a_row_for_each_input_row_and_the_promised_columns(wattleft,
     assert out["energy_stored_wh"][0] == pytest.approx(4 * 18.2, rel=0.03)
 
 
+def test_the_results_do_not_depend_on_which_of_them_are_read(wattleft, tmp_path):
+    words = ["replay", RECORDING, "--cell", "lg_m50", "--reference", "--json"]
+    few, every = (json.loads(wattleft(*words, *more).stdout) for more in ([], ["--csv", tmp_path / "out.csv"]))
+    assert few == every and None not in (few["files"][0]["final"][name] for name in ("model_v", "charge_peak_w"))
+
+
 def test_a_missed_limit_sets_the_exit_status(wattleft):
     done = wattleft("replay", RECORDING, "--cell", "lg_m50", "--max-error", "soc_max=0.01", check=False)
     assert done.returncode == 1

@@ -58,7 +58,7 @@ for name in {NAMES}:
     estimator = load(name)(cell)
     for _ in range(20):
         estimator.step(array("i", [3700]), -2000, 250, 1000)
-    print(estimator.soe_bp)
+    print(estimator.soc_bp if name == "dual-ekf" else estimator.soe_bp)
 """
     files = {"cell.py": module_source(load_profile(NCA), NAMES)}
     source, linked = (run_script(script, "wasm32", files, ulab=True, compiled=compiled) for compiled in (False, True))

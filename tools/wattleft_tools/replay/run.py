@@ -38,7 +38,7 @@ class Replay:
     runtime: str  # what ran it, in words
     counts: dict[str, np.ndarray]  # the columns that were kept, as the firmware's integers
     final: dict[str, float | None]  # every column of the last row
-    seconds: float  # that the runtime took to step and to read all results
+    seconds: float  # that the runtime took to step and to read the results
 
     @property
     def series(self) -> int:
@@ -67,15 +67,19 @@ def replay(
     keep: Iterable[str] = COLUMNS,
     csv: BinaryIO | None = None,
 ) -> Replay:
-    """Every column goes to `csv` as it comes; only those in `keep` stay in memory. `advance` is told the rows done."""
+    """Every column goes to `csv` as it comes; only those in `keep` stay in memory. `advance` is told the rows done.
+
+    Without `csv` the others are read only near the end: to read them all costs half a step.
+    """
     pack = find_pack(recording, profile, setup.series)
     recording.require_temperature()
     kept = {name: np.empty(len(recording.time_s), np.int32) for name in keep}
     if csv:
         write_header(csv)
     with open_runtime(setup.on, _files(profile, setup), ulab=bool(setup.estimator)) as runtime:
+        _start(runtime, pack, setup)
         seconds = 0.0
-        for rows, counts, spent_s in _chunks(runtime, recording, pack, setup):
+        for rows, counts, spent_s in _chunks(runtime, recording, pack, setup, COLUMNS if csv else kept):
             seconds += spent_s
             for name, column in kept.items():
                 column[rows] = counts[name]
@@ -93,39 +97,43 @@ def _files(profile: Profile, setup: Setup) -> Files:
     return {"replay_cell.py": cell, "replay_stepper.py": Path(stepper.__file__)}
 
 
-def _start(runtime: Runtime, pack: Pack, setup: Setup) -> list[str]:
-    """Build the gauge on the runtime; return the names of the results in a row of its answers."""
+def _start(runtime: Runtime, pack: Pack, setup: Setup) -> None:
+    """Build the gauge on the runtime."""
     soc_bp = None if setup.initial_soc_pct is None else round(setup.initial_soc_pct * 100)
     arguments = f"replay_cell, series={pack.series}, parallel={setup.parallel}, soc_bp={soc_bp}"
-    names = tuple(column.result for column in COLUMNS.values() if column.result != "faults")
     if setup.estimator:
         build = f"from wattleft.estimators import load\ngauge = load({setup.estimator!r})({arguments})"
     else:
         build = f"from wattleft import Gauge\ngauge = Gauge({arguments})"
-    layout = ["faults", *names]
     try:
         runtime.run(f"import replay_cell, replay_stepper\n{build}")
-        runtime.run(f"stepper = replay_stepper.Stepper(gauge, {pack.series}, {names})")
     except ScriptError as error:
         kind, _, message = error.reason.partition(": ")
         worded = kind in ("ValueError", "ImportError")
         raise UserError(message if worded else f"Cannot start on {runtime.name}: {error.reason}.") from error
-    return layout
 
 
 def _chunks(
-    runtime: Runtime, recording: Recording, pack: Pack, setup: Setup
+    runtime: Runtime, recording: Recording, pack: Pack, setup: Setup, wanted: Iterable[str]
 ) -> Iterator[tuple[slice, dict[str, np.ndarray], float]]:
-    layout = _start(runtime, pack, setup)
-    size = max(runtime.chunk_bytes // (4 * (3 + pack.series + len(layout))), 1)
+    """The `wanted` columns of each chunk, and the time that it took. The last chunk has every column."""
+    size = max(runtime.chunk_bytes // (4 * (3 + pack.series + len(COLUMNS))), 1)
     if setup.estimator:
         size = min(size, _ESTIMATOR_ROWS)
     lock_heap = setup.on == "wasm32" and not setup.estimator  # there, a float or an overflow then raises
+    layout: list[str] = []
     for start in range(0, len(recording.time_s), size):
         stop = min(start + size, len(recording.time_s))
+        names = [
+            "faults",
+            *(name for name in (COLUMNS if stop == len(recording.time_s) else wanted) if name != "faults"),
+        ]
         request = readings(recording, pack, start, stop).tobytes().hex()
         where = f"in rows {start + 1} to {stop} of {recording.name}"
         try:
+            if names != layout:
+                layout, results = names, tuple(COLUMNS[name].result for name in names[1:])
+                runtime.run(f"stepper = replay_stepper.Stepper(gauge, {pack.series}, {results})")
             started_s = time.perf_counter()
             answer = runtime.run(f"stepper.run('{request}', {lock_heap})")
             spent_s = time.perf_counter() - started_s
@@ -134,5 +142,4 @@ def _chunks(
             raise UserError(f"The firmware failed on {runtime.name} {where}: {error.reason}.") from error
         except ValueError as error:
             raise UserError(f"The answer from {runtime.name} was garbled {where}.") from error
-        counts = {name: table[:, layout.index(column.result)] for name, column in COLUMNS.items()}
-        yield slice(start, stop), counts, spent_s
+        yield slice(start, stop), dict(zip(layout, table.T, strict=True)), spent_s
