@@ -71,4 +71,4 @@ def test_there_is_no_drift_overflow_or_growth_in_memory():
     print(f"{DAYS} days: worst SOC {worst[0]:.2f}, capacity {worst[1]:.2f}; heap {held[4]} then {held[-1]}")
     assert worst[0] < 3 and worst[1] < 4
     assert np.all(np.diff(cycles) > 0)
-    assert held[-1] < held[4] + 20_000
+    assert held[-1] <= held[4] + 512
