@@ -35,6 +35,7 @@ _QUIET_PEAK = const(335544)
 _STILL = const(1 << 29)
 _MEAN_LAG = const(3)
 _AT_REST = const(1 << 15)
+_SETTLING_MS = const(129)
 _KNOWN = const(130)
 _RESUMING = const(131)
 _CELL_WORDS = const(29)
@@ -102,7 +103,8 @@ class Gauge(Results):
         s, model = self._state, self._model
         s[_TEMPERATURE_DC], s[_PATIENCE_MS], s[_RISE_NOW] = _AT_REST + temperature_dc, _GAP_MS, 0
         wake(s, model, cell_mv, fine_rate(current_ma, s[_CAPACITY_MAH]))
-        if self.ready:  # a board that only ever sleeps long must still be corrected
+        # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
+        if self.ready and not s[_SETTLING_MS]:
             observe(s, model, cell_mv, _GAP_MS)
         survey(s, 0, 0)
         if s[_AVAILABLE_SOC] < _NEARLY_FULL:

@@ -250,6 +250,17 @@ def test_a_long_sleep_is_not_counted_and_a_changed_cell_is_noticed():
     assert abs(rig.soc_error) < 2
 
 
+def test_a_sleep_that_ends_under_load_settles_as_a_boot_does():
+    rig = Rig(NCA, soc=0.98)
+    pack = rig.pack
+    while pack.soc[0] > 0.4:
+        pack.step(-pack.capacity_ah, 5)
+    readings = array("i", [round(1000 * pack.cell_v[0])]), round(1000 * pack.current_a), round(10 * pack.temperature_c)
+    rig.gauge.step(*readings, 2_100_000)
+    rig.run(-1, 600, 4)
+    assert abs(rig.soc_error) < 2
+
+
 def test_saved_state_carries_all_that_was_learned_and_refuses_damage():
     rig = Rig(NCA, 2, soc=0.9, capacity=0.8, resistance=1.3, offset_c=0.002)
     rig.run_to(0.4, 0.5, 10)
