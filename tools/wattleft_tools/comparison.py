@@ -49,9 +49,8 @@ def compare(files: list[Path], plan: Plan) -> Comparison:
             for method in methods:  # one at a time, or they would slow each other
                 setup = replace(plan.setup, estimator=None if method == "gauge" else method)
                 result = replay(recording, plan.profile, setup)
-                for name, value in (
-                    score(result, truth) | {"us": 1e6 * result.seconds / len(recording.time_s)}
-                ).items():
+                step_us = 1e6 * result.seconds / len(recording.time_s)
+                for name, value in (score(result, truth) | {"us": step_us}).items():
                     found.figures[method][name].append(value)
                 for column in truth.columns.keys() & {"soc_pct", "soe_pct"}:
                     if (values := result.column(column)) is not None:

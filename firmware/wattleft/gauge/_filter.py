@@ -52,9 +52,7 @@ _FLOW = const(_KEEP + 1)
 _WANDER = const(_FLOW + 1)  # + state: what its variance gains for each capacity's worth of charge...
 _GAINED = const(_WANDER + _ERROR)  # ...and in all; the caller of `predict` may put something there...
 _CEILING = const(_GAINED + _ERROR)  # ...up to this. ERROR has none of the three
-_BY_SOC = const(
-    _CEILING + _ERROR
-)  # the voltage's slope by a state, up to half a share: the caller of `correct` sets them
+_BY_SOC = const(_CEILING + _ERROR)  # the voltage's slope by a state, up to half a share; set before `correct`
 _BY_GROWTH = const(_BY_SOC + 1)
 _BY_ERROR = const(_BY_GROWTH + 1)
 _SPREAD = const(_BY_ERROR + 1)  # the variance of the voltage that the states foretell

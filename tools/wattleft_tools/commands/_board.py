@@ -1,4 +1,4 @@
-"""The options of every command that deals with a board."""
+"""The options of every command that deals with a cell or a board."""
 
 from pathlib import Path
 from typing import Annotated

@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from wattleft_tools.commands._board import Cell
 from wattleft_tools.commands._reading import Columns, Temperature, percent, percent_or_column
 from wattleft_tools.errors import UserError
 
@@ -11,7 +12,7 @@ _PACK, _OUTPUT, _TRUTH = "Pack", "Output", "Errors against the truth"
 
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of a cell or a pack.")],
-    cell: Annotated[str, typer.Option(metavar="FILE|NAME", help="A profile from `fit`, or a built-in one.")],
+    cell: Cell,
     initial_soc: Annotated[
         float | None, typer.Option(metavar="PCT", help="The SOC to start from; without it, from the voltage.")
     ] = None,

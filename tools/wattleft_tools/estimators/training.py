@@ -45,9 +45,8 @@ def find_discharges(fit: Fit) -> list[Discharge]:
             rate_c = np.diff(np.interp(grid_s, time_s, np.cumsum(amps * steps_s)), prepend=0) / profile.capacity_ah
             columns = (recording.cell_v[rows, 0], recording.require_temperature()[rows], run.soc[rows])
             volts, celsius, soc = (np.interp(grid_s, time_s, column) for column in columns)
-            low = recording.cell_v[rows][time_s > time_s[-1] - 600].min() < profile.v_min + 0.2 * (
-                profile.v_max - profile.v_min
-            )
+            last_v = recording.cell_v[rows][time_s > time_s[-1] - 600].min()
+            low = last_v < profile.v_min + 0.2 * (profile.v_max - profile.v_min)
             logged = abs(rate_c.sum() / 3600 + soc[0] - soc[-1]) < 0.05
             found.append(Discharge(volts, rate_c, celsius, soc, bool(soc[0] > 0.95 and low and logged)))
     if not found:

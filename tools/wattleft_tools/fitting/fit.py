@@ -14,11 +14,9 @@ from wattleft_tools.fitting.first_guess import first_guess
 from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
 from wattleft_tools.fitting.model import BRANCH, HYSTERESIS, OCV_SOC, OHMIC, TABLE_C, TABLE_SOC, TRANSFER, Response
 from wattleft_tools.fitting.ratings import Ratings
-from wattleft_tools.fitting.solver import STEPS, Solution, full_soc, importance, rows_of, solve
+from wattleft_tools.fitting.solver import Solution, full_soc, importance, rows_of, solve
 from wattleft_tools.profile import Profile, reason
 from wattleft_tools.recordings import Recording
-
-__all__ = ["STEPS", "Fit", "Run", "fit_cell"]
 
 _MOST_LEGS = 200
 _BLOCK_ROWS = 50_000

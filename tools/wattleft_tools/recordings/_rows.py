@@ -1,7 +1,7 @@
 """Read a table's rows into arrays, a block at a time, and account for every line left out."""
 
 import re
-import sys
+import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +15,7 @@ from wattleft_tools.recordings import _habits, _text
 from wattleft_tools.recordings._columns import Column
 from wattleft_tools.recordings._layout import Layout
 from wattleft_tools.recordings._sources import Source, check_size
+from wattleft_tools.terminal import new_progress
 
 _BAR_FROM_BYTES = 20_000_000
 
@@ -152,16 +153,10 @@ class Rows:
 
 @contextmanager
 def _progress(name: str, size_bytes: int) -> Iterator[Callable[[float], None]]:
-    if size_bytes < _BAR_FROM_BYTES or not sys.stderr.isatty():
+    # Threads share one terminal, so only the main one draws.
+    if size_bytes < _BAR_FROM_BYTES or threading.current_thread() is not threading.main_thread():
         yield lambda share: None
         return
-    import multiprocessing
-
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    # Workers share one terminal, so only the main process draws.
-    with Progress(console=Console(stderr=True), transient=True, disable=bool(multiprocessing.parent_process())) as bar:
-        task = bar.add_task(f"Reading {escape(name)}", total=1)
+    with new_progress() as bar:
+        task = bar.add_task(f"Reading {name}", total=1)
         yield lambda share: bar.update(task, completed=share)

@@ -124,10 +124,8 @@ def _chunks(
     layout: list[str] = []
     for start in range(0, len(recording.time_s), size):
         stop = min(start + size, len(recording.time_s))
-        names = [
-            "faults",
-            *(name for name in (COLUMNS if stop == len(recording.time_s) else wanted) if name != "faults"),
-        ]
+        columns = COLUMNS if stop == len(recording.time_s) else wanted
+        names = ["faults", *(name for name in columns if name != "faults")]
         request = readings(recording, pack, start, stop).tobytes().hex()
         where = f"in rows {start + 1} to {stop} of {recording.name}"
         try:
