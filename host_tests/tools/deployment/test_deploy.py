@@ -9,78 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from support.emulation import EMULATORS
-from support.ports import unix_port
 from wattleft_tools.deployment import bundle, deploying
 from wattleft_tools.errors import UserError
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.simulation.host import board_names, find_board
 
 NCA = "panasonic_18650pf"
-
-# The board around the interpreter: emulated chips in real time, a watchdog that notes a bite, and a reset.
-MACHINE = """
-import select, sys, time
-_fed = []
-_keys = select.poll()
-_keys.register(sys.stdin, select.POLLIN)
-
-def _check():
-    if _fed and time.ticks_diff(time.ticks_ms(), _fed[0]) > _fed[1]:
-        open("bitten", "w").close()
-
-class WDT:
-    def __init__(self, timeout):
-        _check()
-        _fed[:] = time.ticks_ms(), min(timeout, 1500)  # shorter than a deployment takes
-    def feed(self):
-        _check()
-        _fed[0] = time.ticks_ms()
-
-def _world(dt_ms):
-    time.sleep_ms(dt_ms)
-    while _keys.poll(0):  # on a board, the port's interrupt does this
-        if sys.stdin.read(1) == chr(3):
-            raise KeyboardInterrupt
-
-def reset():
-    _check()
-    _fed.clear()
-    me = sys.modules["machine"]
-    sys.modules.clear()
-    sys.modules["machine"] = me
-    from wattleft_tools.simulation import machine
-    from wattleft_tools.simulation.bench import Bench
-    for name in ("Pin", "I2C", "SPI", "CAN", "ADC"):
-        setattr(me, name, getattr(machine, name))
-    bench = Bench(_world)
-    bench.install()
-    import wattleft_board
-    bench.wire(wattleft_board)
-    bench.current_ma = -4000
-    exec(open("main.py").read(), {})
-"""
-
-
-@pytest.fixture(scope="module")
-def built(wattleft, tmp_path_factory):
-    """A shipped board, as machine code for the host."""
-    folder = tmp_path_factory.mktemp("build")
-    (folder / "board.py").write_text(find_board("esp32_bq76952").read_text().replace('"xtensawin"', '"x64"'))
-    wattleft("build", "--board", folder / "board.py", "--cell", NCA, "-o", folder / "out")
-    return folder / "out"
-
-
-@pytest.fixture
-def device(tmp_path, monkeypatch):
-    (flash := tmp_path / "flash").mkdir()
-    for name, source in EMULATORS.items():
-        (tmp_path / "rom" / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / "rom" / name).write_bytes(source.read_bytes())
-    (tmp_path / "rom/machine.py").write_text(MACHINE)
-    monkeypatch.setenv("MICROPYPATH", f".frozen:{tmp_path / 'rom'}")
-    with unix_port(flash) as (port, _):
-        yield port, flash
 
 
 def files(flash):

@@ -23,12 +23,19 @@ def retire(name: str) -> str:
     return kept
 
 
-def has_module(name: str) -> bool:
-    try:
-        __import__(name)
-    except ImportError:
-        return False
-    return True
+def lacking(needs: list[tuple[str, str]]) -> list[str]:
+    """Those of the (module, attribute or "") that cannot be imported."""
+    names = set()
+    for module, attribute in needs:
+        name = module
+        try:
+            exec("import " + module, {})
+            if attribute:
+                name += "." + attribute
+                exec("from " + module + " import " + attribute, {})
+        except (ImportError, AttributeError):
+            names.add(name)
+    return sorted(names)
 
 
 def sizes(path: str) -> dict[str, int]:

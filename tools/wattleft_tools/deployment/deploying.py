@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from wattleft_tools.deployment.bundle import MAIN, Bundle, digest
+from wattleft_tools.deployment.compatibility import check_compatible
 from wattleft_tools.errors import UserError
 from wattleft_tools.runtimes.port import Port
 from wattleft_tools.runtimes.runtime import ScriptError
@@ -33,7 +34,8 @@ def _deploy(bundle: Bundle, board: Port) -> int:
     present: dict[str, int] = {
         name: size for root in _OURS for name, size in board.evaluate(f"sizes({root!r})").items()
     }
-    _check(bundle, board, present)
+    check_compatible(bundle, board)
+    _check_room(bundle, board, present)
     board.hold_watchdog()
     if board.evaluate(f"sizes({MAIN!r})"):
         kept = board.evaluate(f"retire({MAIN!r})")
@@ -53,19 +55,7 @@ def _deploy(bundle: Bundle, board: Port) -> int:
     return copied
 
 
-def _check(bundle: Bundle, board: Port, present: dict[str, int]) -> None:
-    """All that can be known to fail, before a file is touched."""
-    # Code for a smaller ARM core also runs on a larger one, and their names sort that way.
-    order = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
-    subset = bundle.arch in order and board.arch in order and order.index(bundle.arch) <= order.index(board.arch)
-    if bundle.arch not in (None, board.arch) and not subset:
-        raise UserError(
-            f"The build is for {bundle.arch}, and {board.name} runs {board.arch or 'bytecode only'}. "
-            "Check --board and its ARCH, or use --portable."
-        )
-    for module in bundle.needs:
-        if not board.evaluate(f"has_module({module!r})"):
-            raise UserError(f"The build needs {module}, which the MicroPython on {board.name} lacks.")
+def _check_room(bundle: Bundle, board: Port, present: dict[str, int]) -> None:
     block, free = board.evaluate("room()")
     needed, freed = (
         sum(-(-size // block) for size in sizes) for sizes in (map(len, bundle.files.values()), present.values())

@@ -64,7 +64,7 @@ class Port(Runtime):
         self._transport = connect(name)
         self._line = self._transport.serial = _Line(self._transport.serial)
         self._transport.is_pty = True  # block in _Line rather than poll every 10 ms
-        self._can_reset = self._feeds_watchdog = self._busy = False
+        self._can_reset = self._was_bms = self._feeds_watchdog = self._busy = False
 
     @contextmanager
     def _talking(self, failure: str) -> Iterator[None]:
@@ -93,16 +93,18 @@ class Port(Runtime):
 
     def identify(self) -> None:
         self._enter_repl(soft_reset=False)
+        # The board's program is stopped now. Learn how to restart it before anything can refuse the board.
+        self.run("import sys")
+        self._can_reset = self.evaluate("sys.platform") not in ("linux", "darwin")  # there it ends the process
+        self._was_bms = self.evaluate("'wattleft.bms.boot' in sys.modules")
         super().identify()
         if self.evaluate("sys.implementation.version[:2]") < _OLDEST:
             raise UserError(f"{self.name} runs {self.description}. Update it to {_OLDEST[0]}.{_OLDEST[1]} or later.")
-        self._can_reset = self.evaluate("sys.platform") not in ("linux", "darwin")  # there it ends the process
-        was_bms = self.evaluate("'wattleft.bms.boot' in sys.modules")
         if self._can_reset:
             self._enter_repl(soft_reset=True)
         else:
             self.run("sys.modules.clear()")
-        if was_bms:
+        if self._was_bms:
             print(f"{self.name}: the BMS is stopped, with its switches open, until this is done.", file=sys.stderr)
             self.hold_watchdog()
 
@@ -116,7 +118,7 @@ class Port(Runtime):
         """A hard reset, after which the board is no longer ours."""
         with self._talking("stopped answering"):
             self._transport.exec_raw_no_follow("import time, machine\ntime.sleep_ms(100)\nmachine.reset()")
-        self._transport.in_raw_repl = self._can_reset = False
+        self._transport.in_raw_repl = self._can_reset = self._was_bms = False
 
     def attach(self) -> None:
         self.run("import gc, os, sys\n_home = os.getcwd()\ngc.threshold(4096)")  # or imports leave the heap in crumbs
@@ -131,6 +133,8 @@ class Port(Runtime):
             if self._transport.mounted:
                 self._transport.umount_local()
                 self._transport.exec("os.chdir(_home)\nsys.modules.clear()")
+            if self._was_bms and not self._can_reset:  # with no soft reset, only a hard one brings it back
+                self.restart()
             if self._transport.in_raw_repl:
                 self._transport.exit_raw_repl()
             if self._can_reset:

@@ -4,8 +4,10 @@ import ast
 from abc import ABC, abstractmethod
 from typing import Any
 
-# In the order of MicroPython's native architecture numbers; the names are mpy-cross's.
-_ARCHITECTURES = "x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
+from wattleft_tools.compiling.mpy_format import Abi
+
+# Equal integers are one object only while they are small. The sign takes a bit too.
+_SMALL_INT_BITS = "1 + sum((1 << bit) is (1 << bit) for bit in range(64))"
 
 
 class ScriptError(Exception):
@@ -27,7 +29,8 @@ class Runtime(ABC):
     chunk_bytes = 1 << 17  # how much data one `run` should carry, in and out together
     description = ""
     is_micropython = True
-    arch: str | None = None  # None where there is no native emitter
+    abi = Abi.of_runtime(0, 0)
+    arch: str | None = None  # None where machine code cannot run
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -48,7 +51,9 @@ class Runtime(ABC):
             " getattr(sys.implementation, '_machine', sys.platform), getattr(sys.implementation, '_mpy', 0))"
         )
         self.is_micropython = name == "micropython"
-        self.arch = dict(enumerate(_ARCHITECTURES.split(), start=1)).get(mpy >> 10 & 15)
+        if mpy:
+            self.abi = Abi.of_runtime(mpy, self.evaluate(_SMALL_INT_BITS))
+        self.arch = self.abi.arch
         self.description = f"{'MicroPython' if self.is_micropython else 'CPython'} {'.'.join(map(str, version))}"
         self.description += f" on {machine}"
 

@@ -1,13 +1,18 @@
 """Lay the firmware out in a folder, in the form that a runtime can import."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 
 from wattleft_tools.compiling import linked_library, to_mpy, without_viper
+from wattleft_tools.compiling.mpy_format import Abi
+from wattleft_tools.errors import UserError
 from wattleft_tools.runtimes.runtime import Runtime
 from wattleft_tools.shipped import LIBRARY
 
 Files = Mapping[str, str | Path]  # staged path -> source text, a file, or a folder of sources
+
+_KERNEL = "@micropython.viper\ndef kernel(): pass\n"
 
 
 def _sources(files: Files) -> dict[str, str]:
@@ -22,10 +27,24 @@ def _sources(files: Files) -> dict[str, str]:
     return sources
 
 
+def _match_compiler(runtime: Runtime, viper: bool) -> None:
+    """Refuse a runtime that cannot load what mpy-cross writes; or do without machine code, if only that is amiss."""
+    sample = to_mpy("kernel.py", _KERNEL, runtime.arch if viper else None)
+    if sample is None:
+        raise UserError(f"mpy-cross cannot compile for {runtime.name}. Reinstall it with pip.")
+    if obstacle := runtime.abi.bytecode_obstacle(Abi.of_file(sample)):
+        raise UserError(f"{runtime.name} {obstacle}")
+    if obstacle := runtime.abi.native_obstacle(Abi.of_file(sample)):
+        print(f"{runtime.name} {obstacle} Running bytecode instead, which is slower.", file=sys.stderr)
+        runtime.arch = None
+
+
 def stage(folder: Path, files: Files, runtime: Runtime, viper: bool, compiled: bool) -> None:
     """Write the library and `files` under `folder`. CPython imports the installed library instead."""
-    arch = runtime.arch if viper else None
     compiled = compiled and runtime.is_micropython
+    if compiled:
+        _match_compiler(runtime, viper)
+    arch = runtime.arch if viper else None
     library = linked_library(bool(arch)) if compiled else {"wattleft": LIBRARY} if runtime.is_micropython else {}
     for name, source in _sources({**library, **files}).items():
         path = folder / name
