@@ -1,7 +1,7 @@
 """Where state is kept: often in RAM that outlives a reset, and rarely in flash, which outlives a power cut.
 
-Flash holds two records, and a save overwrites the older in place. So a cut spoils at most that one, and a FAT
-filesystem's tables are never touched. docs/formats.md gives the layout.
+Flash holds two records, and a save overwrites the older, so a cut spoils at most that one. They are files where the
+filesystem survives a cut, and otherwise have flash sectors to themselves. docs/formats.md gives the layout.
 """
 
 import os
@@ -18,6 +18,7 @@ _VERSION = const(1)
 _HEAD = "<4sHHII"  # magic, version, length of the payload, serial number, seconds since flash was written
 _HEAD_BYTES = const(16)
 _FILES = ("wattleft_state_a.bin", "wattleft_state_b.bin")
+_SMALLEST_ERASE_BYTES = const(512)  # littlefs blocks as small as this are slices of an STM32's larger sectors
 
 
 def _record(payload: bytes, serial: int, age_s: int) -> bytes:
@@ -25,7 +26,7 @@ def _record(payload: bytes, serial: int, age_s: int) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def _parse(data: bytes) -> "tuple | None":
+def _parse(data: "bytes | bytearray") -> "tuple | None":
     """(serial, age in s, payload), if the record is whole."""
     if len(data) < _HEAD_BYTES:
         return None
@@ -33,7 +34,47 @@ def _parse(data: bytes) -> "tuple | None":
     end = _HEAD_BYTES + length
     if magic != _MAGIC or version != _VERSION or data[end : end + 4] != struct.pack("<I", crc32(data[:end])):
         return None
-    return serial, age_s, data[_HEAD_BYTES:end]
+    return serial, age_s, bytes(data[_HEAD_BYTES:end])
+
+
+def _files_survive_a_cut() -> bool:
+    """Whether a power cut while one file is written spares the others."""
+    try:
+        import vfs
+    except ImportError:
+        return True
+    home, holder, longest = os.getcwd() + "/", None, -1
+    for filesystem, path in vfs.mount():
+        if home.startswith(path.rstrip("/") + "/") and len(path) > longest:
+            holder, longest = filesystem, len(path)
+    kind = type(holder).__name__
+    return kind != "VfsFat" and not (kind.startswith("VfsLfs") and os.statvfs(home)[0] <= _SMALLEST_ERASE_BYTES)
+
+
+class _StateFiles:
+    """Each slot is one file."""
+
+    def __len__(self) -> int:
+        return len(_FILES)
+
+    def read(self, slot: int, size_bytes: int) -> bytes:
+        with open(_FILES[slot], "rb") as file:
+            return file.read(size_bytes)
+
+    def write(self, slot: int, data: bytes) -> None:
+        name = _FILES[slot]
+        with open(name, "r+b" if name in os.listdir() else "wb") as file:
+            file.write(data)
+
+
+def _read_slot(slots: "Any", slot: int) -> "tuple | None":
+    try:
+        head = slots.read(slot, _HEAD_BYTES)
+        if len(head) >= _HEAD_BYTES and head[:4] == _MAGIC:
+            return _parse(slots.read(slot, _HEAD_BYTES + struct.unpack_from(_HEAD, head)[2] + 4))
+    except (OSError, MemoryError):  # a torn record may give any length
+        pass
+    return None
 
 
 class _Retained:
@@ -61,18 +102,27 @@ class Storage:
         self.flash_age_s = 0  # running time since flash was written
         self._retained = _Retained(machine)
         self._serial = self._next = 0
+        self._slots: Any = _StateFiles()
+        if not _files_survive_a_cut():
+            from wattleft.drivers.stm32_flash import open_sectors  # here, so that other boards spend no RAM on it
+
+            self._slots = open_sectors()
+            if not self._slots:
+                print("# State is not saved to flash: a power cut could erase the firmware. See docs/board.md.")
+            elif len(self._slots) == 1:
+                print("# State has one flash sector: a power cut during a save loses it.")
 
     def load(self) -> "tuple[bytes | None, bool]":
         """The newest payload, and whether it is recent enough for its SOC to be trusted."""
         payload = None
-        for slot, name in enumerate(_FILES):
-            try:
-                with open(name, "rb") as file:
-                    found = _parse(file.read())
-            except OSError:
-                continue
-            if found and found[0] > self._serial:
-                self._serial, self._next, payload = found[0], 1 - slot, found[2]
+        # Files are read even where they are not written: an earlier release kept its state there.
+        for slots in (self._slots,) if isinstance(self._slots, _StateFiles) else (self._slots or (), _StateFiles()):
+            for slot in range(len(slots)):
+                found = _read_slot(slots, slot)
+                if found and found[0] > self._serial:
+                    self._serial, payload = found[0], found[2]
+                    if slots is self._slots:
+                        self._next = (slot + 1) % len(slots)
         found = _parse(self._retained.read())
         if found:
             self.flash_age_s = found[1]
@@ -83,9 +133,7 @@ class Storage:
         self._retained.write(_record(payload, self._serial, self.flash_age_s))
 
     def write_flash(self, payload: bytes) -> None:
-        """Raises OSError if the filesystem is full or broken."""
-        name = _FILES[self._next]
-        with open(name, "r+b" if name in os.listdir() else "wb") as file:
-            file.write(_record(payload, self._serial + 1, 0))
-            file.flush()  # an STM32 caches its flash in RAM
-        self._serial, self._next = self._serial + 1, 1 - self._next
+        """Raises OSError if the flash is full or broken. Does nothing where no write is safe."""
+        if self._slots:
+            self._slots.write(self._next, _record(payload, self._serial + 1, 0))
+            self._serial, self._next = self._serial + 1, (self._next + 1) % len(self._slots)

@@ -81,7 +81,7 @@ def test_retained_ram_is_trusted_when_whole_and_flash_stands_in_when_not():
 
 @pytest.mark.parametrize("name", board_names())
 def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases(name):
-    """With no wear levelling, and a reset every week. On FAT a save erases its data's and its folder's sector."""
+    """With no wear levelling, and a reset every week. Saves take turns in two sectors, or an STM32 has one."""
     cell, backup, writes = (
         cell_module(linear_profile(charge_max_a=3, discharge_max_a=6)),
         memoryview(bytearray(4096)),
@@ -101,8 +101,8 @@ def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases(name):
         gauge.step(array("i", [3700]), 0, 250, 1000)
         for hour in range(3, 7 * 24 + 1, 3):
             keeper.step(3600 * hour, 0)
-    worst_sector, rating = (2 * len(writes), 10_000) if name.startswith("stm32") else (len(writes) / 2, 100_000)
-    assert 400 < worst_sector < rating / 10
+    worst_sector, rating = (len(writes), 10_000) if name.startswith("stm32") else (len(writes) / 2, 100_000)
+    assert 200 < worst_sector < rating / 10
 
 
 def test_state_from_flash_keeps_what_was_learned_but_not_a_stale_soc():

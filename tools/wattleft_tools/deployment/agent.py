@@ -52,6 +52,15 @@ def sizes(path: str) -> dict[str, int]:
     return found
 
 
+def remove_tree(path: str) -> None:
+    if os.stat(path)[0] & _FOLDER:
+        for name in os.listdir(path):
+            remove_tree(path + "/" + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)
+
+
 def room() -> tuple[int, int]:
     """The filesystem's block size, and its free blocks."""
     status = os.statvfs(os.getcwd())

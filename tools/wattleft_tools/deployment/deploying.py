@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from wattleft_tools.deployment import state_sectors
 from wattleft_tools.deployment.bundle import MAIN, Bundle, digest
 from wattleft_tools.deployment.compatibility import check_compatible
 from wattleft_tools.errors import UserError
@@ -35,12 +36,24 @@ def _deploy(bundle: Bundle, board: Port) -> int:
         name: size for root in _OURS for name, size in board.evaluate(f"sizes({root!r})").items()
     }
     check_compatible(bundle, board)
-    _check_room(bundle, board, present)
+    spare_bytes = _spare_bytes(bundle, board, present)
+    missing = state_sectors.missing_sectors(board)
+    sectors = missing[: spare_bytes // state_sectors.SECTOR_BYTES]
     board.hold_watchdog()
     if board.evaluate(f"sizes({MAIN!r})"):
         kept = board.evaluate(f"retire({MAIN!r})")
         if kept:
             print(f"The board's own {MAIN} is kept as {kept}.")
+    if sectors:
+        for root in {name.partition("/")[0] for name in present}:  # they, and their folders, may lie in those sectors
+            board.run(f"remove_tree({root!r})")
+        present = {}
+        state_sectors.set_aside(board, sectors)
+    if missing and state_sectors.missing_sectors(board):
+        print(
+            f"{board.name} has no free 16 KB sector for a copy of the saved state. "
+            "Remove your own files and folders from it, or use --portable, and deploy again."
+        )
     for name in present.keys() - bundle.files.keys():  # an old .py would hide the new .mpy
         board.run(f"os.remove({name!r})")
     copied = 0
@@ -55,13 +68,15 @@ def _deploy(bundle: Bundle, board: Port) -> int:
     return copied
 
 
-def _check_room(bundle: Bundle, board: Port, present: dict[str, int]) -> None:
+def _spare_bytes(bundle: Bundle, board: Port, present: dict[str, int]) -> int:
+    """The room that the build would leave. One that does not fit is refused."""
     block, free = board.evaluate("room()")
     needed, freed = (
         sum(-(-size // block) for size in sizes) for sizes in (map(len, bundle.files.values()), present.values())
     )
     if needed + _SPARE_BLOCKS > free + freed:
         raise UserError(f"{board.name} has room for {(free + freed) * block // 1024} KB; the build needs more.")
+    return (free + freed - needed - _SPARE_BLOCKS) * block
 
 
 def _copy(board: Port, name: str, content: bytes) -> None:
