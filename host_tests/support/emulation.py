@@ -5,7 +5,7 @@ from pathlib import Path
 import wattleft_tools
 
 _TOOLS = Path(wattleft_tools.__file__).parent
-_NAMES = ("__init__", "bench", "can_chips", "machine", "monitor_chips")
+_NAMES = ("__init__", "bench", "bq_chip", "bq_guard", "bq_memory", "bq_meter", "can_chips", "ina_chip", "machine")
 EMULATORS = {
     "wattleft_tools/__init__.py": _TOOLS / "__init__.py",
     **{f"wattleft_tools/simulation/{name}.py": _TOOLS / f"simulation/{name}.py" for name in _NAMES},

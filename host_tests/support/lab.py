@@ -1,74 +1,137 @@
 """The real main.py and drivers, on emulated chips and a simulated pack."""
 
 import contextlib
-import io
+import struct
+from collections import namedtuple
+
+import numpy as np
 
 from support.rig import fitted
 from wattleft_tools.export import cell_module
 from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.profile import load_profile
+from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import boot, on_bench
+from wattleft_tools.simulation.host import boot, on_bench, plugged_in
 from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.simulation.usb import UsbPort
 from wattleft_tools.simulation.world import World
 
 BOARD = """
-from machine import CAN, I2C
+from machine import ADC, CAN, I2C, Pin
 from wattleft.drivers.bq76952 import BQ76952
+from wattleft.drivers.ina226 import INA226
+from wattleft.drivers.ina228 import INA228
 from wattleft.drivers.machine_can import MachineCan
-from wattleft.links.inverter import Pylontech
+from wattleft.drivers.shunt_monitor import ShuntMonitor
+from wattleft.drivers.thermistor import Thermistor
+from wattleft.links.button import ClearButton
+from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.telemetry import Telemetry
 
 FORMAT = 1
-PACK = {{"series": 4, "parallel": 10, "charge_ma": 30_000, "discharge_ma": 60_000, **{settings}}}
+ARCH = {arch!r}
+PACK = {{"series": {series}, "parallel": 10, "charge_ma": 30_000, "discharge_ma": 60_000, **{settings}}}
+
+def ntc(pin):
+    return Thermistor(ADC(Pin(pin)))
+
+def out(pin):
+    return Pin(pin, Pin.OUT, value=0)
 
 def connect():
-    return BQ76952(I2C(1), 500, crc=True), (Telemetry(), Pylontech(MachineCan(CAN(1, 500_000))))
+    return {monitor}, (Telemetry(), {dialect}(MachineCan(CAN(1, 500_000))), ClearButton(Pin(0, Pin.IN, Pin.PULL_UP)))
 """
+# The plain ones have only what the first board files had.
+MONITORS = {
+    "bq76952": "BQ76952(I2C(1), 500, crc=True)",
+    "ina228": "ShuntMonitor(INA228(I2C(1), 500), ntc('TS1'), out(25), out(26))",
+    "ina226": "ShuntMonitor(INA226(I2C(1), 400), ntc('TS1'), out(25), out(26))",
+    "bq76952+": "BQ76952(I2C(1), 500, True, cell_thermistors=('TS1', 'HDQ'), fet_thermistor='TS3', trickle=True)",
+    "ina228+": "ShuntMonitor(INA228(I2C(1), 500), (ntc('TS1'), ntc('HDQ')), out(25), out(26), ntc('TS3'), out(27), 22)",
+}
+PLAIN, FITTED = ("bq76952", "ina228", "ina226"), ("bq76952+", "ina228+")
+
+Row = namedtuple("Row", "seconds amps lowest_v highest_v charge_closed discharge_closed diode_a fet_c")
+Frames = namedtuple("Frames", "seconds volts charge_a discharge_a alarms warnings")
 
 
 class PowerCut(BaseException):
     """The firmware gets no chance to tidy up."""
 
 
-class Lab(io.RawIOBase):
-    """It is also the board's serial port: `samples` and `messages` are what the board has said."""
+class Lab:
+    """`samples`, `states` and `messages` are what the board has said, and `frames` what it told the inverter."""
 
-    def __init__(self, folder, name, demand_a=lambda seconds: 0, ticks_ms=0, settings=None, **pack):
+    def __init__(
+        self, folder, name, demand_a=lambda seconds: 0, ticks_ms=0, settings=None, monitor="bq76952", series=4,
+        dialect="Pylontech", arch="armv7emsp", habits=None, **pack,
+    ):  # fmt: skip
         self.folder, self.profile = folder, fitted(name)
-        self.samples, self.messages, self.frames = [], [], []
+        self.samples, self.states, self.messages, self.frames = [], [], [], []
         self.bench, self._listener = Bench(ticks_ms=ticks_ms), Listener()
+        self.usb = UsbPort(self.bench, self._read)
+        settings = ({"precharge_ms": 3000} if monitor in FITTED else {}) | (settings or {})
         folder.mkdir(exist_ok=True)
-        (folder / "board.py").write_text(BOARD.format(settings=settings or {}))
-        with self._board() as (board, _):
+        text = BOARD.format(
+            settings=settings, monitor=MONITORS.get(monitor, monitor), series=series, dialect=dialect, arch=arch
+        )
+        (folder / "board.py").write_text(text)
+        self._cell = (None, None)
+        with self._board() as (board, self.settings):
             self.bench.wire(board)
-        self.chip, self.pack = self.bench.chip, VirtualPack(load_profile(name), 4, 10, **pack)
-        self.world = World(self.bench, self.pack, demand_a, 4 * self.profile.v_max)
-        self.history = []  # seconds, amps, lowest and highest volts, and the two FETs
-        self.events = {}
+        self.chip, self.pack = self.bench.chip, VirtualPack(load_profile(name), series, 10, **pack)
+        self.world = World(self.bench, self.pack, demand_a, series * self.profile.v_max)
+        self.path = self.world.path
+        vars(self.world.habits).update(habits or {})
+        self.history, self.events = [], {}
         self.world.watchers.append(self._watch)
+        self._equipment_hears, self.bench.can.listener = self.bench.can.listener, self._hear
 
     def _board(self):
-        return on_bench(self.bench, self.folder / "board.py", cell_module(self.profile))
+        if self._cell[0] is not self.profile:
+            self._cell = self.profile, cell_module(self.profile)
+        return on_bench(self.bench, self.folder / "board.py", self._cell[1])
 
-    def writable(self):
-        return True
-
-    def write(self, data):
-        for heard in self._listener.hear(bytes(data)):
+    def _read(self, data):
+        for heard in self._listener.hear(data):
             (self.messages if isinstance(heard, str) else self.samples).append(heard)
-        return len(data)
+        if self._listener.state and self._listener.state is not self.state:
+            self.states.append((self.world.seconds, self._listener.state))
+
+    def _hear(self, can_id, data):
+        self._equipment_hears(can_id, data)
+        if can_id in (0x359, 0x35A) and 0x351 in self.bench.can.frames:
+            limits = (count / 10 for count in struct.unpack_from("<Hhh", self.bench.can.frames[0x351]))
+            flags = struct.unpack_from("<HH" if can_id == 0x359 else "<II", data)
+            self.frames.append(Frames(self.world.seconds, *limits, *flags))
 
     def _watch(self):
-        seconds, volts = self.world.seconds, self.pack.cell_v
-        closed = self.chip.charge_closed, self.chip.discharge_closed
-        self.history.append((seconds, self.pack.current_a, volts.min(), volts.max(), *closed))
-        for due in [due for due in self.events if due <= seconds]:
+        seconds, volts = self.world.seconds, self.pack.cell_v.tolist()
+        closed, path = (self.chip.charge_closed, self.chip.discharge_closed), self.path
+        self.history.append(
+            Row(seconds, self.pack.current_a, min(volts), max(volts), *closed, path.diode_a, path.fet_c)
+        )
+        for due in sorted(due for due in self.events if due <= seconds):
             self.events.pop(due)()
 
-    def at(self, seconds, action=None, **changes):
-        """When the time comes, call `action`, or set these on the bench."""
-        self.events[seconds] = action or (lambda: vars(self.bench).update(changes))
+    @property
+    def state(self):
+        return self.states[-1][1] if self.states else None
+
+    def states_seen(self):
+        seen = [state.state for _, state in self.states]
+        return [state for k, state in enumerate(seen) if not k or state != seen[k - 1]]
+
+    def at(self, seconds, action=None, on=None, **changes):
+        """When the time comes, call `action`, or set these on the bench or on `on`."""
+        while seconds in self.events:
+            seconds += 1e-6
+        self.events[seconds] = action or (lambda: vars(on or self.bench).update(changes))
+
+    def hold_button(self, seconds):
+        self.at(seconds, lambda: self.bench.pins.update({0: 0}))
+        self.at(seconds + 4.5, lambda: self.bench.pins.pop(0, None))
 
     def run(self, seconds):
         """Boot, and run for this long; then reset, with no chance to save."""
@@ -78,16 +141,30 @@ class Lab(io.RawIOBase):
             raise PowerCut
 
         self.at(self.world.seconds + seconds, stop)
-        self.bench.watchdog_ms = 0
-        port = io.TextIOWrapper(self, write_through=True)
+        self.bench.restart(machine.HARD_RESET)
+        jammed, self.bench.can.jammed = self.bench.can.jammed, False  # the host's check of the file has no bus
         try:
-            with self._board(), contextlib.chdir(self.folder), contextlib.redirect_stdout(port):
+            with self._board(), contextlib.chdir(self.folder), plugged_in(self.usb):
+                self.bench.can.jammed = jammed
                 boot()
         except PowerCut:
             self.bench.retained = self._frozen
-        finally:
-            port.detach()
-        return self.samples[-1]
+        return self.samples[-1] if self.samples else None
+
+    def trace(self, since_s=0, until_s=np.inf):
+        """The history, as an array for each column."""
+        return Row(*np.array([row for row in self.history if since_s <= row.seconds <= until_s]).T)
+
+    def sent(self, since_s=0):
+        return Frames(*np.array([row for row in self.frames if row.seconds >= since_s]).T)
 
     def closed_at(self, seconds):
-        return next(row[4:] for row in self.history if row[0] >= seconds)
+        return next(row[4:6] for row in self.history if row[0] >= seconds)
+
+    def longest_s(self, holds):
+        """The longest unbroken time for which `holds`, an array beside the whole trace, was true."""
+        longest = running = 0
+        for dt_s, true in zip(np.diff(self.trace().seconds, prepend=0), holds, strict=True):
+            running = running + dt_s if true else 0
+            longest = max(longest, running)
+        return longest

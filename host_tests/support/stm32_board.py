@@ -27,12 +27,18 @@ def start(chip):
     real = sys.implementation
     sys.modules["pyb"] = _Namespace(Flash=lambda start: flash)
     sys.modules["machine"] = _Namespace(
-        WDT=lambda timeout: _Namespace(feed=lambda: None), mem8=_Memory(), reset=switch_off, CAN=None, I2C=None
+        WDT=lambda timeout: _Namespace(feed=lambda: None),
+        mem8=_Memory(),
+        reset=switch_off,
+        CAN=None,
+        I2C=None,
+        Pin=None,
     )
     sys.modules["sys"] = _Namespace(
         implementation=_Namespace(name=real.name, version=real.version, _mpy=real._mpy, _machine="Board with " + chip),
         platform=sys.platform,
         modules={},
+        stdout=sys.stdout,
     )
     return flash
 

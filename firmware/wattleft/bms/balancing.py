@@ -2,11 +2,20 @@
 
 from array import array
 
-from wattleft._shim import const
+from wattleft._shim import TYPE_CHECKING, const
+from wattleft.links.status import Status
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wattleft.bms.readings import Readings
+    from wattleft.bms.settings import Settings
 
 _START_MV = const(15)  # above the lowest cell
 _STOP_MV = const(8)
 _AT_ONCE = const(4)  # more would overheat the monitor chip
+_EVERY_MS = const(4000)
+_BELOW_DC = const(500)
 
 
 def choose(cell_mv: array, lowest_mv: int, floor_mv: int, bleeding: int) -> int:
@@ -22,3 +31,25 @@ def choose(cell_mv: array, lowest_mv: int, floor_mv: int, bleeding: int) -> int:
             break
         chosen |= 1 << best
     return chosen
+
+
+class Balancer:
+    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+        self._settings, self._monitor = settings, monitor
+        self._bleeding = self._waited_ms = 0
+
+    def step(self, readings: "Readings", trips: int, dt_ms: int) -> int:
+        """A bit for each cell that is being bled. Raises OSError."""
+        if not self._monitor.balances:
+            return 0
+        settings, blind = self._settings, trips & (Status.SENSOR | Status.OPEN_WIRE)
+        self._waited_ms += dt_ms
+        if self._waited_ms >= _EVERY_MS or (self._bleeding and blind):
+            self._waited_ms = 0
+            gentle = -settings.capacity_mah // 50 < readings.current_ma < settings.capacity_mah // 4
+            if gentle and readings.trusted and not blind and readings.hottest_dc < _BELOW_DC:
+                self._bleeding = choose(readings.cell_mv, readings.lowest_mv, settings.balance_mv, self._bleeding)
+            else:
+                self._bleeding = 0
+            self._monitor.balance(self._bleeding)
+        return self._bleeding

@@ -3,60 +3,131 @@
 import gc
 
 from wattleft import _clock
+from wattleft._console import say, wait_for_host
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.bms.keeper import Keeper
+from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
 from wattleft.bms.settings import Settings
+from wattleft.bms.states import SHUT_DOWN
 from wattleft.bms.storage import Storage
+from wattleft.links.status import Status, in_words
 
 if TYPE_CHECKING:
     from typing import Any
 
 _WATCHDOG_MS = const(4000)
+_SAMPLE_MS = const(62)  # between passes; about one voltage scan of a monitor chip
 
 
 def run(board: "Any", cell: "Any") -> None:
     """Never returns. After an error the watchdog restarts the board; bad settings stop it before that is started."""
+    wait_for_host(False)
+    try:
+        _run(board, cell)
+    finally:
+        wait_for_host(True)
+
+
+def clear_latch() -> str:
+    """For `wattleft clear`, while the BMS is stopped. Returns what was latched, in words."""
     import machine
 
-    monitor, links = board.connect()
+    return in_words(clear_saved_latch(Storage(machine)))
+
+
+def _run(board: "Any", cell: "Any") -> None:
+    import machine
+
+    monitor, links = _connect(board)
     _open(monitor)
     settings = Settings(board, cell)
     monitor.prepare(settings)
     bms = Bms(cell, settings, monitor, links)
     keeper = Keeper(Storage(machine), bms.gauge, bms.log, settings.save_every_s)
-    print("# wattleft: %d x %d of %r" % (settings.series, settings.parallel, cell.NAME))
+    say("wattleft: %d x %d of %r" % (settings.series, settings.parallel, cell.NAME))
     keeper.restore()
+    bms.log.print_all()
+    bms.protection.resume(keeper.latched, keeper.shorts)
+    slept = hasattr(machine, "DEEPSLEEP_RESET") and machine.reset_cause() == machine.DEEPSLEEP_RESET
+    if slept and bms.shutdown.goes_on(bms.protection, _second(machine)):
+        _sleep(machine)
     gc.collect()
     if hasattr(gc, "threshold"):  # main.py set one; left on, large call frames would bring on collections
         gc.threshold(-1)
     try:
-        _repeat(bms, keeper, machine.WDT(timeout=_WATCHDOG_MS), settings.period_ms)
+        _repeat(bms, keeper, monitor, machine.WDT(timeout=_WATCHDOG_MS), settings.pass_ms)
     except KeyboardInterrupt:  # as a deployment sends
         _open(monitor)
         keeper.save(to_flash=True)
         raise
     except BaseException:
         _open(monitor)
-        bms.log.add(bms.uptime_s, bms.status.INTERNAL, 0, 0, bms.status)
+        bms.log.add(bms.uptime_s, Status.INTERNAL, bms.readings)
         keeper.save(to_flash=False)  # a fault that returns at every boot must not wear the flash out
         raise
+    _sleep(machine)
 
 
-def _repeat(bms: Bms, keeper: Keeper, watchdog: "Any", period_ms: int) -> None:
+def _second(machine: "Any") -> int:
+    return machine.RTC().datetime()[6]
+
+
+def _sleep(machine: "Any") -> None:
+    """Until the next full minute. An STM32's watchdog ends the first sleep early; the next starts before it does."""
+    machine.deepsleep(1000 * (60 - _second(machine)))
+
+
+def _connect(board: "Any") -> tuple:
+    """`CAN(...)` raises on a jammed bus. Where a board file calls it itself, leave that call to MachineCan."""
+    try:
+        return board.connect()
+    except OSError:
+        if not hasattr(board, "CAN"):
+            raise
+    make = board.CAN
+    board.CAN = lambda *values, **options: lambda: make(*values, **options)
+    try:
+        return board.connect()
+    finally:
+        board.CAN = make
+
+
+def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", watchdog: "Any", pass_ms: int) -> None:
+    """Returns once the monitor is shut down."""
+    sample, was_shut_down = getattr(monitor, "sample", None), False
     last = due = _clock.ticks_ms()
     while True:
-        due = _clock.ticks_add(due, period_ms)
-        wait_ms = _clock.ticks_diff(due, _clock.ticks_ms())
-        if wait_ms > 0:
-            _clock.sleep_ms(wait_ms)
+        due = _clock.ticks_add(due, pass_ms)
+        _wait(due, sample)
         now = _clock.ticks_ms()
-        if _clock.ticks_diff(now, due) > period_ms >> 1:  # late: do not hurry to catch up
+        if _clock.ticks_diff(now, due) > pass_ms >> 1:  # late: do not hurry to catch up
             due = now
         tripped = bms.step(max(_clock.ticks_diff(now, last), 1))
         last = now
         watchdog.feed()
+        keeper.note_latch(bms.protection.latched, bms.protection.shorts)
         keeper.step(bms.uptime_s, tripped)
+        if bms.status.state == SHUT_DOWN:
+            if not was_shut_down:  # first, since the monitor may switch the board's supply off
+                say("shut down: the pack is empty. Connect a charger.")
+                keeper.save(to_flash=not bms.shutdown.listening)
+            if monitor.shut_down():
+                return
+        was_shut_down = bms.status.state == SHUT_DOWN
+
+
+def _wait(due: int, sample: "Any") -> None:
+    """Sleep until `due`, and let the monitor take readings for its means on the way."""
+    wait_ms = _clock.ticks_diff(due, _clock.ticks_ms())
+    while sample and wait_ms > _SAMPLE_MS + (_SAMPLE_MS >> 2):
+        _clock.sleep_ms(wait_ms - (wait_ms - (_SAMPLE_MS >> 2)) // _SAMPLE_MS * _SAMPLE_MS)
+        try:
+            sample()
+        except OSError:  # if it lasts, the pass finds it too
+            pass
+        wait_ms = _clock.ticks_diff(due, _clock.ticks_ms())
+    if wait_ms > 0:
+        _clock.sleep_ms(wait_ms)
 
 
 def _open(monitor: "Any") -> None:

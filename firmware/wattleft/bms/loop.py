@@ -1,114 +1,156 @@
-"""One pass of the BMS: read, estimate, protect, balance, report."""
+"""One pass of the BMS: read, estimate, protect, switch, report."""
 
 from array import array
 
 from wattleft import Gauge
+from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.bms.balancing import choose
+from wattleft.bms.balancing import Balancer
+from wattleft.bms.charging import Charging
 from wattleft.bms.fault_log import FaultLog
-from wattleft.bms.protection import STOPS_CHARGE, STOPS_DISCHARGE, Protection
-from wattleft.links.status import Status
+from wattleft.bms.limits import derated_ma
+from wattleft.bms.protection import Protection
+from wattleft.bms.readings import Means, Readings
+from wattleft.bms.shutdown import Shutdown
+from wattleft.bms.states import (
+    ABANDONED,
+    DEEP,
+    HAS_LATCH,
+    NO_CHARGE,
+    NO_DISCHARGE,
+    OFF,
+    ONE_WAY,
+    PRECHARGING,
+    RUNNING,
+    state_for,
+)
+from wattleft.bms.switches import Switches
+from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status, coarse
 
 if TYPE_CHECKING:
     from typing import Any
 
     from wattleft.bms.settings import Settings
 
-_CHARGE_INSIDE_MV = const(10)  # an inverter's own voltage limit must be safe without the current limit
-_DISCHARGE_INSIDE_MV = const(50)
-_CHARGE_RISE_MS = const(1 << 15)  # far slower than an inverter's lag, or the two would oscillate
-_BALANCE_EVERY_MS = const(4000)
-_BALANCE_BELOW_DC = const(500)
+_DISCHARGE_INSIDE_MV = const(50)  # an inverter's own voltage limit must be safe without the current limit
+_LONGEST_MS = const(1 << 29)
+_BY_OPEN_SWITCHES = (RUNNING, ONE_WAY, OFF)
 
 
 class Bms:
+    """A pass comes every `settings.pass_ms`. The gauge steps, and the links report, every `settings.period_ms`."""
+
     def __init__(self, cell: "Any", settings: "Settings", monitor: "Any", links: "Any") -> None:
         self.gauge = Gauge(cell, settings.series, settings.parallel)
-        charge_mv = (settings.v_max_mv - _CHARGE_INSIDE_MV) * settings.series
-        discharge_mv = (settings.v_min_mv + _DISCHARGE_INSIDE_MV) * settings.series
         self._overlay: Any = None
         if settings.estimator is not None:
             from wattleft.estimators.overlay import Overlay
 
             self._overlay = Overlay(self.gauge, cell, settings)
-        self.status = Status(self._overlay or self.gauge, array("i", [0] * settings.series), charge_mv, discharge_mv)
-        self.log = FaultLog()
+        self._charging = Charging(cell, settings, self.gauge)
+        discharge_mv = (settings.v_min_mv + _DISCHARGE_INSIDE_MV) * settings.series
+        cell_mv = array("i", [0] * settings.series)
+        self.status = Status(self._overlay or self.gauge, cell_mv, self._charging.pack_mv, discharge_mv)
+        self.status.state = OFF
+        self.protection, self.log = Protection(settings, self.gauge), FaultLog()
+        self.shutdown = Shutdown(settings, monitor)
         self.uptime_s = 0
         self._settings, self._monitor, self._links = settings, monitor, links
-        self._protection = Protection(settings, self.gauge)
-        self._uptime_ms = self._unread_ms = self._balance_ms = self._lowest_mv = self._highest_mv = 0
-        self._complained, self._starting = False, True
+        self.readings, self._means = Readings(settings, monitor), Means(settings.series)
+        self._switches, self._balancer = Switches(settings, monitor), Balancer(settings, monitor)
+        self._uptime_ms = self._unread_ms = self._unreported_ms = self._passes = 0
+        self._starting, self._link_failed = True, False
 
     def step(self, dt_ms: int) -> int:
         """Returns the bits that have just tripped."""
-        status, protection, monitor = self.status, self._protection, self._monitor
-        status.dt_ms = dt_ms
+        status, readings, settings = self.status, self.readings, self._settings
         self.uptime_s += (self._uptime_ms + dt_ms) // 1000
         self._uptime_ms = (self._uptime_ms + dt_ms) % 1000
+        self._unread_ms = min(self._unread_ms + dt_ms, _LONGEST_MS)
+        self._unreported_ms += dt_ms
+        self._passes = (self._passes + 1) % settings.passes_a_period
 
-        status.measured = self._measure(dt_ms)
-        tripped = protection.step(status, self._lowest_mv, self._highest_mv, monitor.overloads)
-        try:
-            self._act(protection.trips)
-        except OSError as error:
-            self._complain(error)
-        if monitor.alarm and not status.trips & Status.CHIP:
-            tripped |= Status.CHIP
-        status.trips = protection.trips | (Status.CHIP if monitor.alarm else 0)
-        self._starting = self._starting and protection.trips & Status.SENSOR != 0
-        if self._starting and status.measured:  # waiting for a second of good readings is no alarm
-            status.trips &= ~Status.SENSOR
-        status.warnings = protection.warnings
+        readings.take()
+        dt_ms = min(dt_ms, 2 * settings.pass_ms)  # one late reading does not show that a fault has lasted
+        cut_off = readings.faults | self._switches.check(readings, dt_ms)
+        tripped = self.protection.step(readings, cut_off & ~Status.CHIP, dt_ms)
+        self._switch(dt_ms)
+        tripped |= cut_off & Status.CHIP & ~status.causes
+        self._name_causes(cut_off & Status.CHIP)
         if tripped:
-            self.log.add(self.uptime_s, tripped, self._lowest_mv, self._highest_mv, status)
-        for link in self._links:
-            link.report(status)
+            self.log.add(self.uptime_s, tripped, readings)
+        if not self._passes:
+            self._estimate()
+            self._report()
+        elif readings.trusted:
+            self._means.add(readings)
         return tripped
 
-    def _measure(self, dt_ms: int) -> bool:
-        status, monitor, gauge = self.status, self._monitor, self.gauge
-        self._unread_ms = min(self._unread_ms + dt_ms, 1 << 29)
+    def _switch(self, dt_ms: int) -> None:
+        status, readings, protection = self.status, self.readings, self.protection
+        switches, trips = self._switches, protection.trips
+        findings = (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
+        findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
+        findings |= 0 if self._monitor.discharge_on or readings.faults & Status.CHIP else PRECHARGING
+        findings |= ABANDONED if self.shutdown.is_due(readings, protection, dt_ms) else 0
+        _, status.state, may_charge, may_discharge = state_for(findings)
+        status.charge_on = may_charge and self._monitor.charge_on
+        status.discharge_on = may_discharge and self._monitor.discharge_on
+        if readings.faults & Status.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
+            status.state = _BY_OPEN_SWITCHES[2 - status.charge_on - status.discharge_on]
+        switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Status.UNDER_VOLTAGE, dt_ms)
         try:
-            monitor.read(status.cell_mv)
+            switches.set(readings, may_charge, may_discharge)
+            status.balancing = self._balancer.step(readings, trips, dt_ms)
         except OSError as error:
-            self._complain(error)
-            return False
-        gauge.set_isolated(monitor.isolated)
-        faults = gauge.step(status.cell_mv, monitor.current_ma, monitor.temperature_dc, self._unread_ms)
-        if self._overlay:
-            self._overlay.step(status.cell_mv, monitor.current_ma, monitor.temperature_dc, self._unread_ms)
-        self._unread_ms = 0
-        status.current_ma, status.temperature_dc = monitor.current_ma, monitor.temperature_dc
-        self._lowest_mv, self._highest_mv = min(status.cell_mv), max(status.cell_mv)
-        if faults:
-            return False
-        self._complained = False
-        limit_ma = min(gauge.charge_limit_ma, self._settings.charge_ma)
-        if limit_ma > status.charge_limit_ma:
-            rise_ma = (limit_ma - status.charge_limit_ma) // (_CHARGE_RISE_MS // min(dt_ms, _CHARGE_RISE_MS))
-            limit_ma = status.charge_limit_ma + rise_ma + 1
-        status.charge_limit_ma = limit_ma
-        status.discharge_limit_ma = min(gauge.discharge_limit_ma, self._settings.discharge_ma)
-        return True
+            readings.complain(error)
 
-    def _act(self, trips: int) -> None:
-        status, monitor = self.status, self._monitor
-        charge, discharge = not trips & STOPS_CHARGE, not trips & STOPS_DISCHARGE
-        status.charge_on, status.discharge_on = charge and monitor.charge_on, discharge and monitor.discharge_on
-        if not charge:
-            status.charge_limit_ma = 0
-        monitor.switch(charge, discharge)
-        self._balance_ms += status.dt_ms
-        if monitor.balances and (self._balance_ms >= _BALANCE_EVERY_MS or (status.balancing and trips & Status.SENSOR)):
-            self._balance_ms = 0
-            gentle = -self._settings.capacity_mah // 50 < status.current_ma < self._settings.capacity_mah // 4
-            if gentle and status.measured and not trips & Status.SENSOR and status.temperature_dc < _BALANCE_BELOW_DC:
-                status.balancing = choose(status.cell_mv, self._lowest_mv, self._settings.balance_mv, status.balancing)
-            else:
-                status.balancing = 0
-            monitor.balance(status.balancing)
+    def _name_causes(self, chip: int) -> None:
+        status, protection = self.status, self.protection
+        causes = protection.trips | chip
+        self._starting = self._starting and causes & Status.SENSOR != 0
+        # Waiting for a second of good readings is no fault, and a known cause is no lost sensor.
+        waiting = self._starting and (self.readings.trusted or self.readings.is_starting())
+        if waiting or causes & (Status.OPEN_WIRE | Status.DEAD_CELL):
+            causes &= ~Status.SENSOR
+        status.causes, status.trips, status.warnings = causes, coarse(causes), coarse(protection.warnings)
 
-    def _complain(self, error: OSError) -> None:
-        if not self._complained:
-            print("# The monitor chip does not answer rightly:", error)
-        self._complained = True
+    def _estimate(self) -> None:
+        status, readings = self.status, self.readings
+        settings, gauge = self._settings, self.gauge
+        status.dt_ms, self._unreported_ms = self._unreported_ms, 0
+        self._means.move_to(status, readings)
+        status.temperature_dc, status.fet_dc = readings.temperature_dc, readings.fet_dc
+        status.coldest_dc, status.hottest_dc = readings.coldest_dc, readings.hottest_dc
+        status.measured = readings.trusted
+        if readings.trusted:
+            gauge.set_isolated(self._switches.isolated and abs(status.current_ma) <= settings.leak_ma)
+            gauge.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
+            if self._overlay:
+                self._overlay.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
+            self._unread_ms = 0
+            self._set_limits()
+
+    def _set_limits(self) -> None:
+        status, readings = self.status, self.readings
+        settings, gauge = self._settings, self.gauge
+        most_ma = settings.trickle_ma if self.protection.deep else settings.charge_ma
+        most_ma = derated_ma(most_ma, settings.charge_range_dc, settings.fet_max_dc, readings)
+        charging = self._charging
+        charging.step(status, min(most_ma, gauge.charge_limit_ma) if status.charge_on else 0)
+        status.charge_limit_ma, status.charge_mv = charging.limit_ma, charging.pack_mv
+        status.charge_stage = charging.stage
+        most_ma = derated_ma(settings.discharge_ma, settings.discharge_range_dc, settings.fet_max_dc, readings)
+        status.discharge_limit_ma = min(most_ma, gauge.discharge_limit_ma)
+
+    def _report(self) -> None:
+        for link in self._links:
+            try:
+                link.report(self.status)
+            except Exception as error:  # protection does not depend on any link
+                if not self._link_failed:
+                    say("A link has failed, and the BMS goes on without it: %r" % error)
+                self._link_failed = True
+        if self.status.clear_asked:
+            self.status.clear_asked = False
+            self.protection.clear()

@@ -1,12 +1,19 @@
 """A pack's settings, from its board file and its cell, checked before anything is switched."""
 
 from wattleft._shim import TYPE_CHECKING, const
+from wattleft.gauge._model import ocv
 
 if TYPE_CHECKING:
     from typing import Any
 
 _FORMAT = const(1)
 _DAY_S = const(86_400)
+_LONGEST_PASS_MS = const(250)  # so that no body diode carries a load for a second
+_COPPER_FLOOR_MV = const(1500)  # below it, a 4 V lithium-ion cell may have dissolved copper from its anode
+
+
+def ocv_mv(cell: "Any", soc_bp: int) -> int:
+    return ocv(cell._MODEL, (soc_bp << 12) // 625) >> 4
 
 
 class Settings:
@@ -27,9 +34,38 @@ class Settings:
         self.under_mv = self._take("under_mv", self.v_min_mv - 50, self.v_min_mv - 300, self.v_min_mv)
         self.balance_mv = self._take("balance_mv", max(self.v_max_mv - 200, self.v_min_mv), self.v_min_mv, self.over_mv)
         self.charge_range_dc, self.discharge_range_dc = cell.CHARGE_RANGE_DC, cell.DISCHARGE_RANGE_DC
+        self.passes_a_period = -(-self.period_ms // _LONGEST_PASS_MS)
+        self.pass_ms = self.period_ms // self.passes_a_period
+        self._take_protection()
+        self._take_charging(cell)
         self.estimator = self._unread.pop("estimator", None)
         if self._unread:
             raise ValueError("PACK has no setting named %s." % ", ".join(sorted(map(repr, self._unread))))
+
+    def _take_protection(self) -> None:
+        self.charge_trip_ma, self.discharge_trip_ma = self.charge_ma * 6 // 5, self.discharge_ma * 6 // 5
+        self.short_ma = 3 * self.discharge_ma
+        # A sensor's offset goes with its range. Over `flowing_ma` a current has a direction; over `leak_ma` it is real.
+        self.leak_ma = max(self.charge_ma // 50, self.discharge_ma // 50, 20)
+        self.flowing_ma = min(self.leak_ma // 2, 500)
+        self.fet_max_dc = self._take("fet_max_dc", 900, 500, 1200)
+        self.precharge_ms = self._take("precharge_ms", 0, 0, 30_000)
+        self.shutdown_s = self._take("shutdown_s", _DAY_S, 0, 5 * _DAY_S)
+        # LFP, titanate and sodium-ion cells, whose ranges lie lower, stand a deeper discharge.
+        least_mv = self.v_min_mv // 2  # the gauge takes no lower reading
+        floor_mv = max(least_mv, _COPPER_FLOOR_MV) if self.v_max_mv >= 4000 and self.v_min_mv >= 2400 else least_mv
+        self.floor_mv = self._take("floor_mv", floor_mv, least_mv, self.under_mv - 100)
+        most_ma = max(min(self.capacity_mah // 5, self.charge_ma), 1)
+        self.trickle_ma = self._take("trickle_ma", min(self.capacity_mah // 20, most_ma), 1, most_ma)
+
+    def _take_charging(self, cell: "Any") -> None:
+        most_mv = self.v_max_mv - 10  # a charger's own voltage limit must be safe without the current limit
+        least_mv = min(ocv_mv(cell, 5000), most_mv)
+        self.absorb_mv = self._take("absorb_mv", min(ocv_mv(cell, 9950) + 70, most_mv), least_mv, self.v_max_mv)
+        float_mv = min(ocv_mv(cell, 9700) + 10, self.absorb_mv)
+        self.float_mv = self._take("float_mv", float_mv, least_mv, self.absorb_mv)
+        self.absorb_s = self._take("absorb_s", 1800, 120, _DAY_S)
+        self.charger_lag_s = self._take("charger_lag_s", 60, 1, 120)
 
     def _take(self, name: str, default: "int | None", least: int, most: int) -> int:
         value = self._unread.pop(name, default)

@@ -8,6 +8,7 @@ import os
 import struct
 from binascii import crc32
 
+from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
@@ -108,9 +109,9 @@ class Storage:
 
             self._slots = open_sectors()
             if not self._slots:
-                print("# State is not saved to flash: a power cut could erase the firmware. See docs/board.md.")
+                say("State is not saved to flash: a power cut could erase the firmware. See docs/board.md.")
             elif len(self._slots) == 1:
-                print("# State has one flash sector: a power cut during a save loses it.")
+                say("State has one flash sector: a power cut during a save loses it.")
 
     def load(self) -> "tuple[bytes | None, bool]":
         """The newest payload, and whether it is recent enough for its SOC to be trusted."""

@@ -9,25 +9,29 @@ if TYPE_CHECKING:
 _SUBCOMMAND = const(0x3E)
 _DATA = const(0x40)
 _CHECKSUM = const(0x60)
+_LENGTH = const(0x61)
 _SETTLE_MS = const(2)
 _POLLS = const(10)
 
 
-@micropython.viper
-def crc8(crc: int, byte: int) -> int:
-    crc ^= byte
+def _crc8(byte: int) -> int:
     for _ in range(8):
-        crc = ((crc << 1) ^ 7 if crc & 0x80 else crc << 1) & 0xFF
-    return crc
+        byte = (byte << 1 ^ 7 if byte & 0x80 else byte << 1) & 0xFF
+    return byte
+
+
+_CRC8 = bytes([_crc8(byte) for byte in range(256)])  # indexed by the CRC so far, xor the next byte
 
 
 @micropython.viper
 def _strip(raw: ptr8, into: ptr8, count: int, crc: int) -> int:
     """Copy each byte from before its CRC; return whether all agree. The first CRC goes on from `crc`."""
+    table = ptr8(_CRC8)
     for k in range(count):
-        if int(crc8(crc, raw[2 * k])) != raw[2 * k + 1]:
+        byte = raw[2 * k]
+        if table[crc ^ byte] != raw[2 * k + 1]:
             return 0
-        into[k] = raw[2 * k]
+        into[k] = byte
         crc = 0
     return 1
 
@@ -36,10 +40,10 @@ class BqBus:
     def __init__(self, i2c: "Any", address: int, crc: bool) -> None:
         self._i2c, self._address, self.crc = i2c, address, crc
         # A transfer's length is its buffer's, and a slice would allocate.
-        self._buffers = {size: bytearray(size) for size in (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)}
+        self._buffers = {size: bytearray(size) for size in (1, 2, 3, 4, 6, 8, 12, 32, 40, 64, 80)}
 
     def _opening(self, register: int) -> int:
-        return crc8(crc8(0, self._address << 1), register)
+        return _CRC8[_CRC8[self._address << 1] ^ register]
 
     def read(self, register: int, count: int) -> bytearray:
         """The result is good until the next transfer."""
@@ -49,7 +53,7 @@ class BqBus:
             return data
         raw = self._buffers[2 * count]
         self._i2c.readfrom_mem_into(self._address, register, raw)
-        if not _strip(raw, data, count, crc8(self._opening(register), self._address << 1 | 1)):
+        if not _strip(raw, data, count, _CRC8[self._opening(register) ^ (self._address << 1 | 1)]):
             raise OSError("wrong CRC")
         return data
 
@@ -61,12 +65,15 @@ class BqBus:
         if self.crc:
             raw = self._buffers[2 * len(data)]
             for k in range(len(data)):
-                raw[2 * k], raw[2 * k + 1] = data[k], crc8(0 if k else self._opening(register), data[k])
+                raw[2 * k], raw[2 * k + 1] = data[k], _CRC8[(0 if k else self._opening(register)) ^ data[k]]
             data = raw
         self._i2c.writeto_mem(self._address, register, data)
 
     def send(self, code: int, value: int = 0, size: int = 0) -> None:
-        """A subcommand with `size` bytes of data, or a write to data memory at `code`."""
+        """A subcommand with `size` bytes of data, or a write to data memory at `code`.
+
+        It may be lost with no error: an STM32 does not report a data byte that is not acknowledged.
+        """
         data = self._buffers[2 + size]
         data[0], data[1] = code & 0xFF, code >> 8
         for k in range(size):
@@ -79,15 +86,23 @@ class BqBus:
             self._write(_CHECKSUM, data)
         _clock.sleep_ms(_SETTLE_MS)
 
-    def ask(self, code: int, size: int) -> int:
-        """The first `size` bytes of a subcommand's reply, or of data memory."""
+    def fetch(self, code: int, size: int) -> bytearray:
+        """A subcommand's reply, or data memory, of at least `size` bytes. It is good until the next transfer."""
         self.send(code)
         for _ in range(_POLLS):
             if self.word(_SUBCOMMAND) == code:
-                seal = self.word(_CHECKSUM)
-                reply = self.read(_DATA, 32)[: max((seal >> 8) - 4, 0)]
-                if len(reply) < size or ~(sum(reply) + (code & 0xFF) + (code >> 8)) & 0xFF != seal & 0xFF:
+                # Length, data, checksum: to read the first and the last together would move the chip on a block.
+                length = self.read(_LENGTH, 1)[0] - 4
+                reply, total = self.read(_DATA, 32), (code & 0xFF) + (code >> 8)
+                if not size <= length <= 32:
+                    raise OSError("wrong length")
+                for k in range(length, 32):
+                    reply[k] = 0
+                if ~(total + sum(reply)) & 0xFF != self.read(_CHECKSUM, 1)[0]:
                     raise OSError("wrong checksum")
-                return int.from_bytes(reply[:size], "little")
+                return reply
             _clock.sleep_ms(1)
         raise OSError("no reply to subcommand 0x%04X" % code)
+
+    def ask(self, code: int, size: int) -> int:
+        return int.from_bytes(self.fetch(code, size)[:size], "little")

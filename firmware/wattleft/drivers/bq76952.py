@@ -1,16 +1,18 @@
-"""Texas Instruments BQ76952: 3 to 16 cells, the current, a thermistor on TS1, both FETs, and balancing.
+"""Texas Instruments BQ76952: 3 to 16 cells, the current, thermistors, the FETs, and balancing.
 
-monitor = BQ76952(I2C(0, freq=400_000), shunt_uohm=500)
+monitor = BQ76952(I2C(0, freq=400_000), shunt_uohm=500, cell_thermistors=("TS1", "HDQ"), fet_thermistor="TS3")
 """
 
-import struct
+from array import array
 
 from wattleft import _clock
 from wattleft._shim import TYPE_CHECKING, const, micropython, ptr8, ptr32
 from wattleft.drivers._bq_bus import BqBus
+from wattleft.drivers._bq_memory import measuring, protecting, switching
+from wattleft.drivers._bq_thermistors import Thermistors
+from wattleft.links.status import Status
 
 if TYPE_CHECKING:
-    from array import array
     from typing import Any
 
     from wattleft.bms.settings import Settings
@@ -19,16 +21,25 @@ if TYPE_CHECKING:
 _SAFETY = const(0x02)  # alert and status A, B and C in turn
 _BATTERY_STATUS = const(0x12)
 _CELLS = const(0x14)
-_STACK = const(0x34)  # then the PACK pin, the LD pin and the current
-_TS1 = const(0x70)
+_STACK = const(0x34)
+_LD_PIN = const(0x38)
+_CC2 = const(0x3A)  # the current of the last 3 ms
 _FET_STATUS = const(0x7F)
 _CONFIGURING = const(0x0001)  # battery status
+_MAY_SLEEP = const(0x0004)
 _WAS_RESET = const(0x0008)
 _PERMANENT_FAIL = const(0x1000)
+_SHUTTING_DOWN = const(0x2000)
+_CHARGE_FETS = const(0x03)  # FET status
+_DISCHARGE_FET = const(0x04)
+_PREDISCHARGE_FET = const(0x08)
 
 # Subcommands
+_SHUTDOWN = const(0x0010)
+_RESET = const(0x0012)
 _TOGGLE_FET_ENABLE = const(0x0022)
 _MANUFACTURING_STATUS = const(0x0057)
+_MEANS = const(0x0075)
 _BALANCE = const(0x0083)
 _BEGIN_CONFIG = const(0x0090)
 _END_CONFIG = const(0x0092)
@@ -36,46 +47,79 @@ _ALL_FETS_ON = const(0x0096)
 _FET_CONTROL = const(0x0097)
 _FORBID_SLEEP = const(0x009A)
 _FET_ENABLED = const(0x10)
+_CC1 = const(22)  # in _MEANS: the current of the last 250 ms, which hold whole periods of both 100 and 120 Hz
 _DISCHARGE_OFF = const(0x03)  # in _FET_CONTROL, whose order and polarity are not _FET_STATUS's
 _CHARGE_OFF = const(0x0C)
+_BOTH_OFF = const(0x0F)
 
-_SHORT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
-_FIRST_SCAN_MS = const(200)
+# What each bit of safety status A, and then of B, is in the firmware's terms
+_FAULTS = (
+    0, 0, Status.UNDER_VOLTAGE, Status.OVER_VOLTAGE,
+    Status.CHARGE_CURRENT, Status.DISCHARGE_CURRENT, Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT,
+    Status.CHARGE_COLD, Status.DISCHARGE_COLD, Status.CHIP, 0,
+    Status.CHARGE_HOT, Status.DISCHARGE_HOT, Status.SWITCH_HOT, Status.SWITCH_HOT,
+)  # fmt: skip
+
+_FULL_SCAN_MS = const(250)
+_MS_A_SETTING = const(50)  # a subcommand any sooner after they change can make the chip reset itself
+_WAKE_MV = const(1000)  # on the LD pin, less a margin
+_MOST_IGNORED = const(4)  # orders to open, in a row
+_SILENCE_MS = const(60_000)
 
 
 @micropython.viper
-def _gather(data: ptr8, cell_mv: ptr32, inputs: int) -> int:
-    """Copy the connected inputs, and return their sum."""
+def _add_cells(data: ptr8, sum_mv: ptr32, inputs: int, times: int) -> int:
+    """Add each connected input so many times; return their total. A negative voltage counts as 0."""
     total = cell = 0
     for k in range(16):
         if inputs >> k & 1:
-            mv = ((data[2 * k] | data[2 * k + 1] << 8) ^ 0x8000) - 0x8000
-            cell_mv[cell] = mv
-            total += mv
+            mv = data[2 * k] | data[2 * k + 1] << 8
+            if mv < 0x8000:
+                sum_mv[cell] = sum_mv[cell] + times * mv
+                total += mv
             cell += 1
     return total
 
 
-def _float_bits(value: float) -> int:
-    return int.from_bytes(struct.pack("<f", value), "little")
+def _signed(data: bytearray, at: int) -> int:
+    return ((data[at] | data[at + 1] << 8) ^ 0x8000) - 0x8000
 
 
 class BQ76952:
-    """`inputs` has a bit for each input that has a cell. Without it they are the lowest, and the 16th."""
+    """`inputs` has a bit for each input that has a cell. Without it they are the lowest, and the 16th.
+
+    Thermistors are 10 kOhm, and named by their pins, with a "?" if they may be absent. `trickle` says that a FET and
+    a resistor are fitted to PCHG.
+    """
 
     balances = True
 
-    def __init__(self, i2c: "Any", shunt_uohm: int, crc: bool = False, inputs: int = 0, address: int = 0x08) -> None:
-        self.current_ma = self.temperature_dc = self.overloads = 0
-        self.alarm = self.charge_on = self.discharge_on = self.isolated = False
+    def __init__(
+        self,
+        i2c: "Any",
+        shunt_uohm: int,
+        crc: bool = False,
+        inputs: int = 0,
+        address: int = 0x08,
+        cell_thermistors: tuple = ("TS1",),
+        fet_thermistor: "str | None" = None,
+        trickle: bool = False,
+    ) -> None:
+        self.current_ma = self.recent_ma = self.terminal_mv = self.overloads = self.faults = 0
+        self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
+        self.fet_dc: int | None = None
+        self.alarm = self.charge_on = self.discharge_on = self.isolated = self.precharging = self.starting = False
         self._bus = BqBus(i2c, address, crc)
-        self._shunt_uohm, self._inputs = shunt_uohm, inputs
-        self._unit_ma = 1
-        self._memory: tuple = ()
+        self._shunt_uohm, self._inputs, self._trickle = shunt_uohm, inputs, trickle
+        self._cell_thermistors, self._fet_thermistor = cell_thermistors, fet_thermistor
+        self._sum_mv = array("i", [0] * 16)
+        self._samples = self._cc2_ma = self._ignored = 0
+        self._unit_ma, self._off = 1, _BOTH_OFF
+        self._silent_until: int | None = None
         self._configured = False
 
     def prepare(self, settings: "Settings") -> None:
-        """Work out the chip's own protections, a little outside the firmware's. Raises ValueError."""
+        """Raises ValueError."""
         series, most_ma = settings.series, max(settings.charge_ma, settings.discharge_ma)
         if not 3 <= series <= 16:
             raise ValueError("A BQ76952 takes 3 to 16 cells in series, not %d." % series)
@@ -84,75 +128,49 @@ class BQ76952:
             raise ValueError("inputs must have one of its 16 bits set for each of the %d cells." % series)
         if type(self._shunt_uohm) is not int or not 50 <= self._shunt_uohm <= 100_000 or most_ma > 250_000:
             raise ValueError("A BQ76952 needs shunt_uohm from 50 to 100000, and measures packs of up to 250 A.")
-        self._unit_ma = 1 if most_ma < 16_000 else 10
-        gain = 7568.4 / self._shunt_uohm
-        short_mv = 3 * settings.discharge_ma * self._shunt_uohm // 1_000_000
-        charge, discharge = settings.charge_range_dc, settings.discharge_range_dc
-        self._memory = (
-            (0x9303, 0x05 if self._unit_ma == 1 else 0x06, 1),
-            (0x9304, self._inputs, 2),
-            (0x91A8, _float_bits(gain), 4),
-            (0x91AC, _float_bits(gain * 298261.6178), 4),
-            (0x92FD, 0x07, 1),  # TS1 is a cell thermistor
-            (0x9308, 0x2D, 1),  # FETs wait for the host
-            (0x9335, 0x00, 1),  # only the host balances...
-            (0x9339, 20, 1),  # ...its request lapses after 20 s...
-            (0x933A, 4, 1),  # ...and names up to 4 cells
-            (0x9261, 0xBC, 1),  # protections on: short circuit, both currents, both voltages
-            (0x9262, 0x73, 1),  # cell heat and cold each way, and the die's heat
-            (0x9263, 0x02, 1),  # the host's silence
-            (0x9266, 0x51, 1),  # which of those last two sets open the charge FET...
-            (0x9267, 0x02, 1),
-            (0x926A, 0x62, 1),  # ...and which the discharge FET
-            (0x926B, 0x02, 1),
-            (0x92B2, 3, 2),  # seconds of silence: longer than a flash erase
-            (0x9275, max((settings.under_mv - 50) * 10 // 506, 20), 1),  # steps of 50.6 mV
-            (0x9276, 1000, 2),  # steps of 3.3 ms
-            (0x9278, min((settings.over_mv + 20) * 10 // 506 + 1, 110), 1),
-            (0x9279, 600, 2),
-            (0x9280, self._current_steps("charge_ma", settings.charge_ma, 62), 1),
-            (0x9281, 127, 1),
-            (0x9282, self._current_steps("discharge_ma", settings.discharge_ma, 100), 1),
-            (0x9283, 127, 1),
-            (0x9286, min(sum(mv < short_mv for mv in _SHORT_MV), 15), 1),
-            (0x9287, 8, 1),  # 105 us
-        )
-        for address, celsius, back in (
-            (0x929A, charge[1] // 10 + 5, -5),
-            (0x929D, discharge[1] // 10 + 5, -5),
-            (0x92A6, max(charge[0] // 10 - 3, -40), 3),
-            (0x92A9, max(discharge[0] // 10 - 3, -40), 3),
-        ):  # each temperature's threshold, and where it recovers
-            self._memory += (address, celsius & 0xFF, 1), (address + 2, (celsius + back) & 0xFF, 1)
+        self._thermistors = Thermistors(self._cell_thermistors, self._fet_thermistor)
+        self._unit_ma, self._settings = 1 if most_ma < 16_000 else 10, settings
+        self._memory()  # it refuses a shunt that does not suit
 
-    def _current_steps(self, name: str, current_ma: int, most: int) -> int:
-        """Half again the current, in steps of 2 mV across the shunt."""
-        if current_ma * self._shunt_uohm * 6 // 10_000_000 > most:
-            raise ValueError("%s puts over %d mV on the shunt. Use a smaller shunt." % (name, 2 * most * 5 // 6))
-        return min(max(current_ma * self._shunt_uohm * 3 // 4_000_000 + 1, 2), most)
+    def _memory(self) -> list:
+        """Made anew when it is needed, which saves a board 2 KB."""
+        memory = measuring(self._inputs, self._shunt_uohm, self._unit_ma) + self._thermistors.memory()
+        memory += protecting(self._settings, self._shunt_uohm, self._thermistors.guards_fets())
+        return memory + switching(self._settings, self._trickle)
 
-    def _configure(self) -> None:
+    def _configure(self, state: int) -> None:
+        """Raises OSError until it is done, which takes some passes. Only what differs is written."""
         bus = self._bus
-        bus.send(_FET_CONTROL, _CHARGE_OFF | _DISCHARGE_OFF, 1)
-        self._enter(_BEGIN_CONFIG, _CONFIGURING)
-        for address, value, size in self._memory:
-            bus.send(address, value, size)
-            if bus.ask(address, size) != value:
-                raise OSError("setting 0x%04X was not taken" % address)
-        self._enter(_END_CONFIG, 0)
-        bus.send(_FORBID_SLEEP)  # asleep, it measures only every few seconds
-        # Swap the power-up block for the one that `switch` lifts, while the FETs are disabled.
+        if state & _SHUTTING_DOWN:  # a charger came before it was down, and it would wait for that to go
+            bus.send(_RESET)
+            self._leave_alone(_FULL_SCAN_MS)
+        bus.send(_FET_CONTROL, _BOTH_OFF, 1)
         self._enable_fets(0)
+        changes = [entry for entry in self._memory() if bus.ask(entry[0], entry[2]) != entry[1]]
+        if changes or state & (_WAS_RESET | _CONFIGURING):
+            self._begin_config()
+            for address, value, size in changes:
+                bus.send(address, value, size)
+                if bus.ask(address, size) != value:
+                    raise OSError("setting 0x%04X was not taken" % address)
+            try:
+                bus.send(_END_CONFIG)
+            finally:  # it may have been heard even so
+                self._leave_alone(_FULL_SCAN_MS + _MS_A_SETTING * len(changes))
+        # Swap the power-up block for the one that `switch` lifts, while the FETs are disabled.
         bus.send(_ALL_FETS_ON)
-        bus.send(_FET_CONTROL, _CHARGE_OFF | _DISCHARGE_OFF, 1)
+        bus.send(_FET_CONTROL, _BOTH_OFF, 1)
         self._enable_fets(_FET_ENABLED)
-        _clock.sleep_ms(_FIRST_SCAN_MS)
-        self._configured = True
+        self._configured, self._off = True, _BOTH_OFF
 
-    def _enter(self, subcommand: int, mode: int) -> None:
-        self._bus.send(subcommand)
+    def _leave_alone(self, wait_ms: int) -> None:
+        self.starting, self._silent_until = True, _clock.ticks_add(_clock.ticks_ms(), wait_ms)
+        self._talking()
+
+    def _begin_config(self) -> None:
+        self._bus.send(_BEGIN_CONFIG)
         for _ in range(20):
-            if self._bus.word(_BATTERY_STATUS) & _CONFIGURING == mode:
+            if self._bus.word(_BATTERY_STATUS) & _CONFIGURING:
                 return
             _clock.sleep_ms(2)
         raise OSError("the chip does not change its mode")
@@ -164,29 +182,83 @@ class BQ76952:
             self._bus.send(_TOGGLE_FET_ENABLE)
         raise OSError("the FETs cannot be enabled")
 
-    def read(self, cell_mv: "array") -> None:
-        """Raises OSError. A chip that has lost its settings gets them first."""
-        bus = self._bus
-        state = bus.word(_BATTERY_STATUS)
-        if state & (_WAS_RESET | _CONFIGURING) or not self._configured:
-            self._configured = False
-            self._configure()
-        total_mv = _gather(bus.read(_CELLS, 32), cell_mv, self._inputs)
-        data = bus.read(_STACK, 8)
-        if abs(10 * (data[0] | data[1] << 8) - total_mv) > 500 + (total_mv >> 3):
+    def _talking(self) -> BqBus:
+        if self._silent_until is not None:
+            if _clock.ticks_diff(self._silent_until, _clock.ticks_ms()) > 0:
+                raise OSError("it is starting" if self.starting else "it keeps its FETs closed, until its watchdog acts")
+            self._silent_until, self.starting = None, False
+        return self._bus
+
+    def sample(self) -> None:
+        """One scan of the voltages. Each is 3 ms of a ripple, so `read` gives the mean of several."""
+        if not self._configured:
+            return
+        data = self._talking().read(_CELLS, 40)
+        total_mv = _add_cells(data, self._sum_mv, self._inputs, 0)
+        if abs(10 * _signed(data, _STACK - _CELLS) - total_mv) > 500 + (total_mv >> 3):
             raise OSError("the cells do not add up to the stack")
-        self.current_ma = (((data[6] | data[7] << 8) ^ 0x8000) - 0x8000) * self._unit_ma
-        self.temperature_dc = bus.word(_TS1) - 2732
-        data = bus.read(_SAFETY, 6)
-        self.alarm = bool(data[1] or data[3] or data[5] or state & _PERMANENT_FAIL)
-        self.overloads = (4 if data[1] & 0x10 else 0) | (8 if data[1] & 0xE0 else 0)  # as Status has them
+        _add_cells(data, self._sum_mv, self._inputs, 1)
+        self._samples += 1
+        self.terminal_mv = 10 * _signed(data, _LD_PIN - _CELLS)
+        cc2_ma = self._unit_ma * _signed(data, _CC2 - _CELLS)
+        self.recent_ma, self._cc2_ma = cc2_ma + self._cc2_ma >> 1, cc2_ma  # one alone may lie in a ripple's trough
+
+    def read(self, cell_mv: array) -> None:
+        """Raises OSError. A chip that has lost its settings gets them first."""
+        try:
+            state = self._talking().word(_BATTERY_STATUS)
+            if state & (_WAS_RESET | _CONFIGURING | _SHUTTING_DOWN) or not self._configured:
+                self._configured = False
+                self._forget_samples()
+                self._configure(state)
+            self.sample()
+            for cell in range(len(cell_mv)):
+                cell_mv[cell] = (self._sum_mv[cell] + (self._samples >> 1)) // self._samples
+        finally:
+            self._forget_samples()
+        bus = self._bus
+        if state & _MAY_SLEEP:  # asleep, it measures only every few seconds
+            bus.send(_FORBID_SLEEP)
+        self.current_ma = self._unit_ma * _signed(bus.fetch(_MEANS, _CC1 + 2), _CC1)
+        thermistors = self._thermistors
+        thermistors.read(bus)
+        self.temperature_dc, self.fet_dc = thermistors.mean_dc, thermistors.fet_dc
+        self.coldest_dc, self.hottest_dc = thermistors.coldest_dc, thermistors.hottest_dc
+        self._read_faults(state)
         fets = bus.read(_FET_STATUS, 1)[0]
-        self.charge_on, self.discharge_on, self.isolated = bool(fets & 1), bool(fets & 4), not fets & 15
+        self.charge_on, self.discharge_on = bool(fets & _CHARGE_FETS), bool(fets & _DISCHARGE_FET)
+        self.precharging, self.isolated = bool(fets & _PREDISCHARGE_FET), not fets & 15
+
+    def _forget_samples(self) -> None:
+        self._samples = 0
+        for cell in range(16):
+            self._sum_mv[cell] = 0
+
+    def _read_faults(self, state: int) -> None:
+        data = self._bus.read(_SAFETY, 6)
+        bits = data[1] | data[3] << 8
+        self.faults = Status.CHIP if state & _PERMANENT_FAIL or data[5] & ~0x02 else 0  # this read ends the watchdog's
+        for bit in range(16 if bits else 0):
+            self.faults |= _FAULTS[bit] if bits >> bit & 1 else 0
+        self.alarm = bool(self.faults)
+        self.overloads = self.faults & (Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT)
 
     def switch(self, charge: bool, discharge: bool) -> None:
-        """An unconfigured chip protects nothing, so it is only ever told to open."""
+        """An unconfigured chip protects nothing, so it is only ever told to open.
+
+        A write can be lost unseen. If the FETs stay closed, fall silent: any read would keep the chip's watchdog fed.
+        """
+        bus, last_off = self._talking(), self._off
         off = (0 if charge else _CHARGE_OFF) | (0 if discharge else _DISCHARGE_OFF)
-        self._bus.send(_FET_CONTROL, off if self._configured else _CHARGE_OFF | _DISCHARGE_OFF, 1)
+        self._off = off if self._configured else _BOTH_OFF
+        try:
+            bus.send(_FET_CONTROL, self._off, 1)
+        finally:
+            off = self._off & last_off
+            ignored = off and bus.read(_FET_STATUS, 1)[0] & (off >> 2 | off << 2) & 15
+            self._ignored = min(self._ignored + 1, _MOST_IGNORED) if ignored else 0
+            if self._ignored == _MOST_IGNORED:
+                self._silent_until = _clock.ticks_add(_clock.ticks_ms(), _SILENCE_MS)
 
     def balance(self, cells: int) -> None:
         """`cells` has a bit for each cell of the pack. Repeat it within 20 s."""
@@ -195,4 +267,21 @@ class BQ76952:
             if self._inputs >> k & 1:
                 inputs |= (cells & 1) << k
                 cells >>= 1
-        self._bus.send(_BALANCE, inputs, 2)
+        self._talking().send(_BALANCE, inputs, 2)
+
+    def shut_down(self) -> bool:
+        """Repeat until it returns True. A voltage at the terminals, or a button on TS2, wakes the chip again."""
+        if self.terminal_mv < _WAKE_MV:  # only a rise of LD wakes it
+            try:
+                self._bus.send(_SHUTDOWN)
+                self._bus.send(_SHUTDOWN)  # the second cancels its delays
+            except OSError:
+                pass
+        return self.is_shut_down()
+
+    def is_shut_down(self) -> bool:
+        try:
+            self._bus.word(_BATTERY_STATUS)
+        except OSError:
+            return True
+        return False

@@ -14,6 +14,7 @@ _SHUNT = const(0x01)
 _BUS = const(0x02)
 _DIE = const(0xFF)
 _AVERAGED = const(0x4727)  # bus and shunt without end, 1100 us each, 64 at a time: a result every 141 ms
+_MODE = const(0x0007)
 _FIRST_MS = const(160)
 
 
@@ -37,7 +38,13 @@ class INA226:
             if self._word(_DIE) >> 4 != 0x226:
                 raise OSError("not an INA226")
             self._i2c.writeto_mem(self._address, _CONFIG, _AVERAGED.to_bytes(2, "big"))
+            if self._word(_CONFIG) != _AVERAGED:  # an STM32 does not report a data byte that is not acknowledged
+                raise OSError("the INA226 did not take its settings")
             _clock.sleep_ms(_FIRST_MS)
         self.pack_mv = self._word(_BUS) * 5 + 2 >> 2
         counts = (self._word(_SHUNT) ^ 0x8000) - 0x8000  # 2.5 uV
         self.current_ma = (counts * 2500 + (self.shunt_uohm >> 1)) // self.shunt_uohm
+
+    def power_down(self) -> None:
+        """Until the next `read`."""
+        self._i2c.writeto_mem(self._address, _CONFIG, (_AVERAGED & ~_MODE).to_bytes(2, "big"))

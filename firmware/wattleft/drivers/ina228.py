@@ -15,6 +15,7 @@ _SHUNT = const(0x04)
 _BUS = const(0x05)
 _DEVICE = const(0x3F)
 _AVERAGED = const(0xBB6B)  # bus and shunt without end, 1052 us each, 64 at a time: a result every 135 ms
+_MODE = const(0xF000)
 _FIRST_MS = const(150)
 
 
@@ -43,7 +44,15 @@ class INA228:
             if self._word(_DEVICE) >> 4 != 0x228:
                 raise OSError("not an INA228")
             self._i2c.writeto_mem(self._address, _CONFIG, b"\0\0")  # the wide range
+            if self._word(_CONFIG):  # an STM32 does not report a data byte that is not acknowledged
+                raise OSError("the INA228 did not take its range")
             self._i2c.writeto_mem(self._address, _ADC_CONFIG, _AVERAGED.to_bytes(2, "big"))
+            if self._word(_ADC_CONFIG) != _AVERAGED:
+                raise OSError("the INA228 did not take its settings")
             _clock.sleep_ms(_FIRST_MS)
         self.pack_mv = self._twenty_bits(_BUS) * 25 + 64 >> 7
         self.current_ma = (self._twenty_bits(_SHUNT) * 625 + self.shunt_uohm) // (2 * self.shunt_uohm)  # 312.5 nV
+
+    def power_down(self) -> None:
+        """Until the next `read`."""
+        self._i2c.writeto_mem(self._address, _ADC_CONFIG, (_AVERAGED & ~_MODE).to_bytes(2, "big"))

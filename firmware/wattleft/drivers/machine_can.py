@@ -1,6 +1,6 @@
 """A microcontroller's own CAN controller, through `machine.CAN` (MicroPython 1.28 and later).
 
-can = MachineCan(machine.CAN(1, 500_000))
+can = MachineCan(lambda: machine.CAN(1, 500_000))
 can.check()  # about once a second
 can.send(0x355, data)
 """
@@ -12,22 +12,40 @@ if TYPE_CHECKING:
 
 
 class MachineCan:
+    """`can` is the controller, or a function that makes it: that raises on a jammed bus, so each check tries it."""
+
     def __init__(self, can: "Any") -> None:
-        self._can = can
+        self._make: Any = can if callable(can) else None
+        self._can: Any = None if callable(can) else can
+        self._running = self._can is not None
+        self._timings: list = []
 
     def send(self, can_id: int, data: "bytes | bytearray") -> bool:
         """Queue a frame; False if there is no room, or the controller is off the bus."""
         can = self._can
-        return can.state() != can.STATE_BUS_OFF and can.send(can_id, data) is not None  # slot 0 is a success
+        if not self._running or can.state() == can.STATE_BUS_OFF:
+            return False
+        return can.send(can_id, data) is not None  # slot 0 is a success
 
     def check(self) -> bool:
-        """Leave bus-off, and drop unsent frames; True if there was nothing to do."""
+        """Start the controller or leave bus-off, and drop unsent frames; True if there was nothing to do."""
         can = self._can
-        if can.state() == can.STATE_BUS_OFF:
-            can.restart()
+        if not self._running or can.state() == can.STATE_BUS_OFF:
+            self._start()
             return False
         drained = True
         for slot in range(can.TX_QUEUE_LEN):
             if can.cancel_send(slot):
                 drained = False
         return drained
+
+    def _start(self) -> None:
+        """Raises OSError on a jammed bus. There an STM32's `restart` would wait for ever, but `init` gives up."""
+        self._running = False
+        if self._make:
+            self._can = self._make()
+        else:
+            self._timings = self._timings or self._can.get_timings()
+            bitrate, sjw, tseg1, tseg2 = self._timings[:4]
+            self._can.init(bitrate, sjw=sjw, tseg1=tseg1, tseg2=tseg2)
+        self._running = True

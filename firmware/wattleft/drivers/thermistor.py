@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _COLDEST_DC = const(-400)
 _STEP_DC = const(50)
-_NODES = const(26)
+_NODES = const(35)  # to 130 degC, for a FET
 
 
 class Thermistor:

@@ -7,7 +7,7 @@ link.report(status)  # on every pass
 from struct import pack_into
 
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.links.status import Status
+from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
 
 if TYPE_CHECKING:
     from typing import Protocol
@@ -26,7 +26,6 @@ _S16_MAX = const(32767)
 _HOT = Status.CHARGE_HOT | Status.DISCHARGE_HOT
 _COLD = Status.CHARGE_COLD | Status.DISCHARGE_COLD
 _BROKEN = Status.SENSOR | Status.CHIP | Status.INTERNAL
-_CHARGING = Status.OVER_VOLTAGE | Status.CHARGE_CURRENT | Status.CHARGE_HOT | Status.CHARGE_COLD
 
 
 def _s16(value: int) -> int:
@@ -35,6 +34,14 @@ def _s16(value: int) -> int:
 
 def _limit_da(limit_ma: int, switch_on: bool) -> int:
     return _s16(limit_ma // 100) if switch_on and limit_ma > 0 else 0
+
+
+def _stops_both_ways(status: Status) -> bool:
+    """Many inverters shut down on any alarm. So a trip that stops one way is only a warning, beside its 0 A limit."""
+    bits = status.trips | status.causes
+    if bits & Status.CHIP and not (status.charge_on or status.discharge_on):
+        return True
+    return bits & STOPS_CHARGE != 0 and bits & STOPS_DISCHARGE != 0
 
 
 class _Inverter:
@@ -77,7 +84,7 @@ class _Inverter:
         data = self._data
         charge_da = _limit_da(status.charge_limit_ma, status.charge_on)
         discharge_da = _limit_da(status.discharge_limit_ma, status.discharge_on)
-        # Charging is stopped by its current alone: under a lowered voltage, inverters discharge to reach it.
+        # Only the current ever goes to 0: under a voltage limit far below the pack's, inverters discharge to reach it.
         pack_into("<HhhH", data[0], 0, status.charge_mv // 100, charge_da, discharge_da, -(-status.discharge_mv // 100))
         soc_bp = status.gauge.display_bp
         soc_pct = max(1, min((soc_bp + 50) // 100, 99)) if 0 < soc_bp < 10000 else soc_bp // 100  # inverters act on 0
@@ -112,12 +119,14 @@ class Pylontech(_Inverter):
         super().__init__(can, (0x359, 0x35C, 0x35E), shared + own)
 
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
-        pack_into("<HH", self._data[3], 0, _pylontech_flags(status.trips), _pylontech_flags(status.warnings))
+        alarms = status.trips if _stops_both_ways(status) else 0
+        warnings = status.warnings | status.trips & ~alarms
+        pack_into("<HH", self._data[3], 0, _pylontech_flags(alarms), _pylontech_flags(warnings))
         charge_now = may_charge and status.trips & Status.UNDER_VOLTAGE != 0
         self._data[4][0] = may_charge << 7 | may_discharge << 6 | charge_now << 5
 
 
-# The causes behind each item of frame 0x35A, in its order. An item with none is sent as "not reported".
+# The causes behind each item of frame 0x35A, in its order
 _ITEMS = (
     -1,
     Status.OVER_VOLTAGE,
@@ -128,16 +137,17 @@ _ITEMS = (
     Status.CHARGE_COLD,
     Status.DISCHARGE_CURRENT,
     Status.CHARGE_CURRENT,
-    0,
-    0,
+    Status.SWITCH_FAILED | Status.PRECHARGE,
+    Status.SHORT_CIRCUIT,
     _BROKEN,
 )
+_RARE = Status.SWITCH_FAILED | Status.PRECHARGE | Status.SHORT_CIRCUIT
 
 
-def _victron_flags(bits: int) -> int:
+def _victron_flags(bits: int, reported: int) -> int:
     flags = 0
     for item in range(len(_ITEMS)):
-        if _ITEMS[item]:
+        if _ITEMS[item] & reported:
             flags |= (1 if bits & _ITEMS[item] else 2) << 2 * item
     return flags
 
@@ -148,10 +158,15 @@ class Victron(_Inverter):
     def __init__(self, can: "Can") -> None:
         shared = (bytearray(8), bytearray(6), bytearray(6))
         super().__init__(can, (0x35A, 0x35E), shared + (bytearray(8), bytearray(b"WATTLEFT")))
+        self._reported = ~_RARE  # those are "not reported" until they happen, since not every board can see them
 
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
         pack_into("<H", self._data[1], 4, status.gauge.display_bp)
-        pack_into("<II", self._data[3], 0, _victron_flags(status.trips), _victron_flags(status.warnings))
+        trips = status.trips | status.causes
+        self._reported |= trips
+        alarms = trips if _stops_both_ways(status) else 0
+        warnings = _victron_flags(status.warnings | trips & ~alarms, self._reported)
+        pack_into("<II", self._data[3], 0, _victron_flags(alarms, self._reported), warnings)
 
 
 class Sma(Victron):
@@ -159,9 +174,8 @@ class Sma(Victron):
 
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
         super()._fill_dialect(status, may_charge, may_discharge)
+        # It obeys the current limit, and would discharge the pack to reach a voltage limit below the pack's own.
+        charge_mv = max(status.charge_mv, min(sum(status.cell_mv) + 199, status.most_charge_mv))
         # It ignores a voltage outside these ranges, and silently keeps its previous one.
-        pack_into("<H", self._data[0], 0, min(status.charge_mv // 100, 630))
+        pack_into("<H", self._data[0], 0, min(charge_mv // 100, 630))
         pack_into("<H", self._data[0], 6, max(410, min(-(-status.discharge_mv // 100), 480)))
-        # Any alarm stops it both ways, so what only forbids charging is a warning beside the 0 A limit.
-        alarms, warnings = status.trips & ~_CHARGING, status.warnings | status.trips & _CHARGING
-        pack_into("<II", self._data[3], 0, _victron_flags(alarms), _victron_flags(warnings))

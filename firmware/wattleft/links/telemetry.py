@@ -7,6 +7,7 @@ link.report(status)
 import sys
 from array import array
 
+from wattleft._console import Outlet
 from wattleft._shim import TYPE_CHECKING, const, micropython, ptr8, ptr32
 
 if TYPE_CHECKING:
@@ -19,7 +20,10 @@ _WIDTHS = b"\x09\x03\x02\x04\x04\x05\x09\x04\x05\x05\x05\x09\x09\x09\x07\x05\x05
 _FIELDS = const(22)
 _CELL_WIDTH = b"\x04"
 _UPTIME_WRAP_S = const(1_000_000_000)
-_START = const(4)  # after "$WL1"
+_START = const(4)  # after "$WL1" or "#WS1"
+_STATE_WIDTHS = b"\x01\x01\x09\x06\x04\x04\x04"
+_STATE_EVERY_MS = const(10_000)
+_NO_FET_DC = const(-999)
 
 _SPACE = const(32)
 _MINUS = const(45)
@@ -60,7 +64,7 @@ def _render(line: ptr8, values: ptr32, widths: ptr8, count: int) -> int:
 
 @micropython.viper
 def _seal(line: ptr8, end: int, hex_digits: ptr8) -> int:
-    """Write the CRC-16/CCITT-FALSE of the line behind the star at `end`, and return it."""
+    """Write the CRC-16/CCITT-FALSE of the line behind the mark at `end`, and return it."""
     crc = 0xFFFF
     for at in range(end):
         top = (crc >> 8) ^ line[at]
@@ -71,33 +75,42 @@ def _seal(line: ptr8, end: int, hex_digits: ptr8) -> int:
     return crc
 
 
+class _Line:
+    def __init__(self, opening: bytes, widths: bytes, mark: bytes) -> None:
+        self.values, self._widths = array("i", [0] * len(widths)), widths
+        self._text = bytearray(opening + b"".join([b"," + b" " * width for width in widths]) + mark + b"0000\r\n")
+
+    def sealed(self) -> bytearray:
+        _seal(self._text, _render(self._text, self.values, self._widths, len(self.values)), b"0123456789ABCDEF")
+        return self._text
+
+
 class Telemetry:
-    """Writes telemetry version 1 to `stream`. `errors` counts the lines that it refused."""
+    """Writes telemetry version 1 to `stream`. `errors` counts the lines that it refused, or that were dropped.
 
-    def __init__(self, stream: "Any" = None) -> None:
+    `states` adds the lines that tell the state of the BMS. They are on by default only on the REPL's port.
+    """
+
+    def __init__(self, stream: "Any" = None, states: "bool | None" = None) -> None:
         self.errors = 0
-        self._stream = sys.stdout.buffer if stream is None else stream
-        self._uptime_s = 0
-        self._uptime_ms = 0
-        self._widths = b""
-        self._values = array("i")
-        self._line = bytearray()
-
-    def _size(self, series: int) -> None:
-        self._widths = _WIDTHS + _CELL_WIDTH * series
-        self._values = array("i", [0] * len(self._widths))
-        self._line = bytearray(b"$WL1" + b"".join([b"," + b" " * width for width in self._widths]) + b"*0000\r\n")
+        self._stream, self._outlet = sys.stdout.buffer if stream is None else stream, Outlet()
+        self._uptime_s = self._uptime_ms = 0
+        self._line: _Line | None = None
+        self._state_line = _Line(b"#WS1", _STATE_WIDTHS, b":") if states or (states is stream is None) else None
+        self._state_ms = _STATE_EVERY_MS
 
     def report(self, status: "Status") -> None:
         """Send one line. Only the first call allocates."""
         cell_mv, gauge = status.cell_mv, status.gauge
         if not self._line:
-            self._size(len(cell_mv))
+            self._line = _Line(b"$WL1", _WIDTHS + _CELL_WIDTH * len(cell_mv), b"*")
+        if self._state_line and status.state is not None:
+            self._report_state(self._state_line, status, status.state)
         elapsed_ms = self._uptime_ms + status.dt_ms
         self._uptime_s = (self._uptime_s + elapsed_ms // 1000) % _UPTIME_WRAP_S
         self._uptime_ms = elapsed_ms % 1000
 
-        values = self._values
+        values = self._line.values
         values[0] = self._uptime_s
         values[1] = self._uptime_ms
         values[2] = (
@@ -130,8 +143,25 @@ class Telemetry:
         for cell in range(len(cell_mv)):
             values[_FIELDS + cell] = cell_mv[cell]
 
-        _seal(self._line, _render(self._line, values, self._widths, len(values)), b"0123456789ABCDEF")
+        self._send(self._line)
+
+    def _report_state(self, line: _Line, status: "Status", state: int) -> None:
+        """When it changes, and now and then for a reader who has just come."""
+        values = line.values
+        self._state_ms += status.dt_ms
+        same = values[0] == state and values[1] == status.charge_stage and values[2] == status.causes
+        if same and self._state_ms < _STATE_EVERY_MS:
+            return
+        self._state_ms = 0
+        values[0], values[1], values[2] = state, status.charge_stage, status.causes
+        values[3], values[4], values[5] = status.charge_mv, status.coldest_dc, status.hottest_dc
+        values[6] = _NO_FET_DC if status.fet_dc is None else status.fet_dc
+        self._send(line)
+
+    def _send(self, line: _Line) -> None:
         try:
-            self._stream.write(self._line)
+            if self._outlet.write(self._stream, line.sealed()):
+                return
         except OSError:
-            self.errors += 1
+            pass
+        self.errors += 1

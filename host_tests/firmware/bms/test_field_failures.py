@@ -16,8 +16,8 @@ SLOW = {"period_ms": 1000}
 def test_switches_start_open_and_close_only_on_good_readings(tmp_path):
     lab = Lab(tmp_path, NCA)
     last = lab.run(5)
-    assert lab.closed_at(1) == (False, False)
-    assert lab.closed_at(3) == (True, True)
+    assert lab.closed_at(3) == (False, False)  # the chip takes 2 s to set up
+    assert lab.closed_at(4.5) == (True, True)
     assert last.trips == 0 and not any(sample.trips for sample in lab.samples)
 
 
@@ -25,12 +25,12 @@ def test_a_switch_never_closes_on_a_pack_that_is_out_of_range_at_boot(tmp_path):
     lab = Lab(tmp_path, NCA, ambient_c=-2)
     assert lab.run(10).trips == Status.CHARGE_COLD
     assert not any(row[4] for row in lab.history)
-    assert lab.chip.memory[0x9261 - 0x9180] == 0xBC
+    assert lab.chip.memory[0x9261] == 0xBC
 
 
 def test_only_discharge_allowed_is_the_exact_fet_byte(tmp_path):
     lab, sent = Lab(tmp_path, NCA, ambient_c=50), []
-    lab.at(9, lambda: sent.append(lab.chip.host_off))
+    lab.at(9, lambda: sent.append(lab.chip.guard.host_off))
     lab.run(10)
     assert sent == [0b1100]  # CHG and PCHG forced off; DSG and PDSG left alone
     assert lab.closed_at(9) == (False, True)
@@ -79,9 +79,10 @@ def test_saved_state_is_dropped_when_the_cell_changes(tmp_path):
 @pytest.mark.parametrize(("name", "soc"), [(NCA, [0.84, 0.84, 0.92, 0.84]), (LFP, [0.86, 0.86, 0.93, 0.86])])
 def test_with_one_high_cell_and_a_lagging_inverter_the_charge_limit_tapers(tmp_path, name, soc, lag_s):
     lab = Lab(tmp_path, name, lambda seconds: 30, settings={"period_ms": 500}, soc=soc)
-    lab.world.lag_s = lag_s
+    lab.world.habits.lag_s = lag_s
     lab.run(1500)
-    _, amps, _, highest_v, charging, _ = np.array(lab.history[20:]).T
+    trace = lab.trace(10)
+    amps, highest_v, charging = trace.amps, trace.highest_v, trace.charge_closed
     assert lab.profile.v_max - 0.06 < highest_v.max() <= lab.profile.v_max
     assert charging.all()
     after_peak = amps[np.argmax(amps) :]
@@ -94,7 +95,8 @@ def test_a_cell_that_relaxes_after_a_trip_does_not_make_the_switch_chatter(tmp_p
     lab = Lab(tmp_path, NCA, lambda seconds: amps if seconds < 1500 else -amps, settings=SLOW, soc=soc)
     lab.world.obeys = False
     lab.run(1800)
-    seconds, closed = np.array(lab.history[5:])[:, [0, fet]].T
+    trace = lab.trace(8)
+    seconds, closed = trace.seconds, trace[fet]
     opened, closed_again = seconds[np.flatnonzero(np.diff(closed))]
     assert opened < 1000 and closed_again > 1500
     assert any("-voltage" in message for message in lab.messages)
@@ -106,7 +108,7 @@ def test_an_overload_is_retried_ever_more_slowly(tmp_path):
     lab.run(260)
     seconds, closed = np.array(lab.history)[:, [0, 5]].T
     closings = seconds[np.flatnonzero(np.diff(closed) > 0)]
-    assert np.diff(closings) == pytest.approx([32, 62, 122], abs=2)
+    assert np.diff(closings) == pytest.approx([35, 65, 125], abs=2)  # each with its precharge, and 2 s of overload
 
 
 def test_the_wrap_of_the_tick_counter_changes_nothing(tmp_path):
@@ -152,8 +154,8 @@ def test_a_bus_that_fails_opens_the_switches_only_if_it_lasts_and_then_recovers(
 def test_a_monitor_chip_that_resets_gets_its_protections_back(tmp_path):
     lab = Lab(tmp_path, NCA, lambda seconds: -20)
     lab.at(10, lab.chip.reset)
-    assert lab.run(15).current_ma == -20_000
-    assert lab.chip.memory[0x9261 - 0x9180] == 0xBC
+    assert lab.run(20).current_ma == -20_000
+    assert lab.chip.memory[0x9261] == 0xBC
 
 
 def test_the_chip_protects_the_pack_by_itself_when_the_firmware_hangs(tmp_path):

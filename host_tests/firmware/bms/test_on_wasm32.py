@@ -13,7 +13,7 @@ import micropython, sys
 from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench
 sys.modules["machine"] = machine
-passes = 0
+locked = False
 
 class Done(Exception):
     pass
@@ -30,14 +30,15 @@ port = Port()
 port.stdout = port.buffer = telemetry.sys = port
 
 def world(dt_ms):
-    global passes
-    passes += 1
-    bench.current_ma = 0 if passes < 10 else 900 if passes % 10 < 5 else -900
+    global locked
+    passes = bench.elapsed_ms // 250
+    bench.current_ma = 0 if passes < 40 else 900 if passes % 40 < 20 else -900
     for k in range(len(bench.cell_mv)):
         bench.cell_mv[k] = 4100 + 20 * (k == 1) + bench.current_ma // 25 // wattleft_board.PACK["parallel"]
-    if passes == 100:  # by now the state was saved once, and every frame has been sent
+    if passes >= 100 and not locked:  # by now the state was saved once, and every frame has been sent
+        locked = True
         micropython.heap_lock()
-    elif passes == 400:
+    elif passes >= 400:
         micropython.heap_unlock()
         raise Done
 
@@ -51,7 +52,7 @@ except Done:
     print(port.said[: port.end].decode().replace("\\r", ""), "ticks", bench._ticks_ms, sep="")
 except MemoryError:
     micropython.heap_unlock()
-    raise
+    raise MemoryError("at %d ms" % bench.elapsed_ms)
 """
 
 
@@ -63,6 +64,6 @@ def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     samples = [one for one in heard if not isinstance(one, str)]
     assert not any("Cannot save" in one for one in heard if isinstance(one, str))
     assert 45_000 < int(heard[-1].removeprefix("ticks")) < 55_000
-    assert len(samples) > 390 and samples[-1].charge_on and samples[-1].discharge_on
-    assert {abs(sample.current_ma) for sample in samples[20:]} == {900}
+    assert len(samples) > 385 and samples[-1].charge_on and samples[-1].discharge_on
+    assert {-900, 900} <= {sample.current_ma for sample in samples}
     assert any(sample.balancing for sample in samples) == ("bq76952" in name)

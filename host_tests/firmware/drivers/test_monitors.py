@@ -16,7 +16,8 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.monitor_chips import Bq76952Chip, InaChip
+from wattleft_tools.simulation.bq_chip import Bq76952Chip
+from wattleft_tools.simulation.ina_chip import InaChip
 
 CELL = cell_module(load_profile("panasonic_18650pf"))
 
@@ -26,12 +27,20 @@ def no_waiting(monkeypatch):
     monkeypatch.setattr(_clock, "sleep_ms", lambda ms: None)
 
 
+@pytest.fixture
+def bench(monkeypatch, no_waiting):
+    bench = Bench.current = Bench()
+    monkeypatch.setattr(_clock, "sleep_ms", bench.sleep_ms)
+    return bench
+
+
 class Wire:
     def __init__(self, replies=None):
         self.replies, self.written = replies or {}, []
 
     def writeto_mem(self, address, register, data):
         self.written.append(bytes([address << 1, register, *data]).hex(" "))
+        self.replies[register] = data.hex()
 
     def readfrom_mem_into(self, address, register, into):
         into[:] = bytes.fromhex(self.replies[register])
@@ -64,7 +73,7 @@ def test_crcs_are_tis_examples():
     [(0, 0, "0f|59"), (0, 1, "0c|5c"), (1, 0, "03|65"), (1, 1, "00|68")],
 )
 def test_the_fet_byte_has_a_one_for_each_fet_forced_off(charge, discharge, sent):
-    monitor = BQ76952(wire := Wire(), 1000)
+    monitor = BQ76952(wire := Wire({0x7F: "00"}), 1000)
     monitor._configured = True
     monitor.switch(charge, discharge)
     assert wire.written == [f"10 3e 97 00 {sent[:2]}", f"10 60 {sent[3:]} 05"]
@@ -73,7 +82,7 @@ def test_the_fet_byte_has_a_one_for_each_fet_forced_off(charge, discharge, sent)
 def test_the_chips_own_protections_lie_just_outside_the_firmwares():
     monitor, pack = BQ76952(Wire(), 1000), settings()
     monitor.prepare(pack)
-    memory = {address: value for address, value, _ in monitor._memory}
+    memory = {address: value for address, value, _ in monitor._memory()}
     assert 0 < memory[0x9278] * 50.6 - pack.over_mv < 75 and 0 < pack.under_mv - memory[0x9275] * 50.6 < 105
     assert 1.2 * 9 < memory[0x9280] * 2 <= 1.7 * 9 and 1.2 * 20 < memory[0x9282] * 2 <= 1.7 * 20  # mV are A here
     assert (memory[0x9286], memory[0x9304], memory[0x9303]) == (3, 0x8007, 0x06)
@@ -83,8 +92,8 @@ def test_the_chips_own_protections_lie_just_outside_the_firmwares():
 
 @pytest.mark.parametrize("crc", [False, True])
 @pytest.mark.parametrize("series", [3, 16])
-def test_a_bq76952_is_read_through_its_emulator(crc, series):
-    bench = Bench.current = Bench()
+def test_a_bq76952_is_read_through_its_emulator(bench, crc, series):
+    bench.thermistors = {"TS1": False}
     bench.cell_mv, bench.current_ma, bench.temperature_dc = array("i", range(3600, 3600 + series)), -12_340, -55
     bench.chip = Bq76952Chip(bench, 1000, crc, (1 << series - 1) - 1 | 0x8000)
     monitor, cell_mv = BQ76952(machine.I2C(), 1000, crc), array("i", [0] * series)
@@ -99,7 +108,7 @@ def test_an_ina226_reads_the_datasheets_example_and_a_discharge():
     sensor = INA226(wire := Wire({0: "4127", 1: "1f40", 2: "2570", 0xFF: "2260"}), 2000)
     sensor.read()
     assert (sensor.pack_mv, sensor.current_ma, wire.written) == (11_980, 10_000, ["80 00 47 27"])
-    wire.replies |= {0: "4727", 1: "8300"}  # -80 mV
+    wire.replies |= {1: "8300"}  # -80 mV
     sensor.read()
     assert (sensor.current_ma, len(wire.written)) == (-40_000, 1)
 
@@ -109,19 +118,17 @@ def test_an_ina228_drops_four_bits_and_extends_the_sign():
     sensor.read()
     assert (sensor.pack_mv, sensor.current_ma) == (48_000, -80_000)
     assert wire.written == ["80 00 00 00", "80 01 bb 6b"]
-    wire.replies[0x3F] = "2381"
+    wire.replies |= {1: "fb68", 0x3F: "2381"}
     with pytest.raises(OSError, match="not an INA228"):
         sensor.read()
 
 
 @pytest.mark.parametrize("driver", [INA226, INA228])
-def test_an_ina_that_resets_does_not_look_like_an_idle_battery(driver):
-    bench = Bench.current = Bench()
+def test_an_ina_that_resets_does_not_look_like_an_idle_battery(bench, driver):
     bench.cell_mv, bench.current_ma = array("i", [3700] * 4), -5000
     bench.chip, sensor = InaChip(bench, int(driver.__name__[3:]), 2000, ()), driver(machine.I2C(), 2000)
     for _ in range(2):
         bench.chip.reset()
-        bench.chip.tick(100)
         sensor.read()
         assert (sensor.pack_mv, sensor.current_ma) == (14_800, -5000)
 

@@ -5,7 +5,7 @@ import pytest
 
 from support.links import captured_status, machine_can, mcp2515
 from wattleft.links.inverter import Pylontech, Sma, Victron
-from wattleft.links.status import Status
+from wattleft.links.status import Status, coarse
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.simulation import can_chips
 
@@ -93,17 +93,44 @@ def test_frames_decode_from_the_dbc(dialect):
     ],
 )
 def test_each_cause_raises_its_own_flag(cause, pylontech, victron):
-    bit = getattr(Status, cause)
-    assert Rig(Pylontech).run(trips=bit).raised() == {"Trip" + pylontech}
+    bit, both = getattr(Status, cause), cause in ("SENSOR", "CHIP", "INTERNAL")
+    tripped = {"trips": bit, "charge_on": not both, "discharge_on": not both}
+    kind = "Alarm" if both else "Warning"  # only what stops both ways is an alarm
+    assert Rig(Pylontech).run(**tripped).raised() == {("Trip" if both else "Warning") + pylontech}
     assert Rig(Pylontech).run(warnings=bit).raised() == {"Warning" + pylontech}
-    assert Rig(Victron).run(trips=bit).raised() == {"AlarmGeneral", "Alarm" + victron}
+    assert (
+        Rig(Victron).run(**tripped).raised() == Rig(Sma).run(**tripped).raised() == {kind + "General", kind + victron}
+    )
     assert Rig(Victron).run(warnings=bit).raised() == {"WarningGeneral", "Warning" + victron}
 
 
+@pytest.mark.parametrize(
+    ("cause", "items"),
+    [
+        ("SHORT_CIRCUIT", {"ShortCircuit", "DischargeCurrent"}),
+        ("PRECHARGE", {"Contactor", "DischargeCurrent"}),
+        ("SWITCH_HOT", {"Hot", "ChargeHot"}),
+        ("SWITCH_FAILED", {"Contactor", "Internal"}),
+        ("OPEN_WIRE", {"Internal"}),
+        ("DEAD_CELL", {"LowVoltage"}),
+    ],
+)
+def test_a_finer_cause_is_an_alarm_by_its_own_name_and_is_cleared_after(cause, items):
+    bit = getattr(Status, cause)
+    rig = Rig(Victron).run(causes=bit, trips=coarse(bit))
+    assert rig.raised() == {"Alarm" + item for item in {"General", *items}}
+    signals = rig.run(causes=0, trips=0).signals()
+    assert {str(signals["Alarm" + item]) for item in items} == {"clear"}
+
+
+def test_a_chips_protection_that_leaves_one_way_open_is_a_warning():
+    assert Rig(Pylontech).run(trips=Status.CHIP, charge_on=False).raised() == {"WarningInternal"}
+
+
 def test_flags_sit_where_the_protocols_put_them():
-    changes = {"trips": Status.OVER_VOLTAGE | Status.CHARGE_CURRENT, "warnings": Status.DISCHARGE_COLD | Status.SENSOR}
-    assert Rig(Pylontech).run(**changes).bus.frames[0x359][:4] == bytes.fromhex("02 01 10 08")
-    assert Rig(Victron).run(**changes).bus.frames[0x35A] == bytes.fromhex("A5 AA 81 00 A9 A9 42 00")
+    changes = {"trips": Status.UNDER_VOLTAGE | Status.CHARGE_CURRENT, "warnings": Status.DISCHARGE_COLD | Status.SENSOR}
+    assert Rig(Pylontech).run(**changes).bus.frames[0x359][:4] == bytes.fromhex("04 01 10 08")
+    assert Rig(Victron).run(**changes).bus.frames[0x35A] == bytes.fromhex("99 AA 81 00 A9 A9 42 00")
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
@@ -122,6 +149,11 @@ def test_sma_gets_voltages_it_accepts_and_runs_on_when_only_charging_is_barred()
     assert (rig.signals()["ChargeVoltage"], rig.signals()["DischargeVoltage"]) == (63, 41)
     assert rig.raised() == {"WarningGeneral", "WarningChargeCold"}
     assert rig.run(trips=Status.SENSOR).raised() == {"AlarmGeneral", "AlarmInternal"}
+
+
+def test_sma_gets_no_voltage_limit_below_the_packs_which_it_would_discharge_to():
+    assert Rig(Sma).run(charge_mv=49_000).signals()["ChargeVoltage"] == pytest.approx(50)  # the pack has 49.86 V
+    assert Rig(Victron).run(charge_mv=49_000).signals()["ChargeVoltage"] == pytest.approx(49)
 
 
 @pytest.mark.parametrize(("display_bp", "percent"), [(0, 0), (1, 1), (149, 1), (150, 2), (9999, 99), (10000, 100)])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.links import captured_status
 from wattleft.links.telemetry import Telemetry
 from wattleft_tools.errors import UserError
-from wattleft_tools.monitor.telemetry import parse
+from wattleft_tools.monitor.telemetry import State, parse, parse_state
 
 VERSION_1 = (
     b"$WL1,        1,250,62,   1,  16,    4,   -27000, 363, 5520,  150, 5432,  2500000,  26"
@@ -89,3 +89,18 @@ def test_a_stream_that_fails_does_not_stop_the_loop():
     link = Telemetry(Broken())
     link.report(captured_status())
     assert link.errors == 1
+
+
+def test_the_state_is_told_when_it_changes_and_every_ten_seconds_but_only_on_request():
+    status, stream = captured_status(), io.BytesIO()
+    status.state, status.coldest_dc, status.hottest_dc = 2, -55, 363
+    assert all(line.startswith(b"$WL1") for line in lines(status, 50))
+    link = Telemetry(stream, states=True)
+    for turn in range(50):
+        status.state, status.causes, status.fet_dc = (5, 1 << 16, 900) if turn >= 45 else (2, 0, None)
+        link.report(status)
+    told = [line for line in stream.getvalue().splitlines() if line.startswith(b"#")]
+    assert told[0] == b"#WS1,2,0,        0, 53200, -55, 363,-999:%04X" % binascii.crc_hqx(told[0][:-5], 0xFFFF)
+    running, latched = State(2, 0, 0, 53_200, -55, 363, None), State(5, 0, 1 << 16, 53_200, -55, 363, 900)
+    assert list(map(parse_state, told)) == [running, running, latched]
+    assert parse_state(told[0].replace(b"53200", b"53201")) is None

@@ -26,11 +26,13 @@ class WDT:
 
 def _world(dt_ms):
     time.sleep_ms(dt_ms)
+    _bench.current_ma = -4000 if _bench.chip.discharge_closed else 0
     while _keys.poll(0):  # on a board, the port's interrupt does this
         if sys.stdin.read(1) == chr(3):
             raise KeyboardInterrupt
 
 def reset():
+    global _bench
     _check()
     _fed.clear()
     me = sys.modules["machine"]
@@ -40,11 +42,10 @@ def reset():
     from wattleft_tools.simulation.bench import Bench
     for name in ("Pin", "I2C", "SPI", "CAN", "ADC"):
         setattr(me, name, getattr(machine, name))
-    bench = Bench(_world)
+    bench = _bench = Bench(_world)
     bench.install()
     import wattleft_board
     bench.wire(wattleft_board)
-    bench.current_ma = -4000
     exec(open("main.py").read(), {})
 """
 

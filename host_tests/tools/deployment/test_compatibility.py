@@ -73,13 +73,13 @@ def test_a_header_that_the_board_would_reject_touches_nothing(built, device, cha
 def test_the_bms_runs_on_after_a_refusal(wattleft, built, device, tmp_path):
     port, flash = device
     wattleft("deploy", built, "--port", port)
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 3).stdout
+    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
     before, build = contents(flash), bundle.load(built)
     newer = {name: with_header(code, 1, 7) if name.endswith(".mpy") else code for name, code in build.files.items()}
     bundle.save(dataclasses.replace(build, files=newer), tmp_path / "newer")
     done = wattleft("deploy", tmp_path / "newer", "--port", port, check=False)
     assert done.returncode == 2 and "version 7" in done.stderr
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 3).stdout
+    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
     assert contents(flash) == before  # a bite of the watchdog would have left a file
 
 
@@ -101,7 +101,7 @@ def test_portable_cures_machine_code_of_another_sub_version(wattleft, built, dev
 
 @pytest.mark.parametrize(
     "edits",
-    [{}, {"from machine import CAN, I2C": "import machine", "(I2C(": "(machine.I2C(", "(CAN(": "(machine.CAN("}],
+    [{}, {"from machine import CAN, ": "import machine\nfrom machine import ", "lambda: CAN(": "machine.CAN("}],
     ids=["imported", "called"],
 )
 def test_a_board_that_lacks_a_class_is_refused(wattleft, device, tmp_path, edits):

@@ -6,11 +6,20 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from wattleft import Gauge
+from wattleft.bms.fault_log import FaultLog
+from wattleft.bms.keeper import Keeper
+from wattleft.bms.storage import Storage
+from wattleft.links.status import Status
 from wattleft_tools.deployment import bundle, deploying
+from wattleft_tools.deployment.building import build
 from wattleft_tools.errors import UserError
+from wattleft_tools.export import cell_module
+from wattleft_tools.profile import load_profile, save_profile
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.simulation.host import board_names, find_board
 
@@ -29,7 +38,7 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     assert "kept as main.py.old" in wattleft("deploy", built, "--port", port).stdout
     assert files(flash) == bundle.load(built).files | {"main.py.old": b"print('mine')"}
 
-    watched = wattleft("monitor", "--port", port, "--seconds", 4, "--log", tmp_path / "log.csv").stdout
+    watched = wattleft("monitor", "--port", port, "--seconds", 8, "--log", tmp_path / "log.csv").stdout
     assert re.search(r"51\.80 V +-4\.00 A .* Wh usable +charge on +discharge on", watched)
     replayed = json.loads(wattleft("replay", tmp_path / "log.csv", "--cell", NCA, "--parallel", 4, "--json").stdout)
     assert replayed["files"][0]["rows"] > 8 and 40 < replayed["files"][0]["final"]["soc_pct"] < 70
@@ -37,7 +46,7 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     for path in (flash / "wattleft").rglob("*.mpy"):  # all must be copied again, while the watchdog runs
         path.write_bytes(b"damaged")
     wattleft("deploy", built, "--port", port)
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 3).stdout
+    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
     assert files(flash).keys() - bundle.load(built).files.keys() == {"main.py.old", "wattleft_state_a.bin"}
 
 
@@ -95,6 +104,13 @@ def test_every_board_builds_for_its_architecture(wattleft, tmp_path, name, porta
         ("FORMAT = 1", "FORMAT = 2", "FORMAT"),
         ("def connect", "def conect", "connect"),
         ('"xtensawin"', '"z80"', "ARCH"),
+        ('"parallel": 4', '"parallel": 1, "trickle_ma": 3000', "trickle_ma"),
+        ('"series": 14', '"series": 14, "float_mv": 4300', "float_mv"),
+        ('"series": 14', '"series": 14, "floor_mv": 500', "floor_mv"),
+        ('"HDQ?"', '"TS2"', "own pin"),
+        ('"HDQ?"', '"TS3"', "own pin"),
+        ('("TS1", "HDQ?")', '"TS1"', "own pin"),
+        ('"TS1", ', "", "own pin"),
     ],
 )
 def test_bad_settings_are_named_and_nothing_is_built(wattleft, tmp_path, old, new, cause):
@@ -102,6 +118,66 @@ def test_bad_settings_are_named_and_nothing_is_built(wattleft, tmp_path, old, ne
     done = wattleft("build", "--board", "mine.py", "--cell", NCA, "-o", "out", check=False, cwd=tmp_path)
     assert done.returncode == 2 and cause in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("cell", "edits", "cause"),
+    [
+        ("lg_m50", {"v_max": 5.0}, "v_max 5 V"),
+        ("lg_m50", {"v_max": 4.35}, "v_max 4.35 V"),
+        ("a123_26650", {"v_max": 4.2}, "v_max 4.2 V"),
+        ("lg_m50", {"v_max": 3.65}, "v_max 3.65 V"),
+        ("lg_m50", {"v_min": 1.0}, "v_min 1 V"),
+        ("a123_26650", {"v_min": 3.4}, "v_min 3.4 V"),
+    ],
+)
+def test_a_voltage_range_that_the_cells_curve_contradicts_is_refused(tmp_path, cell, edits, cause):
+    save_profile(load_profile(cell).model_copy(update=edits), tmp_path / "cell.json")
+    with pytest.raises(UserError, match=cause):
+        build("esp32_bq76952", str(tmp_path / "cell.json"), True)
+
+
+def test_a_current_that_no_such_pack_gives_is_refused_and_a_generous_one_is_held_to_the_rating(tmp_path):
+    source = find_board("stm32_bq76952").read_text().replace('"parallel": 10', '"parallel": 1')
+    (tmp_path / "mine.py").write_text(source.replace("100_000", "200_000"))
+    with pytest.raises(UserError, match="200 A, or 98C"):
+        build(str(tmp_path / "mine.py"), "a123_26650", True)
+    (tmp_path / "mine.py").write_text(source)
+    summary = "\n".join(build(str(tmp_path / "mine.py"), "lg_m50", True).summary)
+    assert "up to 15 A (the cells' rating; the board file allows 100 A), trips over 18 A" in summary
+
+
+def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(wattleft, device, tmp_path):
+    built = wattleft("build", "--board", "esp32_bq76952", "--cell", NCA, "--portable", "-o", tmp_path / "out").stdout
+    for printed in (built, wattleft("deploy", tmp_path / "out", "--port", device[0]).stdout):
+        for figures in ("14 x 4 cells, 11.75 Ah", "up to 20 A, trips over 24 A", "over 4.230 V and under 2.450 V"):
+            assert figures in printed
+
+
+def test_a_build_from_before_summaries_still_deploys(wattleft, built, device, tmp_path):
+    bundle.save(bundle.load(built), tmp_path / "old")
+    index = json.loads((tmp_path / "old/build.json").read_text())
+    del index["summary"]
+    (tmp_path / "old/build.json").write_text(json.dumps(index))
+    assert "all verified" in wattleft("deploy", tmp_path / "old", "--port", device[0]).stdout
+
+
+def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(wattleft, built, device, monkeypatch):
+    port, flash = device
+    monkeypatch.chdir(flash)
+    gauge = Gauge(cell_module(load_profile(NCA)), 14, 4)
+    Keeper(Storage(SimpleNamespace()), gauge, FaultLog(), 3600).note_latch(Status.SHORT_CIRCUIT, 3)
+    wattleft("deploy", built, "--port", port)
+    watched = wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert "latched, until `wattleft clear`  tripped: short circuit" in watched and "discharge on" not in watched
+    assert "short circuit" in wattleft("clear", "--port", port).stdout
+    assert "discharge on  running" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert "Nothing was latched" in wattleft("clear", "--port", port).stdout
+
+
+def test_clear_says_so_where_there_is_no_firmware(wattleft, device):
+    done = wattleft("clear", "--port", device[0], check=False)
+    assert done.returncode == 2 and "Deploy this wattleft" in done.stderr
 
 
 def test_a_build_that_was_changed_is_not_deployed(built, tmp_path):

@@ -4,6 +4,7 @@ import polars as pl
 from rich.console import Console
 
 from support.links import captured_status
+from wattleft.bms.states import ONE_WAY
 from wattleft.links.telemetry import Telemetry
 from wattleft_tools.monitor import view
 from wattleft_tools.monitor.listener import Listener
@@ -32,14 +33,16 @@ def test_a_file_that_is_no_log_is_not_written_to(wattleft, tmp_path):
 def test_the_view_fits_a_terminal_and_names_a_trip():
     status, listener = captured_status(), Listener()
     status.trips, status.charge_on = status.CHARGE_COLD, False
+    status.state, status.causes, status.fet_dc = ONE_WAY, status.CHARGE_COLD, 412
 
     class Wire:
         def write(self, line):
             list(listener.hear(b"\x1b[2J[red]noise\n" + bytes(line)))
 
-    Telemetry(Wire()).report(status)
+    Telemetry(Wire(), states=True).report(status)
     console = Console(width=80, record=True)
     console.print(view.screen("port", listener, "", ""))
     shown = console.export_text()
     assert "too cold to charge" in shown and "2500 Wh usable" in shown and "[red]noise" in shown
+    assert "one way blocked" in shown and "FETs 41.2 C" in shown
     assert len(shown.splitlines()) <= 24

@@ -18,4 +18,4 @@ def command(
 
     built = build(board, cell, portable)
     bundle.save(built, output)
-    print(f"Built {built} in {output}.")
+    print(f"Built {built} in {output}.", *built.summary, sep="\n")

@@ -27,5 +27,6 @@ def command(
     else:
         raise UserError("Give either a folder from `wattleft build`, or --board and --cell.")
     port = choose_port(port)
+    print(*built.summary or ["An earlier wattleft made this build. Build again to see its limits."], sep="\n")
     copied = deploy(built, port)
     print(f"Deployed {built} to {port}: {copied} files changed, all verified. Watch it with: wattleft monitor")

@@ -12,7 +12,7 @@ from wattleft_tools.shipped import LIBRARY
 _MERGED = {
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft.bms.": "wattleft.bms.boot",
-    "wattleft.drivers._bq_bus": "wattleft.drivers.bq76952",
+    "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
 }
 _SHIM = "wattleft._shim"
 _CASTS = ("ptr8", "ptr16", "ptr32")

@@ -4,6 +4,7 @@ import ast
 
 from wattleft_tools.compiling import linked_library, to_mpy
 from wattleft_tools.deployment.bundle import MAIN, Bundle
+from wattleft_tools.deployment.summary import refuse_contradictions, summarise
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.profile import load_profile
@@ -48,6 +49,8 @@ def build(board_name: str, cell: str, portable: bool) -> Bundle:
     path, profile = find_board(board_name), load_profile(cell)
     with on_bench(Bench(), path, cell_module(profile)) as (board, settings):
         arch = None if portable else getattr(board, "ARCH", None)
+        refuse_contradictions(path, board.PACK, settings, profile)
+        summary = summarise(board, settings, profile)
     if arch not in (None, *ARCHITECTURES):
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
     chosen = [settings.estimator] if settings.estimator else []
@@ -56,4 +59,4 @@ def build(board_name: str, cell: str, portable: bool) -> Bundle:
     files = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
     del files["main.mpy"]  # a board starts only the source
     name = path.parent.name if path.name == "board.py" else path.stem
-    return Bundle(name, profile.name, arch, ["ulab"] * bool(chosen), {**files, MAIN: main.encode()})
+    return Bundle(name, profile.name, arch, ["ulab"] * bool(chosen), {**files, MAIN: main.encode()}, summary)

@@ -25,6 +25,7 @@ class _Index(BaseModel):
     arch: str | None
     needs: list[Annotated[str, StringConstraints(pattern=r"^\w+$")]]
     sha256: dict[_Name, str]
+    summary: list[Annotated[str, StringConstraints(pattern=r"^[ -~]*$")]] = []
 
 
 def digest(content: bytes) -> str:
@@ -38,6 +39,7 @@ class Bundle:
     arch: str | None  # None: portable bytecode
     needs: list[str]  # modules that the board's MicroPython must have built in
     files: dict[str, bytes]  # by path on the board
+    summary: tuple[str, ...] = ()  # the pack, its limits and its trip levels, as lines
 
     def __str__(self) -> str:
         size_kb = sum(map(len, self.files.values())) / 1024
@@ -71,6 +73,7 @@ def save(bundle: Bundle, folder: Path) -> None:
         cell=bundle.cell,
         arch=bundle.arch,
         needs=bundle.needs,
+        summary=list(bundle.summary),
         sha256={name: digest(content) for name, content in bundle.files.items()},
     )
     for name, content in {_INDEX: index.model_dump_json(indent=1).encode() + b"\n", **bundle.files}.items():
@@ -88,4 +91,4 @@ def load(folder: Path) -> Bundle:
     for name in (MAIN, *index.sha256):
         if name not in files or digest(files[name]) != index.sha256[name]:
             raise UserError(f"{folder / name} is missing, or has changed since the build. Run wattleft build again.")
-    return Bundle(index.board, index.cell, index.arch, index.needs, files)
+    return Bundle(index.board, index.cell, index.arch, index.needs, files, tuple(index.summary))

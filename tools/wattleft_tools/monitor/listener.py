@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 
-from wattleft_tools.monitor.telemetry import Sample, parse
+from wattleft_tools.monitor.telemetry import Sample, State, parse, parse_state
 
 _LONGEST_LINE = 4096
 _UNPRINTABLE = re.compile(r"[^ -~]")
@@ -15,6 +15,7 @@ class Listener:
 
     def __init__(self) -> None:
         self.sample: Sample | None = None
+        self.state: State | None = None
         self.messages: deque[str] = deque(maxlen=4)
         self.damaged = 0
         self._rest = b""
@@ -27,7 +28,9 @@ class Listener:
             if sample := parse(line):
                 self.sample = sample
                 yield sample
-            elif b"$WL" in line or re.search(rb"\*[0-9A-F]{4}\s*$", line):
+            elif state := parse_state(line):
+                self.state = state
+            elif re.search(rb"\$WL|#WS|\*[0-9A-F]{4}\s*$", line):
                 self.damaged += self.sample is not None  # listening may begin in the middle of a line
             elif text := _UNPRINTABLE.sub("", line.decode(errors="replace")).rstrip().removeprefix("# "):
                 self.messages.append(text)

@@ -8,6 +8,8 @@ from wattleft_tools.errors import UserError
 
 _VERSION = 1
 _LINE = re.compile(rb"(\$WL(\d+),[^$*]*)\*([0-9A-F]{4})\s*$")
+_STATE_LINE = re.compile(rb"(#WS1,[^#:]*):([0-9A-F]{4})\s*$")
+_NO_FET_DC = -999
 
 
 class Sample(NamedTuple):
@@ -79,3 +81,27 @@ def parse(line: bytes) -> Sample | None:
         return None
     fixed = len(Sample._fields) - 1
     return Sample._make([*values[:fixed], tuple(values[fixed:])]) if len(values) > fixed else None
+
+
+class State(NamedTuple):
+    """The state of the BMS, which it tells less often."""
+
+    state: int
+    charge_stage: int
+    causes: int
+    charge_mv: int
+    coldest_dc: int
+    hottest_dc: int
+    fet_dc: int | None
+
+
+def parse_state(line: bytes) -> State | None:
+    """None for other text and for a damaged line. A later board may add fields."""
+    found = _STATE_LINE.search(line)
+    if not found or binascii.crc_hqx(found[1], 0xFFFF) != int(found[2], 16):
+        return None
+    try:
+        *values, fet_dc = (int(field) for field in found[1].split(b",")[1 : 1 + len(State._fields)])
+        return State._make([*values, None if fet_dc == _NO_FET_DC else fet_dc])
+    except (ValueError, TypeError):
+        return None

@@ -7,30 +7,27 @@ from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
 
-from wattleft.links.status import Status
+from wattleft.bms.charging import STAGE_NAMES
+from wattleft.bms.states import LATCHED, RUNNING, STATE_NAMES
+from wattleft.links.status import in_words
 from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.monitor.telemetry import Sample
+from wattleft_tools.monitor.telemetry import Sample, State
 
-_CAUSES = {
-    Status.OVER_VOLTAGE: "cell over-voltage",
-    Status.UNDER_VOLTAGE: "cell under-voltage",
-    Status.CHARGE_CURRENT: "charge over-current",
-    Status.DISCHARGE_CURRENT: "discharge over-current",
-    Status.CHARGE_HOT: "too hot to charge",
-    Status.CHARGE_COLD: "too cold to charge",
-    Status.DISCHARGE_HOT: "too hot to discharge",
-    Status.DISCHARGE_COLD: "too cold to discharge",
-    Status.SENSOR: "sensor lost",
-    Status.CHIP: "the monitor chip's protection",
-    Status.INTERNAL: "internal error",
-}
 _BAR_WIDTH = 30
 _CELLS_A_ROW = 6
 
 
-def _causes(bits: int) -> str:
-    each = (1 << place for place in range(bits.bit_length()) if bits >> place & 1)
-    return ", ".join(_CAUSES.get(bit, f"cause {bit}") for bit in each)
+def _name(names: tuple[str, ...], number: int) -> str:
+    return names[number] if 0 <= number < len(names) else f"number {number}"
+
+
+def _state(state: State) -> str:
+    return _name(STATE_NAMES, state.state) + (", until `wattleft clear`" if state.state == LATCHED else "")
+
+
+def _tripped(sample: Sample, state: State | None) -> str:
+    """A board that tells its state names the causes more exactly."""
+    return in_words(state.causes if state and state.causes else sample.trips)
 
 
 def _span(seconds: int) -> str:
@@ -48,14 +45,16 @@ def _readings(sample: Sample) -> str:
     return f"{pack_v:.2f} V  {current_a:+.2f} A  {pack_v * current_a:+.0f} W  {sample.temperature_dc / 10:.1f} C"
 
 
-def summary(sample: Sample) -> str:
+def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
     if sample.ready:
         parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable")
     parts.append(f"charge {'on' if sample.charge_on else 'OFF'}  discharge {'on' if sample.discharge_on else 'OFF'}")
+    if state:
+        parts.append(_state(state))
     if sample.trips:
-        parts.append(f"tripped: {_causes(sample.trips)}")
+        parts.append(f"tripped: {_tripped(sample, state)}")
     return "  ".join(parts)
 
 
@@ -95,18 +94,24 @@ def _cells(sample: Sample) -> Text:
     return text
 
 
-def _table(sample: Sample) -> Table:
+def _table(sample: Sample, state: State | None) -> Table:
     rows = _estimates(sample)
     rows["Pack"] = Text(_readings(sample), "" if sample.measured else "bold red")
-    rows["Charge"] = _switch(sample.charge_on, sample.charge_limit_ma)
+    if state:
+        heat = f"; cells {state.coldest_dc / 10:.1f} to {state.hottest_dc / 10:.1f} C" * sample.measured
+        heat += f", FETs {state.fet_dc / 10:.1f} C" if sample.measured and state.fet_dc is not None else ""
+        rows["State"] = Text.assemble((_state(state), "green" if state.state == RUNNING else "bold yellow"), heat)
+    rows["Charge"] = charge = _switch(sample.charge_on, sample.charge_limit_ma)
+    if state and sample.charge_on:
+        charge.append(f" and {state.charge_mv / 1000:.1f} V ({_name(STAGE_NAMES, state.charge_stage)})")
     rows["Discharge"] = _switch(sample.discharge_on, sample.discharge_limit_ma)
-    rows["Tripped"] = Text(_causes(sample.trips), "bold red") if sample.trips else "nothing"
+    rows["Tripped"] = Text(_tripped(sample, state), "bold red") if sample.trips else "nothing"
     if sample.warnings & ~sample.trips:
-        rows["Warning"] = Text(_causes(sample.warnings & ~sample.trips), "yellow")
+        rows["Warning"] = Text(in_words(sample.warnings & ~sample.trips), "yellow")
     if sample.inverter_heard is not None:
         unheard = Text("no answer on CAN: check the cable, terminators and crystal", "yellow")
         rows["Inverter"] = "acknowledging" if sample.inverter_heard else unheard
-    if sample.measured and len(sample.cell_mv) > 1:
+    if any(sample.cell_mv) and len(sample.cell_mv) > 1:  # untrusted ones too: they show which wire is wrong
         rows["Cells"] = _cells(sample)
     table = Table.grid(padding=(0, 2))
     for label, value in rows.items():
@@ -122,7 +127,7 @@ def screen(port: str, listener: Listener, trouble: str, footer: str) -> Renderab
     if trouble:
         parts.append(Text(trouble + (" These figures are old." if sample else ""), "bold red"))
     if sample:
-        parts.append(_table(sample))
+        parts.append(_table(sample, listener.state))
     parts += [Text(f"> {message}", no_wrap=True, overflow="ellipsis") for message in listener.messages]
     damaged = f"Damaged lines: {listener.damaged}. " if listener.damaged else ""
     return Group(*parts, Rule(Text(f"{damaged}{footer}Ctrl-C stops watching"), style="dim"))

@@ -55,7 +55,7 @@ class _Watch:
         self._log = log
         self._heard_s = time.monotonic()
         self._drawn_s = -math.inf
-        self._printed: tuple[int, ...] = ()
+        self._printed: tuple = ()
         self._trouble = ""
 
     def turn(self, live: Live | None) -> None:
@@ -68,9 +68,9 @@ class _Watch:
             self._heard_s = time.monotonic()
             if self._log:
                 self._log.add(heard, time.time())
-            news = (heard.uptime_s, heard.state, heard.trips)
+            news = (heard.uptime_s, heard.state, heard.trips, self.listener.state)
             if not live and news != self._printed:
-                print(f"{timedelta(seconds=heard.uptime_s)}  {view.summary(heard)}", flush=True)
+                print(f"{timedelta(seconds=heard.uptime_s)}  {view.summary(heard, self.listener.state)}", flush=True)
                 self._printed = news
         trouble = self._find_trouble()
         if not live and trouble and trouble != self._trouble:

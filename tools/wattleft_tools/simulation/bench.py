@@ -1,10 +1,12 @@
 """A board on a bench: its clock, its emulated chips, and the pack as they sense it. Plain MicroPython."""
 
 from array import array
+from math import pi, sin
 
 from wattleft import _clock
+from wattleft_tools.simulation.bq_chip import Bq76952Chip
 from wattleft_tools.simulation.can_chips import CanBus
-from wattleft_tools.simulation.monitor_chips import Bq76952Chip, InaChip
+from wattleft_tools.simulation.ina_chip import InaChip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,10 +14,15 @@ if TYPE_CHECKING:
 
 _TICKS = (1 << 30) - 1
 _SHORT_SLEEP_MS = 10  # a driver's wait, too short to step the world for
+_LONGEST_STEP_MS = 1000
 
 
 class WatchdogReset(BaseException):
     """The board went too long without feeding its watchdog."""
+
+
+class DeepSleepReset(BaseException):
+    """The board's deep sleep is over."""
 
 
 class Bench:
@@ -24,17 +31,28 @@ class Bench:
     current: "Any" = None
 
     def __init__(self, world: "Any" = None, ticks_ms: int = 0) -> None:
+        # Means, and the peaks of a ripple on top of them
         self.cell_mv = array("i")
-        self.current_ma = self.offset_ma = 0
-        self.temperature_dc = 250
-        self.chip: Any = None
+        self.current_ma = self.ripple_hz = self.ripple_ma = self.ripple_mv = 0
+        self.terminal_mv: int | None = None  # outside the switches; None: as the pack's
+        self.temperature_dc = self.fet_dc = 250
+        self.thermistors: dict[Any, bool] = {}  # by pin: whether it lies on the FETs rather than on a cell
+        # Faults
+        self.offset_ma = 0
+        self.warmer_dc: dict[Any, int] = {}  # by thermistor pin
+        self.open_wire = -1  # the cell, from 0, whose plus wire is broken
         self.i2c_errno = 0  # raised by every transfer while it is set
+        self.refused_writes = 0  # so many of the next I2C writes have a data byte that is not acknowledged
+        # The board
+        self.chip: Any = None
         self.can = CanBus()
+        self.can.hang = lambda: self.sleep_ms(100)
         self.spi_chip: Any = None
         self.pins: dict[Any, int] = {}
         self.select_pin = None
         self.retained = b""
-        self.watchdog_ms = self.unfed_ms = 0
+        self.is_stm32 = self.awake = True
+        self.reset_cause = self.watchdog_ms = self.unfed_ms = self.elapsed_ms = 0
         self.world, self._ticks_ms, self._owed_ms = world, ticks_ms, 0
 
     def install(self) -> None:
@@ -43,38 +61,71 @@ class Bench:
         _clock.ticks_add, _clock.ticks_diff = _ticks_add, _ticks_diff
 
     def wire(self, board: "Any") -> None:
-        """Put the chips where the board's drivers look for them."""
+        """Put the chips and thermistors where the board's drivers look for them."""
         monitor, links = board.connect()
         series = board.PACK["series"]
         self.cell_mv = array("i", [3700] * series)
+        self.is_stm32 = (getattr(board, "ARCH", None) or "arm").startswith("arm")
         if hasattr(monitor, "_bus"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
             self.chip = Bq76952Chip(self, monitor._shunt_uohm, monitor._bus.crc, inputs)
+            cells = [pin.rstrip("?") for pin in monitor._cell_thermistors]
+            fets = monitor._fet_thermistor and monitor._fet_thermistor.rstrip("?")
         else:
-            number, pins = int(type(monitor._sensor).__name__[3:]), (monitor._charge_pin, monitor._discharge_pin)
-            self.chip = InaChip(self, number, monitor._sensor.shunt_uohm, pins)
+            sensor, pins = monitor._sensor, (monitor._charge_pin, monitor._discharge_pin, monitor._precharge_pin)
+            self.chip = InaChip(self, 226 if sensor.MOST_MV == 36_000 else 228, sensor.shunt_uohm, pins)
+            cells = [_pin_of(thermometer) for thermometer in monitor._thermometers]
+            fets = _pin_of(monitor._fet_thermometer)
+        self.thermistors = {pin: pin == fets for pin in cells + [fets] if pin is not None}  # noqa: RUF005
         for link in links:
             if hasattr(getattr(link, "_can", None), "_cs"):
                 self.select_pin = link._can._cs.id
 
-    def sensed_ma(self) -> int:
-        return self.current_ma + self.offset_ma
+    def thermistor_dc(self, pin: "Any") -> "int | None":
+        """None where none is fitted."""
+        if pin not in self.thermistors:
+            return None
+        return (self.fet_dc if self.thermistors[pin] else self.temperature_dc) + self.warmer_dc.get(pin, 0)
+
+    def ripple(self, peak: int, start_ms: float, end_ms: float) -> int:
+        """The mean, between two times, of a ripple with this peak."""
+        if not (peak and self.ripple_hz):
+            return 0
+        per_ms = 2 * pi * self.ripple_hz / 1000
+        return round(peak * (sin(per_ms * end_ms) - sin(per_ms * start_ms)) / (per_ms * (end_ms - start_ms)))
 
     def _now(self) -> int:
         return self._ticks_ms
 
     def sleep_ms(self, dt_ms: int) -> None:
-        self._ticks_ms = _ticks_add(self._ticks_ms, dt_ms)
-        self._owed_ms += dt_ms
-        if dt_ms < _SHORT_SLEEP_MS:
-            return
-        dt_ms, self._owed_ms = self._owed_ms, 0
-        if self.world:
-            self.world(dt_ms)
-        self.chip.tick(dt_ms)
-        self.unfed_ms += dt_ms
-        if 0 < self.watchdog_ms < self.unfed_ms:
-            raise WatchdogReset
+        while dt_ms:
+            part_ms = min(dt_ms, _LONGEST_STEP_MS)
+            dt_ms -= part_ms
+            self._ticks_ms = _ticks_add(self._ticks_ms, part_ms)
+            self.elapsed_ms += part_ms
+            self.unfed_ms += part_ms
+            self._owed_ms += part_ms
+            if self._owed_ms >= self.chip.step_ms:
+                self.catch_up()
+            if 0 < self.watchdog_ms < self.unfed_ms:
+                raise WatchdogReset
+
+    def catch_up(self) -> None:
+        """Step the world to the present. A chip calls this before the host moves a switch."""
+        if self._owed_ms >= _SHORT_SLEEP_MS:
+            dt_ms, self._owed_ms = self._owed_ms, 0
+            if self.world:
+                self.world(dt_ms)
+            self.chip.tick(dt_ms)
+
+    def restart(self, cause: int) -> None:
+        """The microcontroller resets: its pins let go, and its watchdog stops."""
+        self.pins.clear()
+        self.reset_cause, self.watchdog_ms, self.awake = cause, 0, True
+
+
+def _pin_of(thermometer: "Any") -> "Any":
+    return getattr(getattr(thermometer, "_adc", None), "pin", None)
 
 
 def _ticks_add(ticks: int, delta: int) -> int:

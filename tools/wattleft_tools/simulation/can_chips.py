@@ -23,11 +23,13 @@ class CanBus:
         self.frames: dict[int, bytearray] = {}  # overwritten in place
         self.count = 0
         self.acknowledged = True  # False: the other node is unplugged
+        self.jammed = False  # held dominant, as by a short or a transceiver with no supply
+        self.hang: Callable[[], None] | None = None  # what becomes of a board that waits for ever
         self.listener: Callable[[int, bytearray], None] | None = None
 
     def carry(self, bitrate: int, can_id: int, source: bytearray, start: int, length: int) -> bool:
         """Deliver a frame; False if no node acknowledges it."""
-        if not self.acknowledged or bitrate != self.bitrate:
+        if not self.acknowledged or self.jammed or bitrate != self.bitrate:
             return False
         if can_id not in self.frames or len(self.frames[can_id]) != length:
             self.frames[can_id] = bytearray(length)
@@ -150,7 +152,11 @@ class Mcp2515Chip:
 
 
 class MachineCanChip:
-    """The sending half of `machine.CAN` on an STM32 with three mailboxes. Set `bus_off` to break it."""
+    """The sending half of `machine.CAN` on an STM32 with three mailboxes. Set `bus_off` to break it.
+
+    The controller leaves its initialisation mode only after 11 recessive bits (ST's manual RM0090). In MicroPython's
+    ports/stm32/can.c, `init` gives up waiting for them and `restart` does not.
+    """
 
     TX_QUEUE_LEN = 3
     STATE_STOPPED, STATE_ACTIVE, STATE_WARNING, STATE_PASSIVE, STATE_BUS_OFF = range(5)
@@ -158,23 +164,40 @@ class MachineCanChip:
     def __init__(self, bus: CanBus, bitrate: int) -> None:
         self.bus_off = False
         self._bus = bus
-        self._bitrate = bitrate
         self._ids = [-1] * self.TX_QUEUE_LEN
         self._lengths = bytearray(self.TX_QUEUE_LEN)
         self._data = bytearray(8 * self.TX_QUEUE_LEN)
+        self.init(bitrate)
+
+    def init(self, bitrate: int, sjw: int = 1, tseg1: int = -1, tseg2: int = -1) -> None:
+        self._bitrate, self._started = bitrate, not self._bus.jammed
+        self._clear()
+        if not self._started:
+            raise OSError("CAN init failed")
+
+    def get_timings(self) -> list:
+        return [self._bitrate, 1, 15, 5, None, None]
 
     def state(self) -> int:
+        if not self._started:
+            return self.STATE_STOPPED
+        self.bus_off = self.bus_off or self._bus.jammed
         if self.bus_off:
             return self.STATE_BUS_OFF
         return self.STATE_ACTIVE if self._bus.acknowledged else self.STATE_PASSIVE
 
     def restart(self) -> None:
+        while self._bus.jammed and self._bus.hang:
+            self._bus.hang()
+        self._clear()
+
+    def _clear(self) -> None:
         self.bus_off = False
         for slot in range(self.TX_QUEUE_LEN):
             self._ids[slot] = -1
 
     def send(self, can_id: int, data: "bytes | bytearray") -> "int | None":
-        if self.bus_off:
+        if self.bus_off or not self._started:
             raise OSError(_EIO)
         self._transmit()
         if can_id in self._ids or -1 not in self._ids:  # it cannot keep two frames of one identifier in order

@@ -1,9 +1,10 @@
 """Run a board's firmware inside this process."""
 
+import io
 import runpy
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
 
@@ -13,7 +14,8 @@ from wattleft.estimators import NAMES
 from wattleft_tools.errors import UserError
 from wattleft_tools.shipped import BOARDS, MAIN
 from wattleft_tools.simulation import machine
-from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.bench import Bench, DeepSleepReset
+from wattleft_tools.simulation.usb import UsbPort
 
 
 def board_names() -> list[str]:
@@ -53,10 +55,28 @@ def on_bench(bench: Bench, path: Path, cell: ModuleType) -> Iterator[tuple[Modul
             sys.modules.pop(name, None)
 
 
-def boot() -> None:
-    """Run the real main.py, until the bench's world raises."""
-    cell = sys.modules["wattleft_cell"]
+@contextmanager
+def plugged_in(port: UsbPort) -> Iterator[None]:
+    """What the board prints goes to `port`."""
+    text = io.TextIOWrapper(port, write_through=True)  # type: ignore[type-var]
+    if Bench.current.is_stm32:
+        sys.modules["pyb"] = port  # type: ignore[assignment]
     try:
-        runpy.run_path(str(MAIN))
+        with redirect_stdout(text):
+            yield
     finally:
-        sys.modules["wattleft_cell"] = cell  # main.py drops it, and there is no file for the next boot to import
+        sys.modules.pop("pyb", None)
+        text.detach()
+
+
+def boot() -> None:
+    """Run the real main.py, and again after each deep sleep, until the bench's world raises."""
+    cell = sys.modules["wattleft_cell"]
+    while True:
+        try:
+            runpy.run_path(str(MAIN))
+            return
+        except DeepSleepReset:
+            pass
+        finally:
+            sys.modules["wattleft_cell"] = cell  # main.py drops it, and there is no file for the next boot to import

@@ -2,29 +2,34 @@
 
 from math import exp
 
-from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.bench import Bench, DeepSleepReset
 from wattleft_tools.simulation.can_chips import MachineCanChip, Mcp2515Chip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = range(1, 5)
+_NO_DEVICE = 19
+
 
 class Pin:
     IN, OUT, OPEN_DRAIN, PULL_UP, PULL_DOWN = range(5)
 
     def __init__(self, id: "Any", mode: int = 0, pull: "Any" = None, value: "int | None" = None) -> None:
-        self.id = id
+        self.id, self._rest = id, int(pull == Pin.PULL_UP)
         if value is not None:
             self(value)
 
     def __call__(self, level: "int | None" = None) -> int:
         bench = Bench.current
         if level is not None:
-            bench.pins[self.id] = 1 if level else 0
             if self.id == bench.select_pin:
                 bench.spi_chip.select(level)
-        return bench.pins.get(self.id, 0)
+            elif bench.chip and bool(level) != bench.pins.get(self.id, 0):
+                bench.catch_up()
+            bench.pins[self.id] = 1 if level else 0
+        return bench.pins.get(self.id, self._rest)
 
 
 class I2C:
@@ -40,7 +45,13 @@ class I2C:
         self._chip().read(register, into)
 
     def writeto_mem(self, address: int, register: int, data: "bytes | bytearray") -> None:
-        self._chip().write(register, data)
+        bench, chip = self._bench, self._chip()
+        if bench.refused_writes:
+            bench.refused_writes -= 1
+        elif chip.write(register, data):
+            return
+        if not bench.is_stm32:  # ports/stm32/i2c.c returns a count of acknowledged bytes, which writeto_mem drops
+            raise OSError(_NO_DEVICE)
 
 
 SoftI2C = I2C
@@ -61,15 +72,36 @@ class ADC:
 
     ATTN_11DB = 3
 
-    def __init__(self, *_: "Any", **__: "Any") -> None:
-        self._dc, self._uv = None, 0
+    def __init__(self, pin: "Any", **_: "Any") -> None:
+        self.pin = getattr(pin, "id", pin)
+        self._dc, self._uv = None, 3_300_000
 
     def read_uv(self) -> int:
-        if self._dc != Bench.current.temperature_dc:
-            self._dc = celsius_dc = Bench.current.temperature_dc
-            ratio = exp(3435 * (1 / (celsius_dc / 10 + 273.15) - 1 / 298.15))
-            self._uv = round(3_300_000 * ratio / (ratio + 4.7))
+        found_dc = Bench.current.thermistor_dc(self.pin)
+        if found_dc is None:
+            return 3_300_000
+        if found_dc != self._dc:
+            ratio = exp(3435 * (1 / (found_dc / 10 + 273.15) - 1 / 298.15))
+            self._dc, self._uv = found_dc, round(3_300_000 * ratio / (ratio + 4.7))
         return self._uv
+
+
+def reset_cause() -> int:
+    return Bench.current.reset_cause
+
+
+def deepsleep(time_ms: int) -> None:
+    """Pins let go. An STM32's watchdog runs on and ends the sleep, which still counts as one (its modmachine.c)."""
+    bench = Bench.current
+    if bench.is_stm32 and bench.watchdog_ms:
+        time_ms = min(time_ms, bench.watchdog_ms)
+    bench.restart(DEEPSLEEP_RESET)
+    bench.awake = False
+    try:
+        bench.sleep_ms(time_ms)
+    finally:
+        bench.awake = True
+    raise DeepSleepReset
 
 
 class WDT:
@@ -82,6 +114,10 @@ class WDT:
 
 
 class RTC:
+    def datetime(self) -> tuple:
+        minutes, second = divmod(Bench.current.elapsed_ms // 1000, 60)
+        return 2000, 1, 1, 5, minutes // 60 % 24, minutes % 60, second, 0
+
     def memory(self, data: "bytes | None" = None) -> bytes:
         if data is not None:
             Bench.current.retained = bytes(data)

@@ -82,10 +82,15 @@ class VirtualPack:
         steady_c = self.ambient_c + _K_PER_C_V * max(float(heat), 0)
         self.temperature_c += (steady_c - self.temperature_c) * float(-np.expm1(-dt_s / _WARMING_S))
 
-    def current_for(self, pack_v: float, most_a: float) -> float:
+    def current_for(self, pack_v: float, most_a: float, cable_ohm: float = 0) -> float:
         """The charge current, up to `most_a`, that a source of `pack_v` drives."""
-        high_v, low_v = self.volts_at(most_a).sum(), self.volts_at(0).sum()
-        if high_v <= pack_v or low_v >= pack_v:
-            return most_a if high_v <= pack_v else 0.0
+        high_v = self.volts_at(most_a).sum() + most_a * cable_ohm
+        if high_v <= pack_v:
+            return most_a
+        low_v = self.volts_at(0).sum()
+        if low_v >= pack_v:
+            return 0.0
         amps = most_a * (pack_v - low_v) / (high_v - low_v)
-        return float(amps * (pack_v - low_v) / max(self.volts_at(amps).sum() - low_v, pack_v - low_v))
+        return float(
+            amps * (pack_v - low_v) / max(self.volts_at(amps).sum() + amps * cable_ohm - low_v, pack_v - low_v)
+        )

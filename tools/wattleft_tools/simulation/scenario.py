@@ -1,7 +1,6 @@
 """`wattleft simulate`: a board drives a pack to empty and charges it again, and is watched as a real one would be."""
 
 import contextlib
-import io
 import math
 import sys
 import tempfile
@@ -19,14 +18,17 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.monitor import view
 from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.monitor.log import Log
+from wattleft_tools.monitor.telemetry import Sample
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import boot, on_bench
+from wattleft_tools.simulation.host import boot, on_bench, plugged_in
 from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.simulation.usb import UsbPort
 from wattleft_tools.simulation.world import World
 
 _DRIVE = (0.5, 1, 0.4, 0.8, 0, -0.2, 0.6)  # shares of the peak load, 20 s each
 _LINE_EVERY_S = 300
+_CAPACITANCE_F = 0.005
 _FRAME_S = 0.2
 
 
@@ -55,28 +57,33 @@ class _User:
         return self._charge_a if self._charging else -self._peak_a * _DRIVE[int(seconds // 20) % len(_DRIVE)]
 
 
-class _Serial(io.RawIOBase):
-    """The board's REPL port."""
+class _Terminal:
+    """Reads the board's REPL port."""
 
     def __init__(self, listener: Listener, log: Log | None, console: Console, world: World) -> None:
         self._listener, self._log, self._console, self._world = listener, log, console, world
         self._started_s, self._printed = time.time(), ()
+        self._unlogged: list[tuple[Sample, float]] = []
+        world.watchers.append(self._write_log)
 
-    def writable(self) -> bool:
-        return True
+    def _write_log(self) -> None:
+        """Not from `hear`: the firmware would outlive an error there, as it does any link's."""
+        while self._log and self._unlogged:
+            self._log.add(*self._unlogged.pop(0))
 
-    def write(self, data: bytes) -> int:  # type: ignore[override]
-        for heard in self._listener.hear(bytes(data)):
+    def hear(self, data: bytes) -> None:
+        for heard in self._listener.hear(data):
             if isinstance(heard, str):
                 self._say(f"> {heard}")
                 continue
             if self._log:
-                self._log.add(heard, self._started_s + self._world.seconds)
-            news = (heard.uptime_s // _LINE_EVERY_S, heard.state & 15, heard.trips)
+                self._unlogged.append((heard, self._started_s + self._world.seconds))
+            state = self._listener.state
+            news = (heard.uptime_s // _LINE_EVERY_S, heard.state & 15, heard.trips, state and state[:2])
             if news != self._printed:
-                self._say(f"{timedelta(seconds=heard.uptime_s)}  {view.summary(heard)}  ({_truth(self._world)})")
+                summary = view.summary(heard, state)
+                self._say(f"{timedelta(seconds=heard.uptime_s)}  {summary}  ({_truth(self._world)})")
                 self._printed = news  # type: ignore[assignment]
-        return len(data)
 
     def _say(self, line: str) -> None:
         if not self._console.is_interactive:
@@ -93,12 +100,14 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         board, settings = stack.enter_context(on_bench(bench, board_file, cell_module(profile, profile.estimators)))
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         bench.wire(board)
-        spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * hasattr(bench.chip, "bleeding")
+        spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * hasattr(bench.chip, "bleeds")
         soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
         pack = VirtualPack(
             profile, settings.series, settings.parallel, soc, 1 - 0.03 * spread[1], 1, scenario.ambient_c
         )
         world = World(bench, pack, _User(listener, settings), settings.series * (profile.v_max - 0.01))
+        world.habits.waits_for_battery, world.habits.capacitance_f = True, _CAPACITANCE_F
+        port = UsbPort(bench, _Terminal(listener, log, console, world).hear)
         live = Live(console=console, auto_refresh=False, redirect_stdout=False) if console.is_interactive else None
         started_s, drawn_s = time.monotonic(), -math.inf
 
@@ -119,6 +128,5 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         if live:
             stack.enter_context(live)
         stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))  # the board's flash
-        port = io.TextIOWrapper(_Serial(listener, log, console, world), write_through=True)  # type: ignore[type-var]
-        with contextlib.redirect_stdout(port), contextlib.suppress(KeyboardInterrupt):
+        with plugged_in(port), contextlib.suppress(KeyboardInterrupt):
             boot()

@@ -1,65 +1,67 @@
-"""What a simulated board is connected to: a pack, and an inverter that charges it and draws on it."""
+"""What a simulated board is connected to: a pack, its switches, and the equipment that charges it and draws on it."""
 
-import struct
-from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
 from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.equipment import Equipment, Habits
 from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.simulation.power_path import PowerPath
 
-_LIMITS_ID = 0x351
 _BLEED_OHM = 65
+_ASLEEP_A = 20e-6
 
 
 class World:
-    """`demand_a(seconds)` is the current that is wanted. The inverter obeys the BMS's frames, `lag_s` late.
+    """`demand_a(seconds)` is the current that is wanted, and `habits` say what the equipment makes of the BMS's frames.
 
-    On a board with no CAN link it is a plain load and a CC-CV charger set to `charger_v`.
+    `board_a` is what the microcontroller draws from the cells while it is awake, past the shunt.
     """
 
     def __init__(
         self, bench: Bench, pack: VirtualPack, demand_a: Callable[[float], float], charger_v: float, lag_s: float = 2
     ) -> None:
-        self.bench, self.pack, self.demand_a, self.lag_s = bench, pack, demand_a, lag_s
-        self.obeys = True
-        self.seconds = 0.0
+        self.bench, self.pack, self.demand_a = bench, pack, demand_a
+        self.habits, self.path = Habits(lag_s), PowerPath(bench.chip, pack)
+        self.seconds = self.board_a = 0.0
         self.watchers: list[Callable[[], None]] = []  # called after each step
-        self._charger_v = charger_v
-        self._limits = (charger_v, np.inf, np.inf)
-        self._heard: deque[tuple[float, tuple[float, float, float]]] = deque()
-        bench.world, bench.can.listener = self._advance, self._hear
+        self._equipment = Equipment(self.habits, charger_v)
+        bench.world = self._advance
+        bench.can.listener = lambda can_id, data: self._equipment.hear(self.seconds, can_id, data)
         self._sense()
+        bench.chip.tick(0)
 
-    def _hear(self, can_id: int, data: bytearray) -> None:
-        if can_id == _LIMITS_ID:
-            volts, charge_a, discharge_a = (count / 10 for count in struct.unpack_from("<Hhh", data))
-            if self._limits[1] == np.inf:  # an inverter that has a BMS waits for its word
-                self._limits = (volts, 0, 0)
-            self._heard.append((self.seconds + self.lag_s, (volts, charge_a, discharge_a)))
+    @property
+    def obeys(self) -> bool:
+        return self.habits.obeys_current and self.habits.obeys_voltage
 
-    def _current_a(self) -> float:
-        while self._heard and self._heard[0][0] <= self.seconds:
-            self._limits = self._heard.popleft()[1]
-        volts, charge_a, discharge_a = self._limits if self.obeys else (self._charger_v, np.inf, np.inf)
-        wanted_a, chip = self.demand_a(self.seconds), self.bench.chip
-        if wanted_a > 0:
-            return self.pack.current_for(volts, min(wanted_a, charge_a)) if chip.charge_closed else 0.0
-        return max(wanted_a, -discharge_a) if chip.discharge_closed else 0.0
+    @obeys.setter
+    def obeys(self, obeys: bool) -> None:
+        self.habits.obeys_current = self.habits.obeys_voltage = obeys
 
     def _advance(self, dt_ms: int) -> None:
-        pack, chip = self.pack, self.bench.chip
-        bleeding = getattr(chip, "bleeding", 0)
-        bleed_a = pack.cell_v / _BLEED_OHM * [chip.bleeds(k) for k in range(len(pack.soc))] if bleeding else 0.0
-        pack.step(self._current_a(), dt_ms / 1000, bleed_a)
-        self.seconds += dt_ms / 1000
+        pack, dt_s = self.pack, dt_ms / 1000
+        demand = self._equipment.demand(self.seconds, dt_s, self.demand_a(self.seconds), self.path.terminal_v)
+        pack.step(self.path.step(demand, self.habits, dt_s), dt_s, self._drain_a())
+        self.seconds += dt_s
         self._sense()
         for watcher in self.watchers:
             watcher()
 
+    def _drain_a(self) -> "float | list[float]":
+        """What each cell loses to the board."""
+        chip = self.bench.chip
+        drain_a = self.board_a and (self.board_a if self.bench.awake else _ASLEEP_A) + chip.supply_ua * 1e-6
+        if not chip.bleeding:
+            return drain_a
+        return [drain_a + chip.bleeds(cell) * volts / _BLEED_OHM for cell, volts in enumerate(self.pack.cell_v)]
+
     def _sense(self) -> None:
-        bench, pack = self.bench, self.pack
+        bench, pack, habits = self.bench, self.pack, self.habits
         for cell, volts in enumerate(pack.cell_v.tolist()):
             bench.cell_mv[cell] = round(1000 * volts)
         bench.current_ma, bench.temperature_dc = round(1000 * pack.current_a), round(10 * pack.temperature_c)
+        bench.terminal_mv, bench.fet_dc = round(1000 * self.path.terminal_v), round(10 * self.path.fet_c)
+        ripple_a = habits.ripple_share * pack.current_a
+        bench.ripple_hz, bench.ripple_ma, bench.ripple_mv = habits.ripple_hz, round(1000 * ripple_a), 0
+        if ripple_a:
+            bench.ripple_mv = round(1000 * (pack.volts_at(pack.current_a + ripple_a)[0] - pack.cell_v[0]))

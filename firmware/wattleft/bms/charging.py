@@ -1,0 +1,149 @@
+"""The charge: its current limit and its voltage limit, through bulk, absorption and float.
+
+A charger may act on a limit a minute late, and may obey only one of the two. So each must be safe alone, and must
+fall well before the highest cell is full. A rate is a current in 1/1024 C.
+"""
+
+from array import array
+
+from wattleft._shim import TYPE_CHECKING, const
+from wattleft.bms.settings import ocv_mv
+from wattleft.gauge._fixed import scaled
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wattleft import Gauge
+    from wattleft.bms.settings import Settings
+    from wattleft.links.status import Status
+
+# Telemetry sends these numbers, so they never change.
+BULK = const(0)
+ABSORB = const(1)
+FLOAT = const(2)
+STAGE_NAMES = ("bulk", "absorb", "float")
+
+_ONE_C = const(1024)
+_TAIL = const(51)  # 0.05C
+_FRAME_MV = const(100)  # the step of the voltage limit in an inverter's frames
+_OVER_MV = const(10)
+_NEAR_MV = const(30)
+_FLAT_MV = const(100)  # a cell that rises less from 50 to 90 % has a plateau
+_RISE_MS = const(1 << 15)  # the current limit falls at once, and rises with this time constant
+_USED_BP = const(500)  # of SOC, after which a charge starts anew
+_CURVE_BP = (0, 5000, 8000, 9000, 9500, 9600, 9700, 9750, 9800, 9850, 9900, 9950, 10_000, 10_200, 10_600)
+
+
+class Charging:
+    """`limit_ma` and `pack_mv` are the two limits."""
+
+    def __init__(self, cell: "Any", settings: "Settings", gauge: "Gauge") -> None:
+        self.stage, self.limit_ma = BULK, 0
+        self.pack_mv = settings.series * settings.absorb_mv
+        self._settings, self._gauge = settings, gauge
+        self._curve_mv = array("h", [ocv_mv(cell, soc_bp) for soc_bp in _CURVE_BP])
+        self._plateau_mv = ocv_mv(cell, 9000) if ocv_mv(cell, 9000) - ocv_mv(cell, 5000) < _FLAT_MV else 0
+        self._new_drop_mv = 3 * cell._RATED_LOSS_MV  # at 1C and 25 degC
+        # How far 1C lifts a nearly full cell, in the time that the charger takes to act
+        self._climb_mv = (ocv_mv(cell, 10_000) - ocv_mv(cell, 9800)) * settings.charger_lag_s // 72
+        self._aim_at(settings.absorb_mv)
+        self._lagged = 0  # the rate as the cells' polarisation has followed it, times 256
+        self._held_ms = self._unchanged_ms = self._top_bp = 0
+
+    def _aim_at(self, target_mv: int) -> None:
+        self._target_mv, self._target_bp = target_mv, self._soc_bp(target_mv)
+
+    def step(self, status: "Status", most_ma: int) -> None:
+        capacity_mah, highest_mv = self._settings.capacity_mah, max(status.cell_mv)
+        rate = scaled(_ONE_C, max(status.current_ma, 0), capacity_mah)
+        drop_mv = self._drop_mv(status.coldest_dc)
+        self._lagged += ((rate << 8) - self._lagged) // (_RISE_MS // min(status.dt_ms, _RISE_MS))
+        rested_mv = highest_mv - ((self._lagged >> 8) * drop_mv >> 11)  # only half the drop comes within a minute
+        allowed = self._allowed(rate, highest_mv, rested_mv, drop_mv)
+
+        limit_ma = min(scaled(capacity_mah, allowed, _ONE_C), most_ma)
+        if limit_ma > self.limit_ma:
+            limit_ma = self.limit_ma + (limit_ma - self.limit_ma) // (_RISE_MS // min(status.dt_ms, _RISE_MS)) + 1
+        self.limit_ma = limit_ma
+
+        self._unchanged_ms = min(self._unchanged_ms + status.dt_ms, 1 << 20)
+        if self._top_bp or self._is_tapering(rate, allowed):
+            self._steer_voltage(status, rate, allowed, rested_mv, drop_mv)
+            self._follow_stage(status, rate)
+
+    def _is_tapering(self, rate: int, allowed: int) -> bool:
+        """On a plateau the voltages do not show yet where a charge will end. On a slope they do, much sooner."""
+        return allowed < max(rate, _ONE_C >> 2 if self._plateau_mv else _ONE_C >> 1)
+
+    def _drop_mv(self, coldest_dc: int) -> int:
+        """Of the worst cell, at 1C. It about doubles with each 20 K of cold."""
+        cold_dc = max(250 - coldest_dc, 0)
+        drop_mv = self._new_drop_mv * self._gauge.resistance_bp // 10_000
+        return max((drop_mv << cold_dc // 200) * (200 + cold_dc % 200) // 200, 1)
+
+    def _soc_bp(self, rested_mv: int) -> int:
+        curve_mv = self._curve_mv
+        for node in range(1, len(curve_mv)):
+            if rested_mv < curve_mv[node]:
+                share = max(rested_mv - curve_mv[node - 1], 0) * 256 // max(curve_mv[node] - curve_mv[node - 1], 1)
+                return _CURVE_BP[node - 1] + ((_CURVE_BP[node] - _CURVE_BP[node - 1]) * share >> 8)
+        return _CURVE_BP[-1]
+
+    def _allowed(self, rate: int, highest_mv: int, rested_mv: int, drop_mv: int) -> int:
+        """The rate that the highest cell can take, from its voltage: on a plateau no SOC tells cells apart."""
+        # The room that its voltage shows must last two and a half lags, or the delay would make it overshoot.
+        by_room = (self._target_bp - self._soc_bp(rested_mv)) * 147 // self._settings.charger_lag_s
+        # Its voltage a lag from now must be the target. Going half of the way there keeps the loop from ringing.
+        headroom_mv = self._target_mv - highest_mv - (rate * self._climb_mv >> 10)
+        by_voltage = rate + headroom_mv * _ONE_C // (2 * drop_mv + self._climb_mv)
+        return max(min(by_room, by_voltage, 30 * _ONE_C), 0)
+
+    def _end_mv(self, highest_mv: int, rested_mv: int, total_mv: int) -> int:
+        """The pack's voltage when the highest cell gets to the target."""
+        series = self._settings.series
+        behind_mv = series * highest_mv - total_mv
+        if self._plateau_mv:  # off a plateau each cell rises in proportion to how far it has left it
+            left_mv = max(rested_mv - self._plateau_mv, _NEAR_MV)
+            behind_mv = behind_mv * max(self._target_mv - self._plateau_mv, left_mv) // left_mv
+        return series * self._target_mv - behind_mv
+
+    def _steer_voltage(self, status: "Status", rate: int, allowed: int, rested_mv: int, drop_mv: int) -> None:
+        """It falls as soon as it must. It rises only once a charger has long been held by it, with room to spare."""
+        settings, highest_mv, total_mv = self._settings, max(status.cell_mv), sum(status.cell_mv)
+        end_mv = self._end_mv(highest_mv, rested_mv, total_mv)
+        driving_mv = (
+            total_mv + ((allowed - min(rate, self._lagged >> 8)) * drop_mv >> 11) * settings.series
+        )  # what gives the allowed rate
+        pack_mv = self.pack_mv
+        if rate and highest_mv > self._target_mv + _OVER_MV:
+            pack_mv = min(pack_mv, driving_mv // _FRAME_MV * _FRAME_MV)
+        elif self._is_tapering(rate, allowed):
+            wanted_mv = max(end_mv, driving_mv) if self._plateau_mv else end_mv
+            # Rounded up where the cells have room for that, so that a charge can finish.
+            slack_mv = min(settings.series * (settings.v_max_mv - self._target_mv), _FRAME_MV - 1)
+            pack_mv = min(pack_mv, (wanted_mv + slack_mv) // _FRAME_MV * _FRAME_MV)
+        held = self._unchanged_ms > 2000 * settings.charger_lag_s and self._is_held(total_mv) and rate < allowed >> 1
+        if pack_mv == self.pack_mv and held:
+            safe_mv = max(min(end_mv, driving_mv + _FRAME_MV), total_mv + self._target_mv - highest_mv)
+            pack_mv = max(pack_mv, min(safe_mv // _FRAME_MV * _FRAME_MV, settings.series * self._target_mv))
+        if pack_mv != self.pack_mv:
+            self.pack_mv, self._unchanged_ms = pack_mv, 0
+
+    def _is_held(self, total_mv: int) -> bool:
+        return total_mv > self.pack_mv - _FRAME_MV - (_FRAME_MV >> 1)
+
+    def _follow_stage(self, status: "Status", rate: int) -> None:
+        settings, soc_bp, highest_mv = self._settings, self._gauge.soc_bp, max(status.cell_mv)
+        self._top_bp = max(self._top_bp, soc_bp, 1)
+        at_limit = highest_mv > settings.float_mv and self._is_held(sum(status.cell_mv))
+        if soc_bp < self._top_bp - _USED_BP:
+            self.stage, self.pack_mv = BULK, settings.series * settings.absorb_mv
+            self._held_ms = self._top_bp = 0
+            self._aim_at(settings.absorb_mv)
+        elif self.stage != FLOAT and (at_limit or highest_mv > settings.absorb_mv - _NEAR_MV):
+            self.stage = ABSORB
+            if rate < _TAIL:  # balancing needs the top, and gets four times as long
+                self._held_ms += status.dt_ms >> 2 if status.balancing else status.dt_ms
+            if self._held_ms > 1000 * settings.absorb_s:
+                self.stage, self.pack_mv = FLOAT, min(self.pack_mv, settings.series * settings.float_mv)
+                self._aim_at(settings.float_mv)

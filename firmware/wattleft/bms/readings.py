@@ -1,0 +1,108 @@
+"""What the monitor says in one pass, whichever of the optional members it has; and the mean of several passes."""
+
+from array import array
+
+from wattleft._console import say
+from wattleft._shim import TYPE_CHECKING, const
+from wattleft.links.status import Status
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from wattleft.bms.settings import Settings
+
+_UNWIRED_MV = const(250)  # no cell reads this low
+_BEYOND_MV = const(1000)  # nor this far over its range
+_LEAST_DC = const(-400)
+_MOST_DC = const(850)
+_MOST_FET_DC = const(1500)
+_MOST_RATE = const(30)  # in C
+_CHARGER_MV = const(100)  # with the gain error of two dividers, well under a body diode's drop
+
+
+class Readings:
+    """`answered`: the monitor gave readings. `trusted`: a pack that may be used could have given them."""
+
+    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+        self.cell_mv = array("i", [0] * settings.series)
+        self.lowest_mv = self.highest_mv = self.total_mv = self.current_ma = 0
+        self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
+        self.fet_dc: int | None = None
+        self.flow_ma = 0  # the newest and roughest current, less the sensor's zero: it tells the direction
+        self.zero_ma = 0
+        self.faults = 0  # Status's bits, for what the monitor has cut off itself
+        self.impossible = 0  # the same, for why the readings are not trusted
+        self.answered = self.trusted = self.sees_charger = self._complained = False
+        self._settings, self._monitor = settings, monitor
+
+    def take(self) -> None:
+        monitor = self._monitor
+        try:
+            monitor.read(self.cell_mv)
+        except OSError as error:
+            self.complain(error)
+            self.answered = self.trusted = self.sees_charger = False
+            self.impossible, self.faults = Status.SENSOR, 0
+            return
+        self.answered = True
+        self.lowest_mv, self.highest_mv, self.total_mv = min(self.cell_mv), max(self.cell_mv), sum(self.cell_mv)
+        self.current_ma, self.temperature_dc = monitor.current_ma, monitor.temperature_dc
+        self.coldest_dc = getattr(monitor, "coldest_dc", self.temperature_dc)
+        self.hottest_dc = getattr(monitor, "hottest_dc", self.temperature_dc)
+        self.fet_dc = getattr(monitor, "fet_dc", None)
+        self.flow_ma = getattr(monitor, "recent_ma", self.current_ma) - self.zero_ma
+        self.faults = getattr(monitor, "faults", Status.CHIP if monitor.alarm else 0) | monitor.overloads
+        raised_mv = getattr(monitor, "terminal_mv", 0) - self.total_mv
+        self.sees_charger = self.flow_ma > self._settings.flowing_ma or raised_mv > _CHARGER_MV + (self.total_mv >> 7)
+        self.impossible = self._impossible()
+        self.trusted = not self.impossible
+        self._complained = self._complained and not self.trusted
+
+    def _impossible(self) -> int:
+        settings = self._settings
+        if self.lowest_mv < settings.under_mv and self.highest_mv > settings.over_mv:
+            return Status.SENSOR | Status.OPEN_WIRE  # what one cell loses by a floating pin, its neighbour gains
+        if self.lowest_mv < _UNWIRED_MV or self.highest_mv > settings.v_max_mv + _BEYOND_MV:
+            return Status.SENSOR
+        if self.lowest_mv < settings.floor_mv:
+            return Status.SENSOR | Status.DEAD_CELL
+        sound = self.coldest_dc >= _LEAST_DC and self.hottest_dc <= _MOST_DC
+        sound = sound and (self.fet_dc is None or _LEAST_DC <= self.fet_dc <= _MOST_FET_DC)
+        return 0 if sound and abs(self.current_ma) <= _MOST_RATE * settings.capacity_mah else Status.SENSOR
+
+    def is_starting(self) -> bool:
+        return getattr(self._monitor, "starting", False)
+
+    def complain(self, error: OSError) -> None:
+        if self.is_starting():
+            return
+        if not self._complained:
+            say("The monitor chip does not answer rightly: %s" % error)
+        self._complained = True
+
+
+class Means:
+    """Of the passes since the last report. Protection cannot wait for a long period, but the gauge can."""
+
+    def __init__(self, series: int) -> None:
+        self._sum_mv = array("i", [0] * series)
+        self._sum_ma = self._count = 0
+
+    def add(self, readings: Readings) -> None:
+        sum_mv, cell_mv = self._sum_mv, readings.cell_mv
+        for cell in range(len(sum_mv)):
+            sum_mv[cell] += cell_mv[cell]
+        self._sum_ma += readings.current_ma
+        self._count += 1
+
+    def move_to(self, status: Status, newest: Readings) -> None:
+        """If the newest readings are not trusted, they are passed on as they are, for a person to look at."""
+        count = self._count + 1 if newest.trusted else 1
+        cell_mv, sum_mv, newest_mv = status.cell_mv, self._sum_mv, newest.cell_mv
+        for cell in range(len(cell_mv)):
+            cell_mv[cell] = newest_mv[cell] if count == 1 else (sum_mv[cell] + newest_mv[cell] + (count >> 1)) // count
+        status.current_ma = (self._sum_ma * (count > 1) + newest.current_ma + (count >> 1)) // count
+        if self._count:
+            self._sum_ma = self._count = 0
+            for cell in range(len(sum_mv)):
+                sum_mv[cell] = 0

@@ -1,0 +1,184 @@
+"""Seeded random days in the life of a pack, and what must hold in each. Run it for many: python -m support.mishaps N."""
+
+import math
+import sys
+import tempfile
+from multiprocessing import Pool
+from pathlib import Path
+
+import numpy as np
+
+from support.lab import FITTED, MONITORS, Lab
+from support.rig import LFP, NCA
+from wattleft.bms import states
+from wattleft.links.status import Status
+
+TROUBLE_S = 120
+LONGEST_WAIT_S = 700  # of any trip that so short a time can have doubled
+LOAD_A = 1  # a smaller current does a body diode no harm
+
+# The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
+WITHIN_S = {"over": 1, "under": 2, "current": 3, "temperature": 3, "trickle": 1, "diode": 1}
+BLIND_S = 5
+
+
+class Back(BaseException):
+    """The pack has come back, or has latched."""
+
+
+class Day:
+    def __init__(self, seed, folder):
+        self.random = random = np.random.default_rng(seed)
+        name, self.monitor = random.choice([NCA, LFP]), random.choice(list(MONITORS))
+        self.has_cells = "bq" in self.monitor
+        level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, -0.05], p=[0.18] * 5 + [0.07, 0.03])
+        habits = {
+            "lag_s": random.choice([1, 10, 60]),
+            "obeys_current": random.random() < 0.4,
+            "obeys_voltage": random.random() < 0.6,
+            "stops_on_alarm": random.random() < 0.3,
+            "waits_for_battery": random.random() < 0.5 and level > 0,  # a cell below its range offers no voltage
+            "capacitance_f": random.choice([0, 0.002, 0.015]),
+            "ripple_hz": random.choice([0, 100, 120]),
+            "cable_ohm": 0.002,
+        }
+        habits["ripple_share"] = random.uniform(0, 1) * (habits["ripple_hz"] > 0)
+        self.wanted_a = 0
+        self.lab = Lab(
+            folder, name, lambda seconds: self.wanted_a, int(random.choice([0, 2**30 - 60_000])),
+            {"period_ms": int(random.choice([100, 250, 250, 400, 1000]))}, self.monitor, 4,
+            random.choice(["Pylontech", "Victron"]), str(random.choice(["armv7emsp", "xtensawin"])), habits,
+            soc=np.clip(level + self.has_cells * random.uniform(-0.01, 0.01, 4), min(level, 0), 1),
+            ambient_c=random.uniform(8, 35),
+        )  # fmt: skip
+        self.lab.bench.offset_ma = int(random.uniform(-60, 60))
+        self.latchable, self.blind, self.no_fet, self.warmer = Status.DEAD_CELL * (level < -0.02), [], [], []
+        self.deep, self.restart_s = level < 0, random.uniform(5, TROUBLE_S) * (random.random() < 0.3)
+        self.calm_a = 5 if level < 0.6 else -5
+        if self.monitor in FITTED:  # a load that does not wait for its voltage draws through the precharge resistor
+            self.latchable |= 0 if habits["waits_for_battery"] else Status.PRECHARGE
+        self._plan_loads()
+        for _ in range(random.integers(0, 5)):
+            start_s = random.uniform(0, TROUBLE_S - 5)
+            self._plan_fault(start_s, min(start_s + random.choice([0.4, 3, 20, 60]), TROUBLE_S))
+        self.lab.world.watchers.insert(0, self._note_temperatures)
+        self.lab.world.watchers.append(self._watch)
+
+    def _plan_loads(self):
+        seconds = 0
+        while seconds < TROUBLE_S:
+            amps = self.random.choice([0, -0.3, -3, -25, -58, -80, -110, 0.3, 3, 12, 29, 45])
+            self.lab.at(seconds, on=self, wanted_a=amps)
+            seconds += self.random.choice([1.5, 6, 20, 45])
+
+    def _plan_fault(self, start_s, end_s):
+        lab, random = self.lab, self.random
+
+        def for_a_while(on, name, bad, good):
+            lab.at(start_s, on=on, **{name: bad})
+            lab.at(end_s, on=on, **{name: good})
+
+        kind = random.choice(["heat"] * 4 + ["bus", "writes", "reset", "short", "fet", "wire", "usb", "can"])
+        if kind == "heat":
+            pin = random.choice(list(lab.bench.thermistors))
+            warmer_dc = 750 if pin == "TS3" else int(random.choice([-550, -370, 330, 480]))
+            for_a_while(lab.bench, "warmer_dc", {pin: warmer_dc}, {})
+        elif kind in ("bus", "writes"):
+            for_a_while(lab.bench, *(("i2c_errno", 110) if kind == "bus" else ("refused_writes", 10**6)), 0)
+            self.blind.append((start_s, end_s))
+        elif kind == "reset":
+            lab.at(start_s, lab.chip.reset)
+        elif kind == "short":
+            for_a_while(lab.path, "short_ohm", 0.01, math.inf)
+            self.latchable |= Status.SHORT_CIRCUIT | Status.PRECHARGE
+        elif kind == "fet":
+            for_a_while(lab.path, random.choice(["charge_fet_shorted", "discharge_fet_shorted"]), True, False)
+            self.latchable |= Status.SWITCH_FAILED | Status.DEAD_CELL
+            self.no_fet.append((start_s, end_s))
+        elif kind == "wire" and self.has_cells:
+            cell = int(random.integers(4))
+            for_a_while(lab.bench, "open_wire", cell, -1)
+            self.latchable |= Status.DEAD_CELL * (cell == 3)  # the top wire has no cell above it to tell by
+            self.blind.append((start_s, end_s))
+        elif kind == "usb":
+            for_a_while(lab.usb, "host_reads", False, True)
+        elif kind == "can":
+            for_a_while(lab.bench.can, "jammed", True, False)
+
+    def _note_temperatures(self):
+        lab = self.lab
+        cells_dc = [lab.bench.thermistor_dc(pin) for pin, on_fets in lab.bench.thermistors.items() if not on_fets]
+        self.warmer.append((min(cells_dc), max(cells_dc)))
+
+    def _watch(self):
+        lab = self.lab
+        if lab.world.seconds > TROUBLE_S + 1:  # every cause is gone, and the equipment pulls the pack to its middle
+            self.wanted_a = self.calm_a
+            told_s, state = lab.states[-1] if lab.states else (0, None)
+            working = (states.RUNNING, states.RECOVERING) if self.deep else (states.RUNNING,)
+            flowing = lab.pack.current_a * self.calm_a > 0
+            if told_s > TROUBLE_S + 1 and (state.state == states.LATCHED or (state.state in working and flowing)):
+                raise Back
+
+    def _during(self, spans, after_s):
+        seconds = self.lab.trace().seconds
+        return np.any([(seconds >= start) & (seconds <= end + after_s) for start, end in [(-1, -99), *spans]], axis=0)
+
+    def live(self):
+        """What went wrong, in words."""
+        try:
+            if self.restart_s:
+                self.lab.run(self.restart_s)
+            self.lab.run(TROUBLE_S + LONGEST_WAIT_S)
+        except Back:
+            pass
+        else:
+            return [f"it neither came back nor latched: {self.lab.state}"]
+        problems = list(self._overstays())
+        state = self.lab.state
+        if state.state == states.LATCHED and not state.causes & self.latchable:
+            problems.append(f"it latched with no reason: {state}")
+        return problems
+
+    def _overstays(self):
+        lab, trace, settings = self.lab, self.lab.trace(), self.lab.settings
+        coldest_dc, hottest_dc = np.array(self.warmer).T
+        current_ma, charging, discharging = 1000 * trace.amps, trace.amps > LOAD_A, trace.amps < -LOAD_A
+        (coldest_in, hottest_in), (coldest_out, hottest_out) = settings.charge_range_dc, settings.discharge_range_dc
+        harms = {
+            "over": charging & (1000 * trace.highest_v > settings.over_mv + 10),
+            "under": discharging & (1000 * trace.lowest_v < settings.under_mv - 10),
+            "current": (current_ma > 1.21 * settings.charge_ma) | (current_ma < -1.21 * settings.discharge_ma),
+            "temperature": charging & ((coldest_dc < coldest_in - 5) | (hottest_dc > hottest_in + 5))
+            | discharging & ((coldest_dc < coldest_out - 5) | (hottest_dc > hottest_out + 5)),
+            "trickle": (current_ma > 2.1 * settings.trickle_ma) & (1000 * trace.lowest_v < settings.v_min_mv - 10),
+        }  # fmt: skip
+        # No firmware can stop the current through a FET that has failed.
+        stoppable, blind = ~self._during(self.no_fet, 0.5), self._during(self.blind, 0.5)
+        for name, harm in (harms | {"diode": trace.diode_a > LOAD_A}).items():
+            within_s = WITHIN_S[name]
+            for holds, most_s in ((harm & stoppable & ~blind, within_s), (harm & stoppable, within_s + BLIND_S)):
+                if (longest_s := lab.longest_s(holds)) > most_s + 0.005:
+                    yield f"{name} for {longest_s:.2f} s, of {most_s} allowed"
+
+
+def live(seed):
+    with tempfile.TemporaryDirectory() as folder:
+        day = Day(seed, Path(folder))
+        problems = day.live()
+    tripped = np.bitwise_or.reduce([state.causes for _, state in day.lab.states])
+    return seed, problems, day.lab.state.state == states.LATCHED, int(tripped)
+
+
+if __name__ == "__main__":
+    first, count = (0, int(sys.argv[1])) if len(sys.argv) == 2 else map(int, sys.argv[1:])
+    failed = latched = 0
+    seen = np.zeros(17, int)
+    with Pool() as pool:
+        for seed, problems, is_latched, tripped in pool.imap_unordered(live, range(first, first + count)):
+            failed, latched = failed + bool(problems), latched + is_latched
+            seen += [tripped >> bit & 1 for bit in range(len(seen))]
+            if problems:
+                print(f"Seed {seed}:", *problems, flush=True)
+    print(f"{count} sequences: {failed} failed, {latched} ended latched. Sequences with each cause: {seen.tolist()}")
+    sys.exit(bool(failed))

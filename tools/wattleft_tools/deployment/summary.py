@@ -1,0 +1,86 @@
+"""What a build will do to its pack, in words; and the settings that no cell of its kind could bear."""
+
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from wattleft.bms.settings import Settings
+from wattleft_tools.errors import UserError
+from wattleft_tools.profile import Profile
+
+_MOST_RATE_C = 30
+_FLAT_V = 0.1  # a cell that rises less from 50 to 90 % has a plateau
+_OVER_FULL_V = 0.15  # a charge ends this little over the rested voltage at 100 %; twice that off a plateau
+_LEAST_SHARE = 0.55  # of the rested voltage at 5 %
+
+
+def refuse_contradictions(path: Path, pack: dict[str, Any], settings: Settings, profile: Profile) -> None:
+    """A profile's ratings may be edited, but its measured curve shows what cell it is."""
+    low_v, middle_v, high_v, full_v = np.interp([5, 50, 90, 100], profile.soc_pct, profile.ocv_v)
+    most_v = full_v + _OVER_FULL_V * (2 if high_v - middle_v < _FLAT_V else 1)
+    for name, volts, least, most in (
+        ("v_max", profile.v_max, middle_v, most_v),
+        ("v_min", profile.v_min, _LEAST_SHARE * low_v, middle_v),
+    ):
+        if not least <= volts <= most:
+            raise UserError(
+                f"{profile.name} has {name} {volts:g} V, but its curve runs from {low_v:.2f} V at 5 % to "
+                f"{full_v:.2f} V when full. Set {name} from its datasheet, between {least:.2f} and {most:.2f} V."
+            )
+    for name, rated_a in (("charge_ma", profile.charge_max_a), ("discharge_ma", profile.discharge_max_a)):
+        if pack[name] > _MOST_RATE_C * settings.capacity_mah:
+            raise UserError(
+                f"{path}: PACK[{name!r}] is {_amps(pack[name])}, or {pack[name] / settings.capacity_mah:.0f}C for "
+                f"{settings.parallel} x {profile.name}, rated {rated_a:g} A each. Check it, 'parallel' and --cell."
+            )
+
+
+def _amps(current_ma: int) -> str:
+    return f"{current_ma / 1000:.4g} A"
+
+
+def _volts(mv: int) -> str:
+    return f"{mv / 1000:.3f} V"
+
+
+def _range(range_dc: tuple[int, int]) -> str:
+    return f"{range_dc[0] / 10:g} to {range_dc[1] / 10:g} C"
+
+
+def _current(limit_ma: int, asked_ma: int, trip_ma: int) -> str:
+    held = f" (the cells' rating; the board file allows {_amps(asked_ma)})" if limit_ma < asked_ma else ""
+    return f"up to {_amps(limit_ma)}{held}, trips over {_amps(trip_ma)}"
+
+
+def _notes(monitor: Any, settings: Settings) -> list[str]:
+    range_ma, most_ma = getattr(monitor, "range_ma", None), max(settings.charge_ma, settings.discharge_ma)
+    notes = []
+    if range_ma and range_ma < 2 * most_ma:
+        notes.append(f"The sensor reads up to {_amps(range_ma)}: an inverter's ripple may be clipped, and miscounted.")
+    if not hasattr(monitor, "shut_down") or not settings.shutdown_s:
+        notes.append("The board never shuts down, and will go on draining an empty pack.")
+    return notes
+
+
+def summarise(board: ModuleType, settings: Settings, profile: Profile) -> tuple[str, ...]:
+    s, cells = settings, settings.series * settings.parallel
+    monitor = board.connect()[0]
+    monitor.prepare(settings)
+    short_ma = min(s.short_ma, getattr(monitor, "range_ma", s.short_ma))
+    rows = [
+        (
+            "Pack",
+            f"{s.series} x {s.parallel} cells, {s.capacity_mah / 1000:.4g} Ah, {cells * profile.energy_wh:.0f} Wh",
+        ),
+        ("Charge", f"{_current(s.charge_ma, board.PACK['charge_ma'], s.charge_trip_ma)}; {_range(s.charge_range_dc)}"),
+        ("", f"absorbs at {s.series * s.absorb_mv / 1000:.2f} V, floats at {s.series * s.float_mv / 1000:.2f} V"),
+        ("Discharge", _current(s.discharge_ma, board.PACK["discharge_ma"], s.discharge_trip_ma)),
+        ("", f"{_range(s.discharge_range_dc)}; a short circuit is {_amps(short_ma)} or more"),
+        ("Each cell", f"trips over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
+        ("", f"trickled at {_amps(s.trickle_ma)} under {_volts(s.v_min_mv)}; refused under {_volts(s.floor_mv)}"),
+        ("FETs", f"trip over {s.fet_max_dc / 10:g} C, where they have a thermistor"),
+        *(("Note", note) for note in _notes(monitor, settings)),
+    ]
+    return tuple(f"  {label:<10} {text}" for label, text in rows)

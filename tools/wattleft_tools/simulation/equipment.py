@@ -1,0 +1,67 @@
+"""Simulated chargers, inverters and loads: what they ask of the pack's terminals."""
+
+import math
+import struct
+from collections import deque
+from dataclasses import dataclass
+from typing import NamedTuple
+
+_LIMITS_ID, _PYLONTECH_FLAGS_ID, _VICTRON_FLAGS_ID = 0x351, 0x359, 0x35A
+_ACTIVE_ITEMS = 0x55555555
+_START_S = 2  # of voltage at the terminals, before equipment that needs it starts
+
+
+@dataclass
+class Habits:
+    """How one piece of equipment behaves. A report that shows the habit is named with it."""
+
+    lag_s: float = 2  # before it acts on a frame; up to a minute in a rectifier (esphome-jk-bms-can issue 75)
+    obeys_voltage: bool = True
+    obeys_current: bool = True  # Victron's solar chargers may not (victronenergy/venus issue 1358)
+    stops_on_alarm: bool = False  # both ways, as a Sunny Island does (SMA's FSS-ConnectingBat-TI-en-10)
+    waits_for_battery: bool = False  # it neither charges nor draws until its terminals have a voltage
+    ripple_hz: int = 0  # twice the mains frequency, in a single-phase inverter
+    ripple_share: float = 0  # its peak over the mean current
+    capacitance_f: float = 0
+    cable_ohm: float = 0
+
+
+class Demand(NamedTuple):
+    """Up to `amps`, positive to charge. A charger holds `volts` while no current flows; a load has 0."""
+
+    amps: float
+    volts: float
+
+
+class Equipment:
+    """With no BMS frames it is a plain load, and a CC-CV charger set to `charger_v`."""
+
+    def __init__(self, habits: Habits, charger_v: float) -> None:
+        self.habits, self._charger_v = habits, charger_v
+        self._limits = (charger_v, math.inf, math.inf)
+        self._heard: deque[tuple[float, tuple[float, float, float]]] = deque()
+        self._alarmed, self._powered_s = False, 0.0
+
+    def hear(self, seconds: float, can_id: int, data: bytearray) -> None:
+        if can_id == _LIMITS_ID:
+            volts, charge_a, discharge_a = (count / 10 for count in struct.unpack_from("<Hhh", data))
+            if self._limits[1] == math.inf:  # one that has a BMS waits for its word
+                self._limits = (0, 0, 0)
+            self._heard.append((seconds + self.habits.lag_s, (volts, charge_a, discharge_a)))
+        elif can_id == _PYLONTECH_FLAGS_ID:
+            self._alarmed = any(data[:2])
+        elif can_id == _VICTRON_FLAGS_ID:
+            self._alarmed = bool(struct.unpack_from("<I", data)[0] & _ACTIVE_ITEMS)
+
+    def demand(self, seconds: float, dt_s: float, wanted_a: float, terminal_v: float) -> Demand:
+        habits = self.habits
+        while self._heard and self._heard[0][0] <= seconds:
+            self._limits = self._heard.popleft()[1]
+        volts, charge_a, discharge_a = self._limits
+        self._powered_s = self._powered_s + dt_s if terminal_v > 0.4 * self._charger_v else 0
+        if (habits.stops_on_alarm and self._alarmed) or (habits.waits_for_battery and self._powered_s < _START_S):
+            return Demand(0, 0)
+        if wanted_a > 0:
+            amps = min(wanted_a, charge_a) if habits.obeys_current else wanted_a
+            return Demand(amps, volts if habits.obeys_voltage else self._charger_v)
+        return Demand(max(wanted_a, -discharge_a) if habits.obeys_current else wanted_a, 0)
