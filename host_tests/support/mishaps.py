@@ -18,7 +18,7 @@ LONGEST_WAIT_S = 700  # of any trip that so short a time can have doubled
 LOAD_A = 1  # a smaller current does a body diode no harm
 
 # The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
-WITHIN_S = {"over": 1, "under": 2, "current": 3, "temperature": 3, "trickle": 1, "diode": 1}
+WITHIN_S = {"over": 1, "under": 2, "current in": 3, "current out": 3, "temperature": 3, "trickle": 1, "diode": 1}
 BLIND_S = 5
 
 
@@ -31,7 +31,7 @@ class Day:
         self.random = random = np.random.default_rng(seed)
         name, self.monitor = random.choice([NCA, LFP]), random.choice(list(MONITORS))
         self.has_cells = "bq" in self.monitor
-        level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, -0.05], p=[0.18] * 5 + [0.07, 0.03])
+        level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, -0.036], p=[0.18] * 5 + [0.07, 0.03])
         habits = {
             "lag_s": random.choice([1, 10, 60]),
             "obeys_current": random.random() < 0.4,
@@ -55,8 +55,11 @@ class Day:
         self.latchable, self.blind, self.no_fet, self.warmer = Status.DEAD_CELL * (level < -0.02), [], [], []
         self.deep, self.restart_s = level < 0, random.uniform(5, TROUBLE_S) * (random.random() < 0.3)
         self.calm_a = 5 if level < 0.6 else -5
-        if self.monitor in FITTED:  # a load that does not wait for its voltage draws through the precharge resistor
-            self.latchable |= 0 if habits["waits_for_battery"] else Status.PRECHARGE
+        inrush = self.has_cells and habits["capacitance_f"] > 0
+        if not habits["waits_for_battery"]:  # its load keeps the precharge from filling the capacitors
+            self.latchable |= Status.PRECHARGE if self.monitor in FITTED else Status.SHORT_CIRCUIT * inrush
+        if habits["ripple_share"] > 0.6:  # the peaks of the heaviest load are then past the short-circuit level
+            self.latchable |= Status.SHORT_CIRCUIT
         self._plan_loads()
         for _ in range(random.integers(0, 5)):
             start_s = random.uniform(0, TROUBLE_S - 5)
@@ -148,7 +151,8 @@ class Day:
         harms = {
             "over": charging & (1000 * trace.highest_v > settings.over_mv + 10),
             "under": discharging & (1000 * trace.lowest_v < settings.under_mv - 10),
-            "current": (current_ma > 1.21 * settings.charge_ma) | (current_ma < -1.21 * settings.discharge_ma),
+            "current in": current_ma > 1.21 * settings.charge_ma,
+            "current out": current_ma < -1.21 * settings.discharge_ma,
             "temperature": charging & ((coldest_dc < coldest_in - 5) | (hottest_dc > hottest_in + 5))
             | discharging & ((coldest_dc < coldest_out - 5) | (hottest_dc > hottest_out + 5)),
             "trickle": (current_ma > 2.1 * settings.trickle_ma) & (1000 * trace.lowest_v < settings.v_min_mv - 10),

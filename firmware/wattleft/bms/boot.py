@@ -55,12 +55,13 @@ def _run(board: "Any", cell: "Any") -> None:
     if hasattr(gc, "threshold"):  # main.py set one; left on, large call frames would bring on collections
         gc.threshold(-1)
     try:
-        _repeat(bms, keeper, monitor, machine.WDT(timeout=_WATCHDOG_MS), settings.pass_ms)
+        _repeat(bms, keeper, monitor, machine, settings.pass_ms)
     except KeyboardInterrupt:  # as a deployment sends
         _open(monitor)
         keeper.save(to_flash=True)
         raise
     except BaseException:
+        machine.WDT(timeout=_WATCHDOG_MS)  # in case this is the first pass
         _open(monitor)
         bms.log.add(bms.uptime_s, Status.INTERNAL, bms.readings)
         keeper.save(to_flash=False)  # a fault that returns at every boot must not wear the flash out
@@ -92,9 +93,9 @@ def _connect(board: "Any") -> tuple:
         board.CAN = make
 
 
-def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", watchdog: "Any", pass_ms: int) -> None:
+def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", machine: "Any", pass_ms: int) -> None:
     """Returns once the monitor is shut down."""
-    sample, was_shut_down = getattr(monitor, "sample", None), False
+    sample, watchdog, was_shut_down = getattr(monitor, "sample", None), None, False
     last = due = _clock.ticks_ms()
     while True:
         due = _clock.ticks_add(due, pass_ms)
@@ -104,6 +105,8 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", watchdog: "Any", pass_ms: 
             due = now
         tripped = bms.step(max(_clock.ticks_diff(now, last), 1))
         last = now
+        # The first pass closes no switch, and may take seconds to set a chip up.
+        watchdog = watchdog or machine.WDT(timeout=_WATCHDOG_MS)
         watchdog.feed()
         keeper.note_latch(bms.protection.latched, bms.protection.shorts)
         keeper.step(bms.uptime_s, tripped)

@@ -122,6 +122,9 @@ class Charging:
             # Rounded up where the cells have room for that, so that a charge can finish.
             slack_mv = min(settings.series * (settings.v_max_mv - self._target_mv), _FRAME_MV - 1)
             pack_mv = min(pack_mv, (wanted_mv + slack_mv) // _FRAME_MV * _FRAME_MV)
+        rest_mv = total_mv - (rate * drop_mv >> 10) * settings.series
+        least_mv = (rest_mv // _FRAME_MV - 1) * _FRAME_MV  # any lower, and an inverter would discharge to reach it
+        pack_mv = max(pack_mv, min(least_mv, self.pack_mv))
         held = self._unchanged_ms > 2000 * settings.charger_lag_s and self._is_held(total_mv) and rate < allowed >> 1
         if pack_mv == self.pack_mv and held:
             safe_mv = max(min(end_mv, driving_mv + _FRAME_MV), total_mv + self._target_mv - highest_mv)
@@ -136,7 +139,8 @@ class Charging:
         settings, soc_bp, highest_mv = self._settings, self._gauge.soc_bp, max(status.cell_mv)
         self._top_bp = max(self._top_bp, soc_bp, 1)
         at_limit = highest_mv > settings.float_mv and self._is_held(sum(status.cell_mv))
-        if soc_bp < self._top_bp - _USED_BP:
+        far_down = highest_mv < self._curve_mv[1] - _FLAT_MV // 2 and status.current_ma > -settings.capacity_mah // 10
+        if far_down or soc_bp < self._top_bp - _USED_BP:
             self.stage, self.pack_mv = BULK, settings.series * settings.absorb_mv
             self._held_ms = self._top_bp = 0
             self._aim_at(settings.absorb_mv)

@@ -110,8 +110,7 @@ class Bms:
         causes = protection.trips | chip
         self._starting = self._starting and causes & Status.SENSOR != 0
         # Waiting for a second of good readings is no fault, and a known cause is no lost sensor.
-        waiting = self._starting and (self.readings.trusted or self.readings.is_starting())
-        if waiting or causes & (Status.OPEN_WIRE | Status.DEAD_CELL):
+        if (self._starting and self.readings.trusted) or causes & (Status.OPEN_WIRE | Status.DEAD_CELL):
             causes &= ~Status.SENSOR
         status.causes, status.trips, status.warnings = causes, coarse(causes), coarse(protection.warnings)
 

@@ -70,12 +70,7 @@ class Readings:
         sound = sound and (self.fet_dc is None or _LEAST_DC <= self.fet_dc <= _MOST_FET_DC)
         return 0 if sound and abs(self.current_ma) <= _MOST_RATE * settings.capacity_mah else Status.SENSOR
 
-    def is_starting(self) -> bool:
-        return getattr(self._monitor, "starting", False)
-
     def complain(self, error: OSError) -> None:
-        if self.is_starting():
-            return
         if not self._complained:
             say("The monitor chip does not answer rightly: %s" % error)
         self._complained = True

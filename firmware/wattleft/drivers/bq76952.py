@@ -108,7 +108,7 @@ class BQ76952:
         self.current_ma = self.recent_ma = self.terminal_mv = self.overloads = self.faults = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
         self.fet_dc: int | None = None
-        self.alarm = self.charge_on = self.discharge_on = self.isolated = self.precharging = self.starting = False
+        self.alarm = self.charge_on = self.discharge_on = self.isolated = self.precharging = False
         self._bus = BqBus(i2c, address, crc)
         self._shunt_uohm, self._inputs, self._trickle = shunt_uohm, inputs, trickle
         self._cell_thermistors, self._fet_thermistor = cell_thermistors, fet_thermistor
@@ -139,11 +139,12 @@ class BQ76952:
         return memory + switching(self._settings, self._trickle)
 
     def _configure(self, state: int) -> None:
-        """Raises OSError until it is done, which takes some passes. Only what differs is written."""
+        """This takes up to 3 s, with the FETs open. Only what differs is written, since each setting lengthens it."""
         bus = self._bus
         if state & _SHUTTING_DOWN:  # a charger came before it was down, and it would wait for that to go
             bus.send(_RESET)
-            self._leave_alone(_FULL_SCAN_MS)
+            _clock.sleep_ms(_FULL_SCAN_MS)
+            raise OSError("it is restarting")
         bus.send(_FET_CONTROL, _BOTH_OFF, 1)
         self._enable_fets(0)
         changes = [entry for entry in self._memory() if bus.ask(entry[0], entry[2]) != entry[1]]
@@ -156,16 +157,15 @@ class BQ76952:
             try:
                 bus.send(_END_CONFIG)
             finally:  # it may have been heard even so
-                self._leave_alone(_FULL_SCAN_MS + _MS_A_SETTING * len(changes))
+                _clock.sleep_ms(_FULL_SCAN_MS + _MS_A_SETTING * len(changes))
+            if bus.word(_BATTERY_STATUS) & (_WAS_RESET | _CONFIGURING):
+                raise OSError("it has not kept its settings")
+            self._enable_fets(0)
         # Swap the power-up block for the one that `switch` lifts, while the FETs are disabled.
         bus.send(_ALL_FETS_ON)
         bus.send(_FET_CONTROL, _BOTH_OFF, 1)
         self._enable_fets(_FET_ENABLED)
         self._configured, self._off = True, _BOTH_OFF
-
-    def _leave_alone(self, wait_ms: int) -> None:
-        self.starting, self._silent_until = True, _clock.ticks_add(_clock.ticks_ms(), wait_ms)
-        self._talking()
 
     def _begin_config(self) -> None:
         self._bus.send(_BEGIN_CONFIG)
@@ -185,8 +185,8 @@ class BQ76952:
     def _talking(self) -> BqBus:
         if self._silent_until is not None:
             if _clock.ticks_diff(self._silent_until, _clock.ticks_ms()) > 0:
-                raise OSError("it is starting" if self.starting else "it keeps its FETs closed, until its watchdog acts")
-            self._silent_until, self.starting = None, False
+                raise OSError("it keeps its FETs closed, until its watchdog acts")
+            self._silent_until = None
         return self._bus
 
     def sample(self) -> None:

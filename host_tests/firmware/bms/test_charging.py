@@ -7,6 +7,7 @@ from support.lab import Lab
 from support.rig import LFP, NCA
 from wattleft.bms.charging import ABSORB, BULK, FLOAT
 
+TEN_SECOND_V_PER_C = 0.033  # of the simulated LFP cell
 CHARGERS = {
     "a minute late": {"lag_s": 60},
     "a minute late, current limit only": {"lag_s": 60, "obeys_voltage": False},
@@ -35,8 +36,9 @@ def test_an_unbalanced_lfp_pack_is_charged_with_no_trip_and_no_oscillation(tmp_p
     assert sent.volts[-1] < series * (lab.settings.absorb_mv / 1000 - 0.1)
     if lab.world.habits.obeys_current:
         assert regained(sent.volts) == 0 and regained(trace.amps) < 0.1 * trace.amps.max()
-    else:  # the limit moves in steps of 0.1 V, each some 0.2C, and may take one back to finish the charge
-        assert (np.diff(sent.volts) > 0).sum() <= 1 and regained(trace.amps) < 0.25 * lab.pack.capacity_ah
+    else:  # the current dips at each 0.1 V step of the limit, and comes back as the other cells relax
+        one_step_a = 0.1 / (series * TEN_SECOND_V_PER_C) * lab.pack.capacity_ah
+        assert (np.diff(sent.volts) > 0).sum() <= 1 and regained(trace.amps) < 1.1 * one_step_a
     assert trace.amps[-1] < 0.1 * lab.pack.capacity_ah
 
 
@@ -70,3 +72,11 @@ def test_a_full_pack_absorbs_then_floats_and_is_charged_anew_once_it_is_used(tmp
     assert 3.5 < absorbing < 3.6 and 3.35 < floating < 3.42 and again >= absorbing
     assert max(sample.display_bp for sample in lab.samples) == 10_000
     assert not lab.trace(1000, 1100).amps.any() and lab.trace().amps[-1] == 10
+
+
+def test_a_voltage_limit_that_a_false_reading_lowered_comes_back(tmp_path):
+    lab = Lab(tmp_path, LFP, lambda seconds: 5, soc=0.05)
+    lab.at(10, open_wire=1)
+    lab.at(20, open_wire=-1)
+    assert lab.run(60).current_ma == 5000
+    assert lab.sent().volts.min() > lab.pack.cell_v.sum() - 0.5 and lab.frames[-1].volts > 14

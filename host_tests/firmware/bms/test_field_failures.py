@@ -125,7 +125,7 @@ def test_the_wrap_of_the_tick_counter_changes_nothing(tmp_path):
 def test_a_late_pass_counts_its_charge_exactly_and_trips_nothing(tmp_path):
     lab = Lab(tmp_path, LFP, lambda seconds: -40, soc=1)
     sleep_ms, passes = lab.bench.sleep_ms, iter(range(10**6))
-    lab.bench.sleep_ms = lambda ms: sleep_ms(ms + (300 if ms > 100 and next(passes) % 5 == 0 else 0))
+    lab.bench.sleep_ms = lambda ms: sleep_ms(ms + (480 if 30 < ms < 100 and next(passes) % 21 == 0 else 0))
     last = lab.run(120)
     assert np.diff([sample.clock_ms for sample in lab.samples]).max() >= 550
     counted_ah = (10_000 - last.soc_bp) / 10_000 * last.capacity_mah / 1000

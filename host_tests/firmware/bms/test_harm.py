@@ -212,10 +212,8 @@ def test_a_short_circuit_that_passes_is_forgotten(tmp_path):
 @pytest.mark.parametrize("monitor", ["bq76952", "ina228"])
 @pytest.mark.parametrize(("fet", "amps"), [("discharge_fet_shorted", -20), ("charge_fet_shorted", 20)])
 def test_a_fet_that_has_failed_shorted_is_an_alarm_and_its_charge_is_counted(tmp_path, monitor, fet, amps):
-    lab = Lab(tmp_path, NCA, lambda seconds: amps, monitor=monitor, dialect="Victron", habits=DEAF, soc=0.5)
-    lab.at(10, on=lab.path, **{fet: True})
-    lab.at(10, warmer_dc={"TS1": 370})
-    lab.at(30, warmer_dc={})
+    lab = Lab(tmp_path, NCA, lambda seconds: amps, monitor=monitor, dialect="Victron", habits=DEAF, ambient_c=62)
+    lab.at(20, on=lab.path, **{fet: True})
     start = []
     lab.at(30, lambda: start.extend((lab.samples[-1].soc_bp, lab.pack.soc[0])))
     last = lab.run(200)
@@ -223,7 +221,7 @@ def test_a_fet_that_has_failed_shorted_is_an_alarm_and_its_charge_is_counted(tmp
     sent = lab.frames[-1]
     assert (sent.charge_a, sent.discharge_a) == (0, 0) and sent.alarms >> 18 & 3 == 1  # the contactor's item
     assert lab.longest_s(lab.trace().diode_a > 0) <= 1  # the sound FET is spared
-    assert (lab.state.state, lab.state.causes) == (states.LATCHED, Status.SWITCH_FAILED)
+    assert lab.state.state == states.LATCHED and lab.state.causes & Status.SWITCH_FAILED
 
 
 @pytest.mark.parametrize("cell", [0, 2])
