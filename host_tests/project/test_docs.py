@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 import typer.main
 
+from wattleft.bms.states import STATE_NAMES
 from wattleft_tools.cli import app
 from wattleft_tools.demo import RECORDING
 
@@ -48,3 +49,10 @@ def test_every_command_option_and_link_in_the_manual_exists():
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     assert checked > 5
+
+
+def test_the_manual_draws_every_state_and_lists_every_setting():
+    (drawing,) = [code for _, code in blocks(ROOT / "docs/protection.md", "mermaid")]
+    assert all(name in drawing for name in STATE_NAMES)
+    settings = re.findall(r'_take\("(\w+)"', (ROOT / "firmware/wattleft/bms/settings.py").read_text())
+    assert len(settings) > 15 and all(f"`{name}`" in (ROOT / "docs/board.md").read_text() for name in settings)

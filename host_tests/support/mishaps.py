@@ -1,4 +1,4 @@
-"""Seeded random days in the life of a pack, and what must hold in each. Run it for many: python -m support.mishaps N."""
+"""Seeded random days in the life of a pack, and what must hold in each. For many: python -m support.mishaps N."""
 
 import math
 import sys

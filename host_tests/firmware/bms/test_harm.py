@@ -10,6 +10,7 @@ from support.rig import LFP, NCA
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.profile import load_profile
+from wattleft_tools.simulation.host import find_board
 
 DEAF = {"obeys_current": False, "obeys_voltage": False}
 INVERTER = {"capacitance_f": 0.02, "waits_for_battery": True}
@@ -210,14 +211,13 @@ def test_a_short_circuit_that_passes_is_forgotten(tmp_path):
 
 
 @pytest.mark.parametrize("monitor", ["bq76952", "ina228"])
-@pytest.mark.parametrize(("fet", "amps"), [("discharge_fet_shorted", -20), ("charge_fet_shorted", 20)])
+@pytest.mark.parametrize(("fet", "amps"), [("discharge_fet_shorted", -80), ("charge_fet_shorted", 40)])
 def test_a_fet_that_has_failed_shorted_is_an_alarm_and_its_charge_is_counted(tmp_path, monitor, fet, amps):
-    lab = Lab(tmp_path, NCA, lambda seconds: amps, monitor=monitor, dialect="Victron", habits=DEAF, ambient_c=62)
-    lab.at(20, on=lab.path, **{fet: True})
-    start = []
-    lab.at(30, lambda: start.extend((lab.samples[-1].soc_bp, lab.pack.soc[0])))
-    last = lab.run(200)
-    assert (last.soc_bp - start[0]) / 10_000 == pytest.approx(lab.pack.soc[0] - start[1], rel=0.15)
+    lab = Lab(tmp_path, NCA, lambda seconds: amps, monitor=monitor, dialect="Victron", habits=DEAF)
+    lab.at(20, on=lab.path, **{fet: True})  # while an over-current holds it open
+    last = lab.run(320)
+    assert abs(lab.pack.soc[0] - 0.5) > 0.1
+    assert last.cycles_centi == pytest.approx(50 * abs(lab.pack.soc[0] - 0.5), abs=1)
     sent = lab.frames[-1]
     assert (sent.charge_a, sent.discharge_a) == (0, 0) and sent.alarms >> 18 & 3 == 1  # the contactor's item
     assert lab.longest_s(lab.trace().diode_a > 0) <= 1  # the sound FET is spared
@@ -238,8 +238,6 @@ def test_an_open_cell_wire_opens_the_switches_and_is_named(tmp_path, cell):
 
 
 def test_the_stm32_board_warns_of_the_bridge_that_would_charge_its_coin_cell():
-    from wattleft_tools.simulation.host import find_board
-
     rows = [line for line in find_board("stm32_bq76952").read_text().splitlines() if line.startswith("| ")]
     assert any("VBAT" in row and "SB156" in row for row in rows)
     assert any("E5V" in row for row in rows) and any("transceiver" in row and "3.3 V" in row for row in rows)

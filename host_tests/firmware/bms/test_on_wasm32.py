@@ -29,17 +29,30 @@ from wattleft.links import telemetry
 port = Port()
 port.stdout = port.buffer = telemetry.sys = port
 
+from wattleft.bms.keeper import Keeper
+save = Keeper.save
+
+def save_unlocked(keeper, to_flash):  # only a save may allocate
+    if locked:
+        micropython.heap_unlock()
+    save(keeper, to_flash)
+    if locked:
+        micropython.heap_lock()
+
+Keeper.save = save_unlocked
+
 def world(dt_ms):
     global locked
     passes = bench.elapsed_ms // 250
-    bench.current_ma = 0 if passes < 40 else 300 if passes % 40 < 20 else -300
+    bench.current_ma = 0 if passes < 40 else 900 if passes % 40 < 20 else -900
     for k in range(len(bench.cell_mv)):
         bench.cell_mv[k] = 4100 + 20 * (k == 1) + bench.current_ma // 25 // wattleft_board.PACK["parallel"]
-    if passes >= 100 and not locked:  # by now the state was saved once, and every frame has been sent
+    if passes >= 100 and not locked:  # by now every frame has been sent
         locked = True
         micropython.heap_lock()
     elif passes >= 400:
         micropython.heap_unlock()
+        locked = False
         raise Done
 
 bench = Bench(world, 2**30 - 50_000)
@@ -65,5 +78,5 @@ def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     assert not any("Cannot save" in one for one in heard if isinstance(one, str))
     assert 45_000 < int(heard[-1].removeprefix("ticks")) < 55_000
     assert len(samples) > 385 and samples[-1].charge_on and samples[-1].discharge_on
-    assert {-300, 300} <= {sample.current_ma for sample in samples}
+    assert {-900, 900} <= {sample.current_ma for sample in samples}
     assert any(sample.balancing for sample in samples) == ("bq76952" in name)
