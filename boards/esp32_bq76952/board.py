@@ -8,7 +8,7 @@
 | GPIO 23 | MCP2515 SI                                             |
 | GPIO 19 | MCP2515 SO; run it at 3.3 V, 8 MHz crystal             |
 | GPIO 5  | MCP2515 CS                                             |
-| GPIO 0  | A button to ground, such as BOOT: it clears a latch    |
+| GPIO 4  | A button to ground: it clears a latch                  |
 | 3.3 V   | A regulator on the cells' side of the FETs             |
 
 The MCP2515 needs a 3.3 V CAN transceiver, and the bus 120 Ohm at each end.
@@ -42,4 +42,4 @@ def connect() -> tuple:
     monitor = BQ76952(i2c, shunt_uohm=1000, cell_thermistors=("TS1", "HDQ?"), fet_thermistor="TS3?")
     spi = SPI(2, 4_000_000, sck=Pin(18), mosi=Pin(23), miso=Pin(19))
     inverter = Pylontech(MCP2515(spi, Pin(5, Pin.OUT, value=1)))
-    return monitor, (Telemetry(), inverter, ClearButton(Pin(0, Pin.IN, Pin.PULL_UP)))
+    return monitor, (Telemetry(), inverter, ClearButton(Pin(4, Pin.IN, Pin.PULL_UP)))

@@ -10,7 +10,7 @@
 | GPIO 25 | The charge switch's driver: high closes; 10 kOhm to ground                            |
 | GPIO 26 | The discharge switch's driver: high closes; 10 kOhm to ground                         |
 | GPIO 27 | The same, for a switch that puts a 22 Ohm precharge resistor around the discharge one |
-| GPIO 0  | A button to ground, such as BOOT: it clears a latch                                   |
+| GPIO 4  | A button to ground: it clears a latch                                                 |
 | 3.3 V   | A regulator on the cells' side of the switches                                        |
 
 The INA228 has A0 and A1 grounded, and VBUS on the pack's plus. The shunt is in the plus lead, IN- toward the cells.
@@ -41,4 +41,4 @@ def connect() -> tuple:
     sensor = INA228(I2C(0, sda=Pin(21), scl=Pin(22)), shunt_uohm=2000)
     cells, fets = tuple([_thermistor(pin) for pin in CELL_PINS]), None if FET_PIN is None else _thermistor(FET_PIN)
     monitor = ShuntMonitor(sensor, cells, charge, discharge, fets, precharge, precharge_ohm=22)
-    return monitor, (Telemetry(), ClearButton(Pin(0, Pin.IN, Pin.PULL_UP)))
+    return monitor, (Telemetry(), ClearButton(Pin(4, Pin.IN, Pin.PULL_UP)))

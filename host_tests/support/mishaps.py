@@ -15,6 +15,7 @@ from wattleft.links.status import Status
 
 TROUBLE_S = 120
 LONGEST_WAIT_S = 700  # of any trip that so short a time can have doubled
+DEAD = {NCA: -0.036, LFP: -0.017}  # an SOC at which a cell is below its floor
 LOAD_A = 1  # a smaller current does a body diode no harm
 
 # The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
@@ -31,7 +32,7 @@ class Day:
         self.random = random = np.random.default_rng(seed)
         name, self.monitor = random.choice([NCA, LFP]), random.choice(list(MONITORS))
         self.has_cells = "bq" in self.monitor
-        level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, -0.036], p=[0.18] * 5 + [0.07, 0.03])
+        level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, DEAD[name]], p=[0.18] * 5 + [0.07, 0.03])
         habits = {
             "lag_s": random.choice([1, 10, 60]),
             "obeys_current": random.random() < 0.4,
@@ -52,7 +53,7 @@ class Day:
             ambient_c=random.uniform(8, 35),
         )  # fmt: skip
         self.lab.bench.offset_ma = int(random.uniform(-60, 60))
-        self.latchable, self.blind, self.no_fet, self.warmer = Status.DEAD_CELL * (level < -0.02), [], [], []
+        self.latchable, self.blind, self.no_fet, self.warmer = Status.DEAD_CELL * (level == DEAD[name]), [], [], []
         self.deep, self.restart_s = level < 0, random.uniform(5, TROUBLE_S) * (random.random() < 0.3)
         self.calm_a = 5 if level < 0.6 else -5
         inrush = self.has_cells and habits["capacitance_f"] > 0

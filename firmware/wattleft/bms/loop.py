@@ -96,6 +96,8 @@ class Bms:
         _, status.state, may_charge, may_discharge = state_for(findings)
         status.charge_on = may_charge and self._monitor.charge_on
         status.discharge_on = may_discharge and self._monitor.discharge_on
+        if not may_charge:
+            status.charge_limit_ma = 0
         if readings.faults & Status.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
             status.state = _BY_OPEN_SWITCHES[2 - status.charge_on - status.discharge_on]
         switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Status.UNDER_VOLTAGE, dt_ms)

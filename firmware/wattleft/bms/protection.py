@@ -55,7 +55,7 @@ class Protection:
         self._settings, self._gauge = settings, gauge
         self._timers_ms = array("i", [0] * len(_RULES))
         self._strikes = bytearray(len(_RULES))
-        self._calm_ms = self._timing = self._pause_ms = 0
+        self._calm_ms = self._timing = self._pause_ms = self._last_beyond = 0
 
     @property
     def shorts(self) -> int:
@@ -80,7 +80,10 @@ class Protection:
         at_once = cut_off
         if readings.trusted:
             at_once |= self._too_fast_for_a_deep_cell(readings)
-            broken |= at_once | self._beyond(readings, 0)
+            self._last_beyond = self._beyond(readings, 0)
+        elif readings.impossible & Status.DEAD_CELL and readings.current_ma < -self._settings.leak_ma:
+            at_once |= Status.UNDER_VOLTAGE  # a load is pulling a cell below its floor
+        broken |= at_once | self._last_beyond  # a rule that was broken stays so until a reading shows otherwise
         if readings.answered and readings.current_ma < -self._settings.short_ma:
             broken |= Status.SHORT_CIRCUIT
         if not (broken or self.trips or self._timing):

@@ -52,14 +52,14 @@ class Switches:
         So a FET that blocks one way is closed for as long as current flows the other way.
         """
         flowing_ma = self._settings.flowing_ma
-        if not readings.trusted:
-            self._direction = 0
-        elif abs(readings.flow_ma) > flowing_ma:
+        if abs(readings.flow_ma) > flowing_ma:
             self._direction = 1 if readings.flow_ma > 0 else -1
         elif readings.flow_ma * self._direction < flowing_ma >> 1:
             self._direction = 0
-        charge = may_charge or self._direction < 0
-        self._monitor.switch(charge, may_discharge or self._direction > 0 or self._offering)
+        # With both ways stopped, only a failed switch lets a current flow, and only a trusted reading can show that.
+        charge = may_charge or (self._direction < 0 and (may_discharge or readings.trusted))
+        discharge = may_discharge or (self._direction > 0 and (may_charge or readings.trusted))
+        self._monitor.switch(charge, discharge or self._offering)
 
     def offer(self, readings: "Readings", only_empty: bool, dt_ms: int) -> None:
         """Many chargers wait for a battery's voltage. So an empty pack shows it, for as long as no load takes it up.

@@ -62,6 +62,7 @@ _FAULTS = (
 
 _FULL_SCAN_MS = const(250)
 _MS_A_SETTING = const(50)  # a subcommand any sooner after they change can make the chip reset itself
+_SWING_MV = const(1500)  # of a cell, from rest to a heavy load
 _WAKE_MV = const(1000)  # on the LD pin, less a margin
 _MOST_IGNORED = const(4)  # orders to open, in a row
 _SILENCE_MS = const(60_000)
@@ -194,14 +195,17 @@ class BQ76952:
         if not self._configured:
             return
         data = self._talking().read(_CELLS, 40)
+        cc2_ma = self._unit_ma * _signed(data, _CC2 - _CELLS)
+        self.recent_ma, self._cc2_ma = cc2_ma + self._cc2_ma >> 1, cc2_ma  # one alone may lie in a ripple's trough
         total_mv = _add_cells(data, self._sum_mv, self._inputs, 0)
-        if abs(10 * _signed(data, _STACK - _CELLS) - total_mv) > 500 + (total_mv >> 3):
+        # The stack is measured at another moment than the cells, which matters under a heavy load.
+        heavy = max(abs(self.recent_ma), abs(self.current_ma)) > self._settings.capacity_mah
+        slack_mv = 500 + (total_mv >> 3) + heavy * _SWING_MV * self._settings.series
+        if abs(10 * _signed(data, _STACK - _CELLS) - total_mv) > slack_mv:
             raise OSError("the cells do not add up to the stack")
         _add_cells(data, self._sum_mv, self._inputs, 1)
         self._samples += 1
         self.terminal_mv = 10 * _signed(data, _LD_PIN - _CELLS)
-        cc2_ma = self._unit_ma * _signed(data, _CC2 - _CELLS)
-        self.recent_ma, self._cc2_ma = cc2_ma + self._cc2_ma >> 1, cc2_ma  # one alone may lie in a ripple's trough
 
     def read(self, cell_mv: array) -> None:
         """Raises OSError. A chip that has lost its settings gets them first."""

@@ -1,6 +1,6 @@
 """A push button that clears a latch, when it is held for 3 s.
 
-link = ClearButton(Pin(0, Pin.IN, Pin.PULL_UP))
+link = ClearButton(Pin(4, Pin.IN, Pin.PULL_UP))
 """
 
 from wattleft._shim import TYPE_CHECKING, const
