@@ -228,11 +228,10 @@ def test_a_fet_that_has_failed_shorted_is_an_alarm_and_its_charge_is_counted(tmp
 def test_an_open_cell_wire_opens_the_switches_and_is_named(tmp_path, cell):
     lab = Lab(tmp_path, LFP, lambda seconds: -10, habits=DEAF, soc=0.5)
     lab.at(10, open_wire=cell)
-    lab.at(39, lambda: lab.frames.append(lab.state.causes))
     lab.at(40, open_wire=-1)
     last = lab.run(70)
     assert not lab.trace(16, 40).amps.any()
-    named = next(frame for frame in lab.frames if isinstance(frame, int))
+    named = next(state.causes for seconds, state in lab.states if seconds > 25)
     assert named & Status.OPEN_WIRE and not named & Status.DEAD_CELL
     assert (last.trips, last.current_ma) == (0, -10_000)
 
