@@ -32,3 +32,17 @@ def test_a_cell_and_its_saved_state_open(monkeypatch, source):
 def test_a_log_opens():
     recording = read_recording(STORED / "log_v1.csv")
     assert recording.cell_v.shape == (12, 10) and recording.current_a.min() < -8
+
+
+def test_a_payload_of_version_2_keeps_its_latch_beside_the_state_of_version_1(monkeypatch, tmp_path):
+    monkeypatch.chdir(STORED)
+    first = Storage(SimpleNamespace()).load()[0]
+    monkeypatch.chdir(tmp_path)
+    Storage(SimpleNamespace()).write_flash(b"WLP\2" + bytes.fromhex("00 08 00 03") + first)
+    gauge = Gauge(cell_module(load_profile(STORED / "cell_v1.json")), 2)
+    keeper = Keeper(Storage(SimpleNamespace()), gauge, FaultLog(), 3600)
+    keeper.restore()
+    assert (keeper.latched, keeper.shorts) == (1 << 11, 3)
+
+    keeper.note_latch(0, 0)  # before the gauge has had a reading: what it had learned must not be lost
+    assert Storage(SimpleNamespace()).load()[0] == b"WLP\2" + bytes(4) + first
