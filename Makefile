@@ -12,12 +12,10 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n auto
 
 format: $(VENV)/.dev
-	$(BIN)/python tools/share_constants.py
 	$(BIN)/ruff check --quiet --fix-only .
 	$(BIN)/ruff format .
 
 lint: $(VENV)/.dev
-	$(BIN)/python tools/share_constants.py --check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

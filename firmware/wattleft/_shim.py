@@ -1,26 +1,45 @@
-"""The names that MicroPython's compiler knows, so that firmware is also plain Python."""
+"""What lets the firmware be plain Python, and the marks that `wattleft build` reads. None changes what code does."""
+
+from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypeVar
+
+    _T = TypeVar("_T")
 
 try:
-    import micropython
     from micropython import const
 except ImportError:
-
-    class micropython:  # type: ignore[no-redef]
-        viper = staticmethod(lambda function: function)
 
     def const(value: int) -> int:
         return value
 
 
-def _itself(buffer: "Any") -> "Any":
-    return buffer
+# Buffers from outside that machine code may index.
+Int32s = array
+Uint16s = array
+if TYPE_CHECKING:
+    Bytes = Any  # bytes, or a bytearray
+else:
+    Bytes = bytearray
 
 
-# Viper's pointer types, and its casts to them. Anywhere else an array is indexed as it is.
-ptr8: "Any" = _itself
-ptr16: "Any" = _itself
-ptr32: "Any" = _itself
+def integers(count: int) -> Int32s:
+    """A fixed array, all 0."""
+    return array("i", bytes(4 * count))
+
+
+def part(cls: "_T") -> "_T":
+    """A class of integer fields, made once. The build turns its fields into words of one array."""
+    return cls
+
+
+def fast(function: "_T") -> "_T":
+    """The build turns this function, and all that it calls, into machine code."""
+    return function
+
+
+def rare(function: "_T") -> "_T":
+    """Stays bytecode, which takes a third of the RAM, even where a fast function calls it."""
+    return function

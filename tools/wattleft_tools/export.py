@@ -1,4 +1,4 @@
-"""Turn a profile into the module that the firmware imports. gauge/_model.py says what each table holds."""
+"""Turn a profile into the module that the firmware imports. gauge/_tables.py says what each table holds."""
 
 import textwrap
 import zlib

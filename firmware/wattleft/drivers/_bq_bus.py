@@ -1,7 +1,7 @@
 """The BQ769x2's I2C protocol: direct commands, subcommands and data memory, with or without CRC."""
 
 from wattleft import _clock
-from wattleft._shim import TYPE_CHECKING, const, micropython, ptr8
+from wattleft._shim import TYPE_CHECKING, Bytes, const, fast
 
 if TYPE_CHECKING:
     from typing import Any
@@ -23,17 +23,16 @@ def _crc8(byte: int) -> int:
 _CRC8 = bytes([_crc8(byte) for byte in range(256)])  # indexed by the CRC so far, xor the next byte
 
 
-@micropython.viper
-def _strip(raw: ptr8, into: ptr8, count: int, crc: int) -> int:
+@fast
+def _strip(raw: Bytes, into: Bytes, count: int, crcs: Bytes, crc: int) -> bool:
     """Copy each byte from before its CRC; return whether all agree. The first CRC goes on from `crc`."""
-    table = ptr8(_CRC8)
     for k in range(count):
         byte = raw[2 * k]
-        if table[crc ^ byte] != raw[2 * k + 1]:
-            return 0
+        if crcs[crc ^ byte] != raw[2 * k + 1]:
+            return False
         into[k] = byte
         crc = 0
-    return 1
+    return True
 
 
 class BqBus:
@@ -53,7 +52,7 @@ class BqBus:
             return data
         raw = self._buffers[2 * count]
         self._i2c.readfrom_mem_into(self._address, register, raw)
-        if not _strip(raw, data, count, _CRC8[self._opening(register) ^ (self._address << 1 | 1)]):
+        if not _strip(raw, data, count, _CRC8, _CRC8[self._opening(register) ^ (self._address << 1 | 1)]):
             raise OSError("wrong CRC")
         return data
 

@@ -6,7 +6,7 @@ monitor = BQ76952(I2C(0, freq=400_000), shunt_uohm=500, cell_thermistors=("TS1",
 from array import array
 
 from wattleft import _clock
-from wattleft._shim import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
 from wattleft.drivers._bq_bus import BqBus
 from wattleft.drivers._bq_memory import measuring, protecting, switching
 from wattleft.drivers._bq_thermistors import Thermistors
@@ -68,15 +68,15 @@ _MOST_IGNORED = const(4)  # orders to open, in a row
 _SILENCE_MS = const(60_000)
 
 
-@micropython.viper
-def _add_cells(data: ptr8, sum_mv: ptr32, inputs: int, times: int) -> int:
+@fast
+def _add_cells(data: Bytes, sum_mv: Int32s, inputs: int, times: int) -> int:
     """Add each connected input so many times; return their total. A negative voltage counts as 0."""
     total = cell = 0
     for k in range(16):
         if inputs >> k & 1:
             mv = data[2 * k] | data[2 * k + 1] << 8
             if mv < 0x8000:
-                sum_mv[cell] = sum_mv[cell] + times * mv
+                sum_mv[cell] += times * mv
                 total += mv
             cell += 1
     return total

@@ -6,20 +6,13 @@ SOE run from 0 to 1. Only the results that a method estimates are attributes.
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, const
-from wattleft.gauge._checks import check_pack, faults_of
-from wattleft.gauge._model import look_up, ocv, soc_at
-from wattleft.gauge._state import new_state
+from wattleft._shim import TYPE_CHECKING
+from wattleft.gauge._model import NOW, Circuit
+from wattleft.gauge._readings import GAP_MS, Ratings, Readings, check_pack
+from wattleft.gauge._tables import Tables
 
 if TYPE_CHECKING:
     from typing import Any
-
-# Constants of other modules. `make format` writes this block.
-_READINGS_END = const(111)
-_GAP_MS = const(1800000)
-_HYSTERESIS = const(29)
-_TRANSFER = const(30)
-_DIFFUSION = const(36)
 
 
 def clip(value: float, lowest: float, highest: float) -> float:
@@ -38,10 +31,15 @@ class Estimator:
         self._data = cell._ESTIMATORS.get(self.NAME)
         self._capacity_mah = cell.CAPACITY_MAH * parallel
         self._told = None if soc_bp is None else soc_bp / 10_000
-        self._words = new_state(cell, series, parallel, _READINGS_END)
+        self._tables = Tables(cell._MODEL)
+        self._profile_circuit = Circuit(self._tables)
+        self._ratings = Ratings(cell, series, parallel)
+        self._readings = Readings(self._ratings)
 
     def step(self, cell_mv: array, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
-        self.faults = faults_of(self._words, cell_mv, current_ma, temperature_dc, dt_ms)
+        if len(cell_mv) != self._series:
+            raise ValueError("cell_mv must hold one voltage for each series cell.")
+        self.faults = self._readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
         if self.faults:
             self._refuse()
             return self.faults
@@ -49,7 +47,7 @@ class Estimator:
         if not self.ready:
             self._start(volts, rate, celsius)
             self.ready = True
-        self._update(volts, rate, celsius, 0.01 if dt_ms > _GAP_MS else dt_ms / 1000)
+        self._update(volts, rate, celsius, 0.01 if dt_ms > GAP_MS else dt_ms / 1000)
         return 0
 
     def _start(self, volts: float, rate: float, celsius: float) -> None:
@@ -62,19 +60,20 @@ class Estimator:
         pass
 
     def _ocv(self, soc: float) -> float:
-        return ocv(self._cell._MODEL, round(soc * 65536)) / 16_000
+        return self._tables.ocv(round(soc * 65536)) / 16_000
 
-    def _tables(self, soc: float, celsius: float) -> tuple:
+    def _elements(self, soc: float, celsius: float) -> tuple:
         """The hysteresis, and the drop at a steady 1C."""
-        words = self._words
-        look_up(words, self._cell._MODEL, round(soc * 65536), round(celsius * 10))
-        return words[_HYSTERESIS] / 16_000, sum(words[_TRANSFER:_DIFFUSION]) / 16_000
+        circuit = self._profile_circuit
+        circuit.look_up(round(soc * 65536), round(celsius * 10))
+        return circuit.hysteresis / 16_000, (circuit.transfer + circuit.resistance_from(NOW)) / 16_000
+
+    def _soc_with_ocv(self, volts: float) -> float:
+        return clip(self._tables.soc_at(round(volts * 16_000)) / 65536, 0, 1)
 
     def _first_soc(self, volts: float) -> float:
         """What the caller said, or else the SOC that has this OCV."""
-        if self._told is not None:
-            return self._told
-        return clip(soc_at(self._cell._MODEL, round(volts * 16_000)) / 65536, 0, 1)
+        return self._soc_with_ocv(volts) if self._told is None else self._told
 
     def _soe(self, soc: float) -> float:
         a, b, c = self._cell._SOE_MAP

@@ -11,7 +11,6 @@ from math import sqrt
 from wattleft.estimators._base import Estimator, clip
 from wattleft.estimators._fractional import Branch
 from wattleft.estimators._numpy import carry, correct, diagonal, floats, np
-from wattleft.gauge._model import soc_at
 
 _FORGET = 0.999
 _RLS_PRIOR = (0.02**2, 0.5**2, 0.1**2, 0.05**2)
@@ -46,10 +45,10 @@ class FractionalEkf(Estimator):
     def _converge(self, volts: float, rate: float, celsius: float) -> None:
         """One linear step from a wrong start would stop short, sure of itself. So begin where the voltage agrees."""
         self._side = 1.0 if volts > self._ocv(0.9) else -1.0
-        hysteresis_v, scale = self._tables(0.5, celsius)
+        hysteresis_v, scale = self._elements(0.5, celsius)
         inferred_v = volts - scale * self._data["circuit"][0] * rate - hysteresis_v * self._side
         if abs(inferred_v - self._ocv(self._soc())) > 0.03:
-            soc = clip(soc_at(self._cell._MODEL, round(inferred_v * 16_000)) / 65536, 0, 1)
+            soc = self._soc_with_ocv(inferred_v)
             self._level[0] = soc if self.is_dual else self._soe_at(soc)
 
     def _set_temperature(self, celsius: float) -> None:
@@ -87,7 +86,7 @@ class FractionalEkf(Estimator):
         self._side = clip(self._side + 32 * self._charge, -1, 1)
         self._level[0] += self._charge * stretch if self.is_dual else gained
         soc = self._soc()
-        hysteresis_v, scale = self._tables(soc, celsius)
+        hysteresis_v, scale = self._elements(soc, celsius)
         inputs = [1, scale * rate] + [scale * branch.level for branch in self._branches]
         rested_v = self._ocv(soc) + hysteresis_v * self._side
         if self.identifies:

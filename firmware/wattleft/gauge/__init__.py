@@ -5,7 +5,7 @@ gauge.step(cell_mv, current_ma, temperature_dc, dt_ms)
 gauge.energy_usable_mwh
 """
 
-from wattleft.gauge._checks import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 from wattleft.gauge._gauge import Gauge
+from wattleft.gauge._readings import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 
 __all__ = ["BAD_CURRENT", "BAD_TEMPERATURE", "BAD_TIME", "BAD_VOLTAGE", "Gauge"]

@@ -1,193 +1,166 @@
-"""The covariance that schedules the observer's gain, for each cell. It is a Kalman filter's, in integers.
+"""The observer's states for one cell, and the covariance that schedules its gain. It is a Kalman filter's.
 
-| State | Meaning | One count |
-| SOC | | 2^-16 |
-| FADE | the profile's capacity over the cell's, less 1 | 2^-17 |
-| OFFSET | the change that this cell asks of the current sensor's offset | 2^-21 C |
-| GROWTH | the resistance ratio, less 1 | 2^-15 |
-| ERROR | the slowly changing error of the model | 1/256 mV |
+| State  | Meaning                                                       | One count |
+| SOC    |                                                               | 2^-16     |
+| FADE   | the profile's capacity over the cell's, less 1                | 2^-17     |
+| OFFSET | the change that this cell asks of the current sensor's offset | 2^-21 C   |
+| GROWTH | the resistance ratio, less 1                                  | 2^-15     |
+| ERROR  | the slowly changing error of the model                        | 1/256 mV  |
 
-States are held in Q12 counts, and the lower triangle of the covariance in counts squared. No deviation passes 2^14
-counts. All words here are biased, and all functions work on the open cell.
+States are held in Q12 counts, and the covariance in counts squared. No deviation passes 2^14 counts.
+docs/accuracy.md says how the noises were chosen.
 """
 
-from wattleft._shim import const, micropython, ptr32
-from wattleft.gauge._fixed import accumulate, ratio, root, terms, times
+from wattleft._shim import const, integers, part, rare
+from wattleft.gauge._fixed import ONE, clamp, ratio, root, times
+from wattleft.gauge._units import FineCharge, Share
 
-# Constants of other modules. `make format` writes this block.
-_ONE = const(1 << 28)
-_FILTER_BLOCK = const(41)
-_BIAS = const(1 << 29)
+# Saved state has them in this order.
+SOC = const(0)
+FADE = const(1)
+OFFSET = const(2)
+GROWTH = const(3)
+ERROR = const(4)
+STATES = const(5)
+PAIRS = const(15)  # the covariance's lower triangle, row by row
 
-# A cell's first words. Saved state has them in this order.
-_SOC = const(0)
-_FADE = const(1)
-_OFFSET = const(2)
-_GROWTH = const(3)
-_ERROR = const(4)
-_STATES = const(5)
-_SOC_SOC = const(5)
-_FADE_SOC = const(6)
-_FADE_FADE = const(7)
-_OFFSET_SOC = const(8)
-_OFFSET_FADE = const(9)
-_OFFSET_OFFSET = const(10)
-_GROWTH_SOC = const(11)
-_GROWTH_FADE = const(12)
-_GROWTH_OFFSET = const(13)
-_GROWTH_GROWTH = const(14)
-_ERROR_SOC = const(15)
-_ERROR_FADE = const(16)
-_ERROR_OFFSET = const(17)
-_ERROR_GROWTH = const(18)
-_ERROR_ERROR = const(19)
-_FILTER_WORDS = const(20)
+WIDEST = const(1 << 28)
+NARROWEST = const(256)
 
-# State: scratch for the tables below
-_ZERO = const(_FILTER_BLOCK)
-_TELLING = const(_ZERO + 1)  # `predict`'s arguments
-_DRIFT = const(_TELLING + 1)
-_KEEP = const(_DRIFT + 1)
-_FLOW = const(_KEEP + 1)
-_WANDER = const(_FLOW + 1)  # + state: what its variance gains for each capacity's worth of charge...
-_GAINED = const(_WANDER + _ERROR)  # ...and in all; the caller of `predict` may put something there...
-_CEILING = const(_GAINED + _ERROR)  # ...up to this. ERROR has none of the three
-_BY_SOC = const(_CEILING + _ERROR)  # the voltage's slope by a state, up to half a share; set before `correct`
-_BY_GROWTH = const(_BY_SOC + 1)
-_BY_ERROR = const(_BY_GROWTH + 1)
-_SPREAD = const(_BY_ERROR + 1)  # the variance of the voltage that the states foretell
-_PULL = const(_SPREAD + 1)
-_TRUST = const(_PULL + 1)
-_GAINS = const(_TRUST + 1)  # + state, as are the next two
-_PULLS = const(_GAINS + _STATES)
-_TRUSTED = const(_PULLS + _STATES)
-_FILTER_END = const(_TRUSTED + _STATES)
+# Variances at a first boot, which are also the most that they grow to. Capacity and resistance mostly age together.
+FADE_PRIOR = const(11_240 * 11_240)  # 8.6 %
+_GROWTH_PRIOR = const(7_864 * 7_864)  # 24 %
+_AGEING_PRIOR = const(11_240 * 6_684)  # a correlation of 0.85
+_OFFSET_PRIOR = const(6_300 * 6_300)  # 0.003C
+# What they grow by for each capacity's worth of charge, or with time.
+_SOC_WANDER = const(164 * 164)  # 0.25 %
+_FADE_WANDER = const(1_573 * 1_573)  # 1.2 %
+_GROWTH_WANDER = const(220 * 220)  # 0.7 %
+_OFFSET_WANDER_BITS = const(9)  # a count for each 2^9 ms: 0.0002C in a day
+_SOC_LEAK_BITS = const(12)  # 0.2 % in a day, for self-discharge and balancing
 
-_WIDEST = const(1 << 28)
-_NARROWEST = const(256)
-_MOST = const(0x1FA00000)
+_MOST_STATE = const(0x1FA00000)  # as FADE, half the capacity; as GROWTH, five times the resistance
+_LEAST_FADE = const(-70_000_000)  # 115 % of the capacity
+_LEAST_GROWTH = const(-(1 << 26))  # half the resistance
 _LOWEST_SOC = const(-13_400_000)  # -5 %
 _HIGHEST_SOC = const(273_800_000)  # 102 %
 _USUAL_MISS = const(602)  # Q10 deviations. A larger miss pulls no harder: the model's errors have long tails
 
 
-def _covariance(one: int, other: int) -> int:
-    return _STATES + (one * (one + 1) >> 1) + other if one >= other else _covariance(other, one)
+def pair(row: int, column: int) -> int:
+    """Where the covariance of two states is, for `row` >= `column`."""
+    return (row * (row + 1) >> 1) + column
 
 
-def _tables() -> tuple:
-    """Each group of four is `into = onto + value * share`."""
-    carrying, fading, linking, spreading, pulling = [], [], [], [], []
-    for state in range(_STATES):
-        if state != _SOC:
-            word = _covariance(state, _SOC)
-            carrying += [word, word, _covariance(state, _FADE), _TELLING]
-            carrying += [word, word, _covariance(state, _OFFSET), _DRIFT]
-        if state in (_SOC, _FADE, _GROWTH):
-            fading += [_GAINED + state, _GAINED + state, _WANDER + state, _FLOW]
-        gain = _GAINS + state
-        for other, slope in ((_SOC, _BY_SOC), (_GROWTH, _BY_GROWTH), (_ERROR, _BY_ERROR)):
-            linking += [gain, gain if other else _ZERO, _covariance(state, other), slope]
-            if state == other:
-                spreading += [_SPREAD, _SPREAD if other else _ZERO, gain, slope]
-        pulling += [_PULLS + state, _ZERO, gain, _PULL, _TRUSTED + state, _ZERO, gain, _TRUST]
-    for word in (_ERROR, _ERROR_SOC, _ERROR_FADE, _ERROR_OFFSET, _ERROR_GROWTH, _ERROR_ERROR, _ERROR_ERROR):
-        fading += [word, _ZERO, word, _KEEP]
-    return terms(carrying), terms(fading), terms(linking + spreading), terms(pulling)
+def _either_way(one: int, other: int) -> int:
+    return pair(one, other) if one >= other else pair(other, one)
 
 
-_CARRYING, _FADING, _LINKING, _PULLING = _tables()
-del _tables
+@part
+class Gain:
+    """L in `x += L (V - V_model)`, as `schedule` last found it: L = shares 2^14 / deviation."""
+
+    def __init__(self) -> None:
+        self.shares = integers(STATES)  # P H' / deviation, for each state
+        self.deviation = 0  # of the miss that the covariance and the noise foretell
+
+    def schedule(self, estimate: "Filter", by_soc: Share, by_growth: Share, by_error: Share, noise: int) -> None:
+        """The slopes are H: the measurement's by each state, up to a half. `noise` is its variance, to 1.5 WIDEST."""
+        covariance, shares = estimate.covariance, self.shares
+        for state in range(STATES):
+            shares[state] = (
+                times(covariance[pair(state, SOC)], by_soc)
+                + times(covariance[_either_way(state, GROWTH)], by_growth)
+                + times(covariance[pair(ERROR, state)], by_error)
+            )
+        spread = times(shares[SOC], by_soc) + times(shares[GROWTH], by_growth) + times(shares[ERROR], by_error)
+        self.deviation = root(max(spread, 0) + noise)
+        for state in range(STATES):
+            shares[state] = ratio(shares[state], self.deviation << 14)
 
 
-def forget(s: ptr32, state: int, variance: int) -> None:
-    """Make one state independent of the others."""
-    for other in range(_STATES):
-        s[_covariance(state, other)] = _BIAS
-    s[_covariance(state, state)] += variance
+@part
+class Filter:
+    def __init__(self) -> None:
+        self.states = integers(STATES)
+        self.covariance = integers(PAIRS)
+        self.covariance[pair(FADE, FADE)] = FADE_PRIOR
+        self.covariance[pair(OFFSET, OFFSET)] = _OFFSET_PRIOR
+        self.covariance[pair(GROWTH, GROWTH)] = _GROWTH_PRIOR
+        self.covariance[pair(GROWTH, FADE)] = _AGEING_PRIOR
 
+    def variance(self, state: int) -> int:
+        return self.covariance[pair(state, state)]
 
-@micropython.viper
-def widen(s: ptr32, word: int, variance: int, most: int) -> object:
-    """Add to the variance in `word`, up to `most`."""
-    room = most + _BIAS - s[word]
-    if room > 0:
-        s[word] = (variance if variance < room else room) + s[word]
+    def soc_after(self, moved: FineCharge) -> int:
+        return clamp(self.states[SOC] + moved + (times(self.states[FADE], moved) >> 1), _LOWEST_SOC, _HIGHEST_SOC)
 
+    def predict(self, moved: FineCharge, telling: FineCharge, drift: Share, keep: Share, time_ms: int) -> None:
+        """P = F P F' + Q, over a time in which `moved` was counted. `telling` is the part that can show the capacity.
 
-@micropython.viper
-def predict(state: object, moved: int, telling: int, drift: int, keep: int) -> object:
-    """Carry the cell over some time, in which `moved` was counted; `telling` is the part that can show its capacity.
+        `drift` is the count of SOC that a count of OFFSET is worth by then, and `keep` is how much of ERROR lasts.
+        """
+        self.states[SOC] = self.soc_after(moved)
+        self._carry(telling >> 1, drift)  # FADE has the finer count
+        self.states[ERROR] = times(self.states[ERROR], keep)
+        covariance = self.covariance
+        for at in range(pair(ERROR, SOC), PAIRS):
+            covariance[at] = times(covariance[at], keep)
+        covariance[pair(ERROR, ERROR)] = times(self.variance(ERROR), keep)
+        flow = abs(telling)
+        self.widen(SOC, times(_SOC_WANDER, flow) + (time_ms >> _SOC_LEAK_BITS), WIDEST)
+        self.widen(FADE, times(_FADE_WANDER, flow), FADE_PRIOR)
+        self.widen(OFFSET, time_ms >> _OFFSET_WANDER_BITS, _OFFSET_PRIOR)
+        self.widen(GROWTH, times(_GROWTH_WANDER, flow), _GROWTH_PRIOR)
 
-    `drift` is the share of a count of SOC that a count of OFFSET is worth by then; `keep`, that of ERROR which lasts.
-    """
-    s = ptr32(state)
-    soc = (int(times(s[_FADE] - _BIAS, moved)) >> 1) + moved + (s[_SOC] - _BIAS)
-    s[_SOC] = (_LOWEST_SOC if soc < _LOWEST_SOC else _HIGHEST_SOC if soc > _HIGHEST_SOC else soc) + _BIAS
+    def _carry(self, by_fade: Share, by_offset: Share) -> None:
+        """SOC takes on the errors of the capacity and of the sensor."""
+        covariance = self.covariance
+        with_fade, with_offset = covariance[pair(FADE, SOC)], covariance[pair(OFFSET, SOC)]
+        for state in range(FADE, STATES):
+            gained = times(covariance[pair(state, FADE)], by_fade)
+            covariance[pair(state, SOC)] += gained + times(covariance[_either_way(state, OFFSET)], by_offset)
+        variance = self.variance(SOC) + times(covariance[pair(FADE, SOC)] + with_fade, by_fade)
+        variance += times(covariance[pair(OFFSET, SOC)] + with_offset, by_offset)
+        if variance > WIDEST:  # halve the deviation, and keep its correlations
+            variance >>= 2
+            for state in range(FADE, STATES):
+                covariance[pair(state, SOC)] >>= 1
+        covariance[pair(SOC, SOC)] = max(variance, NARROWEST)
 
-    s[_FLOW] = (telling if telling > 0 else 0 - telling) + _BIAS
-    telling >>= 1  # FADE has the finer count
-    s[_TELLING] = telling + _BIAS
-    s[_DRIFT] = drift + _BIAS
-    s[_KEEP] = keep + _BIAS
-    with_fade, with_offset = s[_FADE_SOC] - _BIAS, s[_OFFSET_SOC] - _BIAS
-    accumulate(state, _CARRYING)
-    variance = int(times(s[_FADE_SOC] - _BIAS + with_fade, telling)) + (s[_SOC_SOC] - _BIAS)
-    variance += int(times(s[_OFFSET_SOC] - _BIAS + with_offset, drift))
-    if variance > _WIDEST:
-        variance >>= 2
-        row = _FADE_SOC
-        length = 2
-        while length <= _STATES:
-            s[row] = (s[row] - _BIAS >> 1) + _BIAS
-            row += length
-            length += 1
-    s[_SOC_SOC] = (variance if variance > _NARROWEST else _NARROWEST) + _BIAS
-    accumulate(state, _FADING)
+    def correct(self, gain: Gain, miss: int) -> None:
+        """x += L miss, and P -= L H P. `miss` is the measurement less what the states foretell."""
+        usual, trust = gain.deviation * _USUAL_MISS >> 10, ONE
+        if abs(miss) > usual:
+            trust = ratio(usual, abs(miss))
+            miss = usual if miss > 0 else -usual
+        pull, at = ratio(miss, gain.deviation), 0
+        for row in range(STATES):
+            pulled = self.states[row] + (times(gain.shares[row], pull) >> 2)
+            self.states[row] = clamp(pulled, -_MOST_STATE, _MOST_STATE)
+            trusted = times(gain.shares[row], trust)
+            for column in range(row + 1):
+                left = self.covariance[at] - times(trusted, gain.shares[column])
+                self.covariance[at] = clamp(left, 0 if column == row else -WIDEST, WIDEST)
+                at += 1
 
-    row = _SOC_SOC
-    for k in range(_ERROR):
-        if s[row] < s[k + _CEILING]:
-            variance = s[k + _GAINED] - _BIAS + s[row]
-            s[row] = variance if variance < s[k + _CEILING] else s[k + _CEILING]
-        s[k + _GAINED] = _BIAS
-        row += k + 2
+    def bound_ageing(self) -> None:
+        self.states[FADE] = max(self.states[FADE], _LEAST_FADE)
+        self.states[GROWTH] = max(self.states[GROWTH], _LEAST_GROWTH)
 
+    def widen(self, state: int, variance: int, most: int) -> None:
+        room = most - self.variance(state)
+        if room > 0:
+            self.covariance[pair(state, state)] += min(variance, room)
 
-@micropython.viper
-def correct(state: object, miss: int, noise: int) -> object:
-    """Take in a measurement that the states miss by `miss`. `noise` is its variance, up to 1.5 WIDEST."""
-    s = ptr32(state)
-    accumulate(state, _LINKING)
-    deviation = int(root(s[_SPREAD] - _BIAS + noise if s[_SPREAD] > _BIAS else noise))
-    usual = deviation * _USUAL_MISS >> 10
-    size = miss if miss > 0 else 0 - miss
-    s[_TRUST] = _ONE + _BIAS
-    if size > usual:
-        s[_TRUST] = int(ratio(usual, size)) + _BIAS
-        miss = usual if miss > 0 else 0 - usual
-    s[_PULL] = int(ratio(miss, deviation)) + _BIAS
-    j = _GAINS
-    while j < _GAINS + _STATES:
-        s[j] = int(ratio(s[j] - _BIAS, deviation << 14)) + _BIAS
-        j += 1
-    accumulate(state, _PULLING)
+    @rare
+    def forget(self, state: int, variance: int) -> None:
+        """Make one state independent of the others."""
+        for other in range(STATES):
+            self.covariance[_either_way(state, other)] = variance if other == state else 0
 
-    row = _SOC_SOC
-    j = 0
-    while j < _STATES:
-        word = (s[j + _PULLS] - _BIAS >> 2) + (s[j] - _BIAS)
-        s[j] = (_MOST if word > _MOST else -_MOST if word < -_MOST else word) + _BIAS
-        high, low = s[j + _TRUSTED] - _BIAS >> 15, s[j + _TRUSTED] & 0x7FFF
-        k = 0
-        while k <= j:  # the covariance loses trust * gain * gain; `times` is written out, to spare fifteen calls
-            fine = s[k + _GAINS] - _BIAS
-            coarse = fine >> 13
-            fine &= 0x1FFF
-            word = ((low * coarse >> 2) + high * fine + (low * fine >> 15) + 0x1000 >> 13) + high * coarse
-            word = s[row] - _BIAS - word
-            least = 0 if k == j else -_WIDEST
-            s[row] = (least if word < least else _WIDEST if word > _WIDEST else word) + _BIAS
-            row += 1
-            k += 1
-        j += 1
+    def set_state(self, state: int, value: int) -> None:
+        self.states[state] = value
+
+    def set_covariance(self, at: int, value: int) -> None:
+        self.covariance[at] = value

@@ -1,167 +1,134 @@
-"""From the current sensor to counted charge, and to the lagged currents that drive the model.
+"""From the current sensor to counted charge, less the sensor's own offset."""
 
-A `fine` rate is C in Q24. `moved` charge is Q28 of the profile's capacity.
-"""
+from wattleft._shim import const, part, rare
+from wattleft.gauge._fixed import LARGE, ONE, clamp, times
+from wattleft.gauge._model import LAG_2_MIN, LAG_16_S
+from wattleft.gauge._polarisation import Polarisation
+from wattleft.gauge._units import Charge, FineCharge, FineRate, Volts
 
-from array import array
-
-from wattleft._shim import const, micropython, ptr32
-from wattleft.gauge._fixed import approach, ratio, times
-from wattleft.gauge._state import fill
-
-# Constants of other modules. `make format` writes this block.
-_SERIES = const(103)
-_TOTAL_MV = const(109)
-_OFFSET_OFFSET = const(10)
-_ONE = const(1 << 28)
-_MEAN_LAG = const(3)
-_SLOWEST = const(4)
-_SIDE = const(5)
-_LOAD_WORDS = const(6)
-_LAG_MS = const(256)
-_AT_REST = const(1 << 15)
-_METER_BLOCK = const(79)
-_CELLS = const(300)
-_BIAS = const(1 << 29)
-
-# State
-_LOAD = const(_METER_BLOCK)  # the present one
-_SENSOR_OFFSET = const(_LOAD + _LOAD_WORDS)  # fine, biased. Saved state has this and the next five words
-_LAGS = const(_SENSOR_OFFSET)  # + branch, from 1 to 4; fine, biased
-_FINE_SIDE = const(_LAGS + 5)  # Q24, biased
-_SHARES = const(_FINE_SIDE)  # + branch: how far its lag goes in a step...
-_SHARES_MS = const(_SHARES + 5)  # ...of this length
-_REMAINDER = const(_SHARES_MS + 1)
-_ISOLATED = const(_REMAINDER + 1)
-_COUNTING = const(_ISOLATED + 1)  # not while isolated, or once an idle pack is found to draw nothing
-_LOADED_MS = const(_COUNTING + 1)  # since a boot under load; 0 once that no longer matters
-_QUIET_MS = const(_LOADED_MS + 1)  # how long hardly any current was read, or _STILL
-_MEAN_VOLTS = const(_QUIET_MS + 1)  # of the quiet spell, Q8
-_STILL_VOLTS = const(_MEAN_VOLTS + 1)  # when it was last looked at
-_METER_END = const(_STILL_VOLTS + 1)
-
-_FINE_MS = const(225_000)  # a fine rate times ms that moves one count of charge
-_SIDE_END = const(1 << 24)
+_FINE_MS = const(225_000)  # a FineRate times ms that moves one count of FineCharge
 _MOST_OFFSET = const(503_316)  # 0.03C
 
-_UNSEEN_MS = const(30_000)  # a load met at boot is taken to have flowed for this long already
 _QUIET = const(125_829)  # 0.0075C
 _QUIET_PEAK = const(335_544)  # 0.02C
 _NOISE = const(25_166)  # 0.0015C
 _STILL_MS = const(1_800_000)
 _STILL_DRIFT = const(16)  # 1 mV
-_STILL = const(1 << 29)  # the voltage held, so nothing flows
 
 
-def prepare_meter(s: array) -> None:
-    fill(s, _LOAD, _LOAD_WORDS, _AT_REST)
-    fill(s, _SENSOR_OFFSET, 6, _BIAS)
-
-
-def restart(s: array, loaded: bool) -> None:
-    """Forget the past current. If `loaded`, it is guessed from the current that follows."""
-    fill(s, _LAGS + 1, 4, _BIAS)
-    s[_LOADED_MS] = loaded
-    s[_SHARES_MS] = s[_QUIET_MS] = 0
-
-
-@micropython.viper
-def fine_rate(current_ma: int, capacity_mah: int) -> int:
+def fine_rate(current_ma: int, capacity_mah: int) -> FineRate:
     """Long division, a byte at a time."""
     rate = current_ma // capacity_mah
-    current_ma -= rate * capacity_mah
+    rest = current_ma - rate * capacity_mah
     for _ in range(3):
-        current_ma <<= 8
-        digit = current_ma // capacity_mah
-        current_ma -= digit * capacity_mah
+        rest <<= 8
+        digit = rest // capacity_mah
+        rest -= digit * capacity_mah
         rate = (rate << 8) + digit
-    return rate + 1 if current_ma * 2 >= capacity_mah else rate
+    return rate + 1 if rest * 2 >= capacity_mah else rate
 
 
-def _set_shares(s: ptr32, dt_ms: int) -> None:
-    loaded_ms = s[_LOADED_MS]
-    for k in range(1, 5):
-        s[_SHARES + k] = approach(dt_ms, _LAG_MS << 3 * k)
-        if loaded_ms:  # each lag starts as the mean so far
-            s[_SHARES + k] = max(s[_SHARES + k], ratio(dt_ms, loaded_ms + dt_ms + (_UNSEEN_MS if k > 2 else 0)))
-    s[_SHARES_MS] = 0 if loaded_ms else dt_ms
-    s[_LOADED_MS] = loaded_ms + dt_ms if 0 < loaded_ms < _LAG_MS << 3 * _SLOWEST else 0
+@part
+class CoulombCounter:
+    """Exact: what is too small for a count waits for the next step."""
 
+    def __init__(self) -> None:
+        self._remainder = 0
 
-@micropython.viper
-def count(state: object, rate: int, dt_ms: int) -> int:
-    """Take a step at the fine rate that was measured, and return the charge moved."""
-    s = ptr32(state)
-    if dt_ms != s[_SHARES_MS]:
-        _set_shares(state, dt_ms)
-    if s[_ISOLATED]:
-        if -_MOST_OFFSET < rate < _MOST_OFFSET:
-            s[_SENSOR_OFFSET] = int(times(rate + _BIAS - s[_SENSOR_OFFSET], s[_SHARES + 2])) + s[_SENSOR_OFFSET]
-        rate = 0
-    else:
-        rate -= s[_SENSOR_OFFSET] - _BIAS
-
-    whole = rate // _FINE_MS
-    part, long_ms = rate - whole * _FINE_MS, dt_ms >> 11
-    if long_ms and (whole if whole > 0 else 0 - whole) * (dt_ms >> 3) > _ONE >> 3:
-        moved = _ONE if rate > 0 else -_ONE
-    else:
-        moved, rest = whole * dt_ms, (dt_ms & 2047) * part + s[_REMAINDER]
+    def count(self, rate: FineRate, dt_ms: int) -> FineCharge:
+        """At most the whole capacity. Rate and time are each cut in two, so that no product overflows."""
+        whole = rate // _FINE_MS
+        fraction, long_ms = rate - whole * _FINE_MS, dt_ms >> 11
+        if long_ms and abs(whole) * (dt_ms >> 3) > ONE >> 3:
+            return ONE if rate > 0 else -ONE
+        moved, rest = whole * dt_ms, (dt_ms & 2047) * fraction + self._remainder
         if long_ms:
-            moved += part * long_ms // _FINE_MS << 11
-            rest += part * long_ms % _FINE_MS << 11
-        moved += rest // _FINE_MS
-        moved = _ONE if moved > _ONE else -_ONE if moved < -_ONE else moved
-        s[_REMAINDER] = rest % _FINE_MS
-
-    s[_LOAD] = (rate + 8192 >> 14) + _AT_REST
-    k = 1
-    while k < 5:
-        lag = s[k + _LAGS] - _BIAS
-        step = int(times(rate - lag, s[k + _SHARES]))
-        if step == 0 and rate != lag:  # too small to round to a count, and it must still arrive
-            step = 1 if rate > lag else -1
-        lag += step
-        s[k + _LAGS] = lag + _BIAS
-        s[k + _LOAD] = (lag + 8192 >> 14) + _AT_REST
-        k += 1
-    side = s[_FINE_SIDE] - _BIAS + moved * 2  # 1/16 of the capacity crosses from one branch to the other
-    side = _SIDE_END if side > _SIDE_END else -_SIDE_END if side < -_SIDE_END else side
-    s[_FINE_SIDE] = side + _BIAS
-    s[_LOAD + _SIDE] = (side >> 14) + _AT_REST
-
-    if s[_ISOLATED] or (s[_QUIET_MS] == _STILL and _BIAS - _NOISE < s[_LAGS + _MEAN_LAG] < _BIAS + _NOISE):
-        moved = s[_COUNTING] = 0
-    else:
-        s[_COUNTING] = 1
-    return moved
+            moved += fraction * long_ms // _FINE_MS << 11
+            rest += fraction * long_ms % _FINE_MS << 11
+        self._remainder = rest % _FINE_MS
+        return clamp(moved + rest // _FINE_MS, -ONE, ONE)
 
 
-@micropython.viper
-def correct_offset(s: ptr32, change: int) -> object:
-    offset = s[_SENSOR_OFFSET] - _BIAS + change
-    offset = _MOST_OFFSET if offset > _MOST_OFFSET else -_MOST_OFFSET if offset < -_MOST_OFFSET else offset
-    s[_SENSOR_OFFSET] = offset + _BIAS
+@part
+class Meter:
+    def __init__(self, polarisation: Polarisation) -> None:
+        self._polarisation = polarisation
+        self._counter = CoulombCounter()
+        self.offset: FineRate = 0  # what the sensor reads at no current
+        self.isolated = False  # the switches are open
+        self.counting = False  # not while isolated, or once an idle pack is found to draw nothing
+        self._is_still = False  # hardly any current was read and the voltage held, so nothing flows
+        self._quiet_ms = 0
+        self._mean_volts = 0  # of the quiet spell, times 256
+        self._judged_volts: Volts = 0  # when it was last looked at
+
+    def count(self, measured: FineRate, dt_ms: int) -> FineCharge:
+        """Take a step at the rate that was measured, and return the charge moved."""
+        polarisation = self._polarisation
+        polarisation.set_step(dt_ms)
+        if self.isolated and abs(measured) < _MOST_OFFSET:
+            self.offset += times(measured - self.offset, polarisation.lag(LAG_16_S).share)
+        rate = self.true_rate(measured)
+        moved = self._counter.count(rate, dt_ms)
+        polarisation.follow(rate, moved)
+        self.counting = not (self.isolated or (self._is_still and abs(polarisation.lag(LAG_2_MIN).rate) < _NOISE))
+        return moved if self.counting else 0
+
+    def true_rate(self, measured: FineRate) -> FineRate:
+        return 0 if self.isolated else measured - self.offset
+
+    def correct_offset(self, change: FineRate) -> None:
+        self.offset = clamp(self.offset + change, -_MOST_OFFSET, _MOST_OFFSET)
+
+    def set_isolated(self, isolated: bool) -> None:
+        self.isolated = isolated
+
+    def restore(self, offset: FineRate) -> None:
+        self.offset = offset
+
+    def restart(self, loaded: bool) -> None:
+        self._polarisation.restart(loaded)
+        self._quiet_ms, self._is_still = 0, False
+
+    def watch_idle(self, measured: FineRate, total_mv: int, series: int, offset_variance: int, dt_ms: int) -> None:
+        """If hardly any current is read and the voltage holds for 30 min, that current is offset."""
+        if abs(measured) >= _QUIET_PEAK:
+            self._quiet_ms, self._is_still = 0, False
+        elif not self._is_still:
+            self._wait_idle((total_mv << 4) // series, offset_variance, dt_ms)
+
+    @rare
+    def _wait_idle(self, volts: Volts, offset_variance: int, dt_ms: int) -> None:
+        mean = self._polarisation.lag(LAG_2_MIN)
+        if not self._quiet_ms:
+            self._mean_volts, self._judged_volts = volts << 8, volts
+        self._mean_volts += times((volts << 8) - self._mean_volts, mean.share)
+        self._quiet_ms += dt_ms
+        if self._quiet_ms < _STILL_MS:
+            return
+        drift = (self._mean_volts >> 8) - self._judged_volts
+        self._judged_volts += drift
+        self._quiet_ms = 1  # the same spell goes on
+        if abs(drift) <= _STILL_DRIFT and abs(self.offset + mean.rate) < _QUIET:
+            self._is_still = True
+            counts = min(abs(mean.rate) >> 4, 1 << 14)  # half of it, in the filter's counts
+            if counts * counts <= offset_variance:  # unless it is known better: within 2 deviations
+                self.correct_offset(mean.rate)
 
 
-def watch_idle(s: ptr32, dt_ms: int) -> None:
-    """Take a step in which hardly any current was read. If the voltage holds for 30 min, that current is offset."""
-    volts = (s[_TOTAL_MV] << 4) // s[_SERIES]
-    if s[_QUIET_MS] == 0:
-        s[_MEAN_VOLTS], s[_STILL_VOLTS] = volts << 8, volts
-    s[_MEAN_VOLTS] += times((volts << 8) - s[_MEAN_VOLTS], s[_SHARES + _MEAN_LAG])
-    s[_QUIET_MS] += dt_ms
-    if s[_QUIET_MS] >= _STILL_MS:
-        _judge_idle(s)
+@part
+class Odometer:
+    """Counts equivalent full cycles: the capacity drawn and put back."""
 
+    def __init__(self) -> None:
+        self.cycles_centi = 0
+        self.flowed = 0  # toward the next of those, as Charge times 100
 
-def _judge_idle(s: array) -> None:
-    error = s[_LAGS + _MEAN_LAG] - _BIAS
-    drift = (s[_MEAN_VOLTS] >> 8) - s[_STILL_VOLTS]
-    s[_STILL_VOLTS] += drift
-    s[_QUIET_MS] = 1
-    if abs(drift) <= _STILL_DRIFT and abs(s[_SENSOR_OFFSET] - _BIAS + error) < _QUIET:
-        s[_QUIET_MS] = _STILL
-        counts = min(abs(error) >> 4, 1 << 14)
-        if counts * counts <= s[_CELLS + _OFFSET_OFFSET] - _BIAS:  # unless it is known better: within 2 deviations
-            correct_offset(s, error)
+    def add(self, charge: Charge) -> None:
+        flowed = self.flowed + abs(charge) * 100
+        self.flowed = flowed & (1 << 17) - 1
+        if self.cycles_centi < LARGE:
+            self.cycles_centi += flowed >> 17
+
+    def restore(self, cycles_centi: int, flowed: int) -> None:
+        self.cycles_centi, self.flowed = cycles_centi, flowed

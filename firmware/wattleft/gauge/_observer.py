@@ -1,121 +1,144 @@
-"""The SOC observer of a pack: whose turn it is to be corrected, and when the pack is full."""
+"""The Luenberger observer, `x += L (V - V_model)`: whose turn it is, and how far the voltage is trusted.
 
-from array import array
+The errors below are the model's, over all cells and tests tried; docs/accuracy.md says how they were chosen.
+"""
 
-from wattleft._shim import const, micropython, ptr16, ptr32
-from wattleft.gauge._correction import catch_up, measure, measure_full, prepare_filter, show
-from wattleft.gauge._filter import forget
-from wattleft.gauge._fixed import clamp
-from wattleft.gauge._meter import correct_offset
-from wattleft.gauge._model import full_soc, ocv
-from wattleft.gauge._pack import close_cell
-from wattleft.gauge._state import copy
-from wattleft.gauge._waking import settle
+from wattleft._shim import Int32s, const, part, rare
+from wattleft.gauge._cell import Cell
+from wattleft.gauge._filter import ERROR, GROWTH, OFFSET, SOC, WIDEST, Filter, Gain
+from wattleft.gauge._fixed import ONE, clamp, root, times
+from wattleft.gauge._full import FULL_VARIANCE, TOP_SOC, FullCharge
+from wattleft.gauge._meter import Meter
+from wattleft.gauge._model import AS_NEW, LAG_2_MIN, Circuit, Load
+from wattleft.gauge._pack import Pack
+from wattleft.gauge._readings import Readings
+from wattleft.gauge._tables import FIRST_NODE, HIGHEST_FOUND, Tables
+from wattleft.gauge._units import Share, Soc, Volts
+from wattleft.gauge._waking import TURN_MS, Waking
 
-# Constants of other modules. `make format` writes this block.
-_SERIES = const(103)
-_V_MAX_MV = const(106)
-_HIGHEST_MV = const(108)
-_TEMPERATURE_DC = const(110)
-_SOC = const(0)
-_OFFSET = const(2)
-_OFFSET_OFFSET = const(10)
-_LOAD = const(79)
-_ISOLATED = const(97)
-_COUNTING = const(98)
-_MEAN_LAG = const(3)
-_AT_REST = const(1 << 15)
-_SHOWN_SOC = const(20)
-_WAITED_MS = const(27)
-_CELL_WORDS = const(29)
-_OBSERVER_BLOCK = const(124)
-_CELLS = const(300)
-_BIAS = const(1 << 29)
-
-# State
-_FULL_SOC = const(_OBSERVER_BLOCK)  # at which the last charge ended
-_IS_FULL = const(_FULL_SOC + 1)
-_TOP_MV = const(_IS_FULL + 1)  # over this, a charger is holding the cell
-_HELD_MS = const(_TOP_MV + 1)
-_NEXT_CELL = const(_HELD_MS + 1)
-_SETTLING_MS = const(_NEXT_CELL + 1)  # left, after a boot under load
-_KNOWN = const(_SETTLING_MS + 1)  # whether the cells have an SOC from before this boot...
-_RESUMING = const(_KNOWN + 1)  # ...and the lags of the current too
-_FULL_KNOWN = const(_RESUMING + 1)
-_OBSERVER_END = const(_FULL_KNOWN + 1)
-
-_EVERY_MS = const(4096)  # a cell is corrected no more often than this...
-_ROUND_MS = const(16_000)  # ...and at least about this often
+_ROUND_MS = const(16_000)  # each cell has a turn about this often, and at most every TURN_MS
 _LOW_SOC = const(9830)  # 15 %
-_TOP_SOC = const(60_948)  # 93 %
-_BRIM_SOC = const(65_208)  # 99.5 %
 _GENTLE = const(307)  # 0.3C
-_HOLD_MS = const(60_000)
-_TAPER = const(72)  # 0.07C
-_SNAPPED = const(80 * 80)  # the variance of an SOC that is known to be full
-_ZEROED = const(400 * 400)  # 0.0002C: of the offset, measured with the switches open
+_CHARGING = const(20)  # 0.02C
+_ZEROED = const(400 * 400)  # 0.0002C: the variance of an offset that was measured with the switches open
+
+_REST_ERROR = const(200)  # 0.8 mV, in counts of ERROR
+_SIDE_ERROR = const(73)  # Q8 of the hysteresis
+_MOST_SIDE_ERROR = const(14_000)  # 55 mV
+_COLD_DC = const(200)  # below this the errors grow: 5.5 times at 0 degC
+_STRAYED = const(160)  # 10 mV
+_LOST_PER_MS = const(7)  # SOC variance: 1 % in a minute, while the voltage is far from what the model can explain
+
+_NOISE = const(56)  # 3.5 mV
+_NOISE_MS = const(1 << 15)  # readings closer together than this repeat each other's error
+_DROP_NOISE = const(11)  # Q8 of the drop
+_SHIFT_NOISE = const(9)  # Q5 of the shift
+_SOC_NOISE = const(112)  # 0.17 %
+_FULL_NOISE = const(328 * 328)  # 1 % of SOC, at the half slope that the gain allows
+_LEAST_DROP = const(48)  # 3 mV: less cannot show the resistance
+
+_TANGENT = const(512)  # the SOC over which the OCV's slope is taken
+_WIDEST_REACH = const(13_000)  # 20 %
+_STEEPEST = const(1 << 20)
 
 
-def prepare_observer(s: array, model: array) -> None:
-    s[_FULL_SOC] = 1 << 16
-    s[_TOP_MV] = min(s[_V_MAX_MV] - 20, (ocv(model, _BRIM_SOC) >> 4) + 40)
-    prepare_filter(s)
-    for cell in range(s[_SERIES]):
-        close_cell(s, cell)
+@part
+class Observer:
+    def __init__(
+        self, tables: Tables, readings: Readings, meter: Meter, pack: Pack, full: FullCharge, waking: Waking
+    ) -> None:
+        self._tables, self._readings, self._meter, self._pack = tables, readings, meter, pack
+        self._full, self._waking = full, waking
+        self._circuit = Circuit(tables)
+        self._gain = Gain()
+        self._next = 0
+
+    def observe(self, cell_mv: Int32s, load: Load, dt_ms: int) -> None:
+        """Correct the cells whose turn it is: one of every 16 in each second, so that no step is slow."""
+        series = self._pack.series
+        self._full.watch(load, dt_ms)
+        for _ in range(series if dt_ms >= _ROUND_MS else (series * dt_ms + _ROUND_MS - 1) // _ROUND_MS):
+            cell = self._pack.cells[self._next]
+            if cell.waited_ms < TURN_MS:
+                break
+            if self._waking.settling_ms:
+                self._waking.settle(cell, cell_mv[self._next] << 4)
+            else:
+                self._take_turn(cell, load, cell_mv[self._next])
+            self._next = self._next + 1 if self._next + 1 < series else 0
+        self._waking.wait(dt_ms)
+
+    def _take_turn(self, cell: Cell, load: Load, mv: int) -> None:
+        meter, full, estimate = self._meter, self._full, cell.filter
+        waited_ms, at_full = cell.waited_ms, full.is_reached and mv > full.top_mv
+        # Near the ends and under heavy currents, an old cell strays from the model as if by an offset.
+        middling = _LOW_SOC < cell.shown_soc < TOP_SOC and mv <= full.top_mv
+        keep = cell.catch_up(meter.counting and middling and abs(load.rates[LAG_2_MIN]) < _GENTLE)
+        if meter.isolated and estimate.variance(OFFSET) > _ZEROED:
+            estimate.forget(OFFSET, max(estimate.variance(OFFSET) >> 1, _ZEROED))
+        if at_full:
+            self._measure_full(estimate)
+        self._measure(estimate, load, mv << 4, waited_ms, keep)
+        if at_full:  # arriving at full teaches the capacity; what trickles in afterwards teaches nothing
+            estimate.set_state(SOC, full.soc << 12)
+            estimate.forget(SOC, FULL_VARIANCE)
+        meter.correct_offset(estimate.states[OFFSET] // self._pack.series + 256 >> 9)
+        estimate.set_state(OFFSET, 0)
+        cell.show()
+
+    @rare
+    def _measure_full(self, estimate: Filter) -> None:
+        self._gain.schedule(estimate, ONE >> 1, 0, 0, _FULL_NOISE)
+        estimate.correct(self._gain, self._full.soc - (estimate.states[SOC] >> 12) >> 1)
+        estimate.forget(SOC, FULL_VARIANCE)
+
+    def _measure(self, estimate: Filter, load: Load, volts: Volts, waited_ms: int, keep: Share) -> None:
+        circuit, temperature_dc = self._circuit, self._readings.temperature_dc
+        soc, resistance = estimate.states[SOC] >> 12, AS_NEW + (estimate.states[GROWTH] >> 17)
+        circuit.look_up(soc, temperature_dc)
+        miss = volts - circuit.voltage(load, soc, resistance) - (estimate.states[ERROR] >> 16)
+        slope = self._slope(soc + (circuit.shift * resistance >> 10), estimate.variance(SOC))
+
+        cold = 16 + (max(_COLD_DC - temperature_dc, 0) * 23 >> 6)  # Q4
+        doublings = 1 if load.rates[LAG_2_MIN] > _CHARGING else 0  # fits see little charging: twice the error
+        self._allow_for_error(estimate, cold, doublings, waited_ms, keep)
+
+        drop = abs(circuit.drop)
+        by_growth = (((slope >> 6) * (circuit.shift >> 1) >> 9) + circuit.drop) * 2 if drop >= _LEAST_DROP else 0
+        drop_noise = drop * _DROP_NOISE * cold >> 12 << doublings
+        soc_noise = ((abs(circuit.shift) * _SHIFT_NOISE >> 5) + _SOC_NOISE) * (slope >> 6) >> 10 << doublings
+
+        # Choose the count of voltage so that the largest term just fits: knees and plateaus differ a thousandfold.
+        largest, bits = abs(by_growth) | slope | (drop_noise | soc_noise) << 3, 0
+        while largest >> bits > 4095:
+            bits += 1
+        noise = _square(_NOISE << doublings, bits) + _square(drop_noise, bits) + _square(soc_noise, bits)
+        if waited_ms < _NOISE_MS:
+            noise = ((_NOISE_MS << 3) // max(waited_ms, TURN_MS) >> 2) * noise >> 1
+        self._gain.schedule(estimate, slope << 15 - bits, by_growth << 15 - bits, ONE >> 1 + bits, noise)
+        estimate.correct(self._gain, miss << 3 >> bits)
+
+    def _slope(self, soc: Soc, variance: int) -> Volts:
+        """Of the OCV, for the whole capacity. On a plateau a tangent says too little of an SOC that may be far off."""
+        tables, reach = self._tables, clamp(root(variance) * 3 >> 1, _TANGENT, _WIDEST_REACH)
+        low, high = max(soc - reach, FIRST_NODE), min(soc + reach, HIGHEST_FOUND)
+        slope = tables.ocv(soc + _TANGENT // 2) - tables.ocv(soc - _TANGENT // 2) << 7
+        if high - low > _TANGENT:
+            slope = max(slope, (tables.ocv(high) - tables.ocv(low) << 12) // (high - low >> 4))
+        return min(slope, _STEEPEST)
+
+    def _allow_for_error(self, estimate: Filter, cold: int, doublings: int, waited_ms: int, keep: Share) -> None:
+        """Renew the share of the model's error that has faded. One far beyond the usual means that the SOC is lost."""
+        at_rest = cold * _REST_ERROR >> 4 << doublings
+        by_side = min(self._circuit.hysteresis * _SIDE_ERROR >> 4 << doublings, _MOST_SIDE_ERROR)
+        usual = at_rest * at_rest + by_side * by_side
+        estimate.widen(ERROR, times(usual, ONE - times(keep, keep)), WIDEST)
+        error: Volts = estimate.states[ERROR] >> 16
+        if abs(error) > _STRAYED and error * error >> 2 > usual >> 6:  # over 4 deviations
+            estimate.widen(SOC, waited_ms * _LOST_PER_MS, WIDEST)
 
 
-@micropython.viper
-def observe(state: object, model: object, cell_mv: ptr32, dt_ms: int) -> object:
-    """Correct the cells whose turn it is: one of every 16 in each second, so that no step is slow."""
-    s = ptr32(state)
-    if s[_HIGHEST_MV] > s[_TOP_MV] or s[_HELD_MS]:
-        _watch_top(state, model, dt_ms)
-    turns = s[_SERIES] if dt_ms >= _ROUND_MS else (s[_SERIES] * dt_ms + (_ROUND_MS - 1)) // _ROUND_MS
-    while turns:
-        cell = s[_NEXT_CELL]
-        at = cell * _CELL_WORDS + _CELLS
-        if s[at + _WAITED_MS] < _EVERY_MS:
-            break
-        copy(state, 0, at, _CELL_WORDS)
-        if s[_SETTLING_MS]:
-            settle(state, model, cell_mv[cell] << 4)
-        else:
-            _take_turn(state, model, cell_mv[cell])
-        copy(state, at, 0, _CELL_WORDS)
-        s[_NEXT_CELL] = cell + 1 if cell + 1 < s[_SERIES] else 0
-        turns -= 1
-    s[_SETTLING_MS] = s[_SETTLING_MS] - dt_ms if s[_SETTLING_MS] > dt_ms else 0
-
-
-def _watch_top(s: ptr32, model: ptr16, dt_ms: int) -> None:
-    held = -10 < s[_LOAD + _MEAN_LAG] - _AT_REST < _TAPER and s[_LOAD + 2] < _AT_REST + 2 * _TAPER
-    held = held and s[_HIGHEST_MV] > s[_TOP_MV]  # a charger may hover about the top: spells below count down
-    s[_HELD_MS] = clamp(s[_HELD_MS] + (dt_ms if held else -dt_ms >> 2), 0, 2 * _HOLD_MS)
-    if held and s[_HELD_MS] >= _HOLD_MS and not s[_IS_FULL]:
-        s[_FULL_SOC] = full_soc(model, s[_TEMPERATURE_DC] - _AT_REST)
-        s[_IS_FULL] = 1
-    elif s[_HELD_MS] == 0 or s[_LOAD + 2] < _AT_REST - 20:
-        s[_HELD_MS] = s[_IS_FULL] = 0
-
-
-@micropython.viper
-def _take_turn(state: object, model: object, mv: int) -> object:
-    s = ptr32(state)
-    waited_ms, high = s[_WAITED_MS], mv > s[_TOP_MV]
-    # Near the ends and under heavy currents, an old cell strays from the model as if by an offset.
-    middling = _BIAS + _LOW_SOC < s[_SHOWN_SOC] < _BIAS + _TOP_SOC and mv <= s[_TOP_MV]
-    gentle = _AT_REST - _GENTLE < s[_LOAD + _MEAN_LAG] < _AT_REST + _GENTLE
-    catch_up(state, s[_COUNTING] if middling and gentle else 0)
-    if s[_ISOLATED] and s[_OFFSET_OFFSET] > _BIAS + _ZEROED:
-        variance = s[_OFFSET_OFFSET] - _BIAS >> 1
-        forget(state, _OFFSET, variance if variance > _ZEROED else _ZEROED)
-    if high and s[_IS_FULL]:
-        measure_full(state)
-        forget(state, _SOC, _SNAPPED)
-    measure(state, model, mv << 4, waited_ms)
-    if high and s[_IS_FULL]:  # arriving at full teaches the capacity; what trickles in afterwards teaches nothing
-        s[_SOC] = (s[_FULL_SOC] << 12) + _BIAS
-        forget(state, _SOC, _SNAPPED)
-    correct_offset(state, (s[_OFFSET] - _BIAS) // s[_SERIES] + 256 >> 9)
-    s[_OFFSET] = _BIAS
-    show(state)
+def _square(noise: Volts, bits: int) -> int:
+    """Its variance, in counts of 2^bits / 8."""
+    counts = noise << 3 >> bits
+    return counts * counts

@@ -5,44 +5,37 @@ from array import array
 from binascii import crc32
 
 from wattleft._shim import const
-from wattleft.gauge._correction import show
-from wattleft.gauge._filter import predict
-from wattleft.gauge._pack import close_cell, open_cell
-
-# Constants of other modules. `make format` writes this block.
-_SERIES = const(103)
-_TRIM = const(242)
-_CYCLES_CENTI = const(247)
-_FLOWED = const(248)
-_FILTER_WORDS = const(20)
-_ONE = const(1 << 28)
-_DISPLAY = const(299)
-_SENSOR_OFFSET = const(85)
-_FULL_SOC = const(124)
-_FULL_KNOWN = const(132)
-_MOVED = const(26)
-_BIAS = const(1 << 29)
+from wattleft.gauge._chain import Chain
+from wattleft.gauge._filter import NARROWEST, PAIRS, SOC, STATES
+from wattleft.gauge._model import BRANCHES, LAG_2_S
 
 _MAGIC = b"WLGS"
 _VERSION = const(1)
 _HEAD = "<4sHHII"  # magic, version, series, parallel, the cell's checksum
 _HEAD_BYTES = const(16)
-_PLAIN = (_FULL_SOC, _TRIM, _CYCLES_CENTI, _FLOWED, _DISPLAY)
-_METER_WORDS = const(6)  # from _SENSOR_OFFSET
+_PACK_WORDS = const(11)
 
 
-def to_bytes(s: array, identity: tuple) -> bytes:
-    words = array("i", [s[at] for at in _PLAIN] + [s[_SENSOR_OFFSET + k] - _BIAS for k in range(_METER_WORDS)])
-    for cell in range(s[_SERIES]):
-        open_cell(s, cell)  # and never close it: saving must not change what the gauge goes on to say
-        predict(s, s[_MOVED] - _BIAS, 0, 0, _ONE)
-        for k in range(_FILTER_WORDS):
-            words.append(s[k] - _BIAS)
+def to_bytes(chain: Chain, identity: tuple) -> bytes:
+    odometer, polarisation = chain.odometer, chain.polarisation
+    words = array("i", [chain.full.soc, chain.maximum_energy.trim, odometer.cycles_centi, odometer.flowed])
+    words.append(chain.display.shown)
+    words.append(chain.meter.offset)
+    for branch in range(LAG_2_S, BRANCHES):
+        words.append(polarisation.lag(branch).rate)
+    words.append(polarisation.side)
+    for cell in chain.pack.cells:
+        words.append(cell.filter.soc_after(cell.moved))
+        for state in range(SOC + 1, STATES):
+            words.append(cell.filter.states[state])
+        words.append(max(cell.filter.variance(SOC), NARROWEST))
+        for at in range(1, PAIRS):
+            words.append(cell.filter.covariance[at])
     data = struct.pack(_HEAD, _MAGIC, _VERSION, *identity) + bytes(words)
     return data + struct.pack("<I", crc32(data))
 
 
-def from_bytes(s: array, identity: tuple, data: bytes) -> None:
+def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
     """Raises ValueError, and then changes nothing."""
     if len(data) < _HEAD_BYTES + 4 or data[:4] != _MAGIC or struct.unpack("<I", data[-4:])[0] != crc32(data[:-4]):
         raise ValueError("The saved state is damaged.")
@@ -51,17 +44,20 @@ def from_bytes(s: array, identity: tuple, data: bytes) -> None:
         raise ValueError("The saved state has version %d, and this firmware reads version %d." % (head[1], _VERSION))
     if head[2:] != identity:
         raise ValueError("The saved state is from another cell profile or pack.")
-    if len(data) != _HEAD_BYTES + 4 * (len(_PLAIN) + _METER_WORDS + s[_SERIES] * _FILTER_WORDS) + 4:
+    if len(data) != _HEAD_BYTES + 4 * (_PACK_WORDS + chain.pack.series * (STATES + PAIRS)) + 4:
         raise ValueError("The saved state is damaged.")
     words = iter(array("i", bytes(data[_HEAD_BYTES:-4])))
-    for at in _PLAIN:
-        s[at] = next(words)
-    for k in range(_METER_WORDS):
-        s[_SENSOR_OFFSET + k] = next(words) + _BIAS
-    for cell in range(s[_SERIES]):
-        open_cell(s, cell)
-        for k in range(_FILTER_WORDS):
-            s[k] = next(words) + _BIAS
-        show(s)
-        close_cell(s, cell)
-    s[_FULL_KNOWN] = 1
+    chain.full.restore(next(words))
+    chain.maximum_energy.restore(next(words))
+    chain.odometer.restore(next(words), next(words))
+    chain.display.restore(next(words))
+    chain.meter.restore(next(words))
+    for branch in range(LAG_2_S, BRANCHES):
+        chain.polarisation.lag(branch).set_rate(next(words))
+    chain.polarisation.set_side(next(words))
+    for cell in chain.pack.cells:
+        for state in range(STATES):
+            cell.filter.set_state(state, next(words))
+        for at in range(PAIRS):
+            cell.filter.set_covariance(at, next(words))
+        cell.show()

@@ -1,64 +1,29 @@
 """Where the cells' SOC comes from after a boot or a sleep, when the past current was not seen."""
 
-from array import array
-
-from wattleft._shim import const, ptr16, ptr32
-from wattleft.gauge._correction import catch_up, show
-from wattleft.gauge._filter import forget, widen
+from wattleft._shim import Int32s, const, part, rare
+from wattleft.gauge._cell import Cell
+from wattleft.gauge._filter import FADE, FADE_PRIOR, SOC, WIDEST
 from wattleft.gauge._fixed import clamp
-from wattleft.gauge._meter import count, restart
-from wattleft.gauge._model import full_soc, look_up, ocv, respond, soc_at
-from wattleft.gauge._pack import close_cell, open_cell, soc_of
+from wattleft.gauge._full import FULL_VARIANCE, TOP_SOC, FullCharge
+from wattleft.gauge._meter import Meter
+from wattleft.gauge._model import AS_NEW, LAG_2_MIN, LAG_16_S, Circuit
+from wattleft.gauge._pack import Pack
+from wattleft.gauge._polarisation import SIDE_END, Polarisation
+from wattleft.gauge._readings import Readings
+from wattleft.gauge._tables import HIGHEST_FOUND, LOWEST_FOUND, Tables
+from wattleft.gauge._units import FineRate, Soc, Volts
 
-# Constants of other modules. `make format` writes this block.
-_SERIES = const(103)
-_TOTAL_MV = const(109)
-_TEMPERATURE_DC = const(110)
-_ERROR_PRIOR = const(810000)
-_FADE_PRIOR = const(126337600)
-_SOC = const(0)
-_ERROR = const(4)
-_SOC_SOC = const(5)
-_FADE_FADE = const(7)
-_WIDEST = const(1 << 28)
-_LOAD = const(79)
-_SENSOR_OFFSET = const(85)
-_FINE_SIDE = const(90)
-_ISOLATED = const(97)
-_COUNTING = const(98)
-_SIDE_END = const(1 << 24)
-_LOWEST_FOUND = const(-2048)
-_MEAN_LAG = const(3)
-_SIDE = const(5)
-_HYSTERESIS = const(29)
-_OHMIC = const(31)
-_DROP = const(39)
-_SHIFT = const(40)
-_AT_REST = const(1 << 15)
-_HIGHEST_FOUND = const(66816)
-_FULL_SOC = const(124)
-_IS_FULL = const(125)
-_HELD_MS = const(127)
-_SETTLING_MS = const(129)
-_KNOWN = const(130)
-_RESUMING = const(131)
-_FULL_KNOWN = const(132)
-_EVERY_MS = const(1 << 12)
-_SNAPPED = const(6400)
-_TOP_SOC = const(60948)
-_DEVIATION = const(21)
-_RESISTANCE = const(24)
-_MOVED = const(26)
-_WAITED_MS = const(27)
-_MEAN_OCV = const(28)
-_BIAS = const(1 << 29)
+TURN_MS = const(4096)  # the observer corrects a cell no more often than this
 
-_LOADED = const(838_861)  # 0.05C, fine
+_LOADED = const(838_861)  # 0.05C
 _SETTLE_MS = const(400_000)  # after a boot under load, until the lags of the current are known
 _MEAN_MS = const(100_000)
 _BAND = const(240)  # 15 mV: how far the OCV may be from what is inferred at a boot
 _NEAR_FULL = const(1114)  # 1.7 %
+_SOC_1 = const(655)
+_SOC_3 = const(2048)
 _SOC_20 = const(13_107)
+_SOC_50 = const(32_768)
 _SOC_60 = const(39_322)
 _SOC_75 = const(49_152)
 _SOC_97 = const(63_570)
@@ -68,124 +33,121 @@ _SLEPT_SOC = const(655 * 655)  # 1 % each, for a time that was not seen
 _SLEPT_FADE = const(1311 * 1311)
 
 
-def tell_soc(s: array, soc: int) -> None:
-    """Start every cell at the SOC that the caller gave."""
-    for cell in range(s[_SERIES]):
-        open_cell(s, cell)
-        _place(s, soc, _TOLD)
-        close_cell(s, cell)
-    s[_KNOWN] = 1
+@part
+class Waking:
+    def __init__(
+        self, tables: Tables, readings: Readings, polarisation: Polarisation, meter: Meter, pack: Pack, full: FullCharge
+    ) -> None:
+        self._tables, self._readings, self._polarisation = tables, readings, polarisation
+        self._meter, self._pack, self._full = meter, pack, full
+        self._circuit = Circuit(tables)
+        self.settling_ms = 0  # left, after a boot under load
+        self.knows_soc = False  # the cells have one from before this boot...
+        self._knows_lags = False  # ...and the lags of the current too
 
+    def tell(self, soc: Soc) -> None:
+        """Start every cell at the SOC that the caller gave."""
+        for cell in self._pack.cells:
+            cell.place(soc, _TOLD)
+        self.knows_soc = True
 
-def wake(s: array, model: array, cell_mv: array, measured: int) -> None:
-    """An SOC from before stays if the voltage allows it."""
-    if s[_RESUMING]:  # the saved lags are right after a quick reset, and have died away by the end of the wait
-        count(s, measured, 1)
-        at_top, s[_SETTLING_MS], s[_RESUMING] = False, _SETTLE_MS, 0
-    else:
-        at_top = _guess_the_past(s, model, measured)
-    s[_HELD_MS] = s[_IS_FULL] = 0
-    for cell in range(s[_SERIES]):
-        open_cell(s, cell)
-        s[_MEAN_OCV] = 0
-        if s[_KNOWN] and _is_possible(s, model, cell_mv[cell] << 4):
-            _keep(s)
+    def restore(self, recent: bool) -> None:
+        self.knows_soc = self._knows_lags = recent
+
+    def wake(self, cell_mv: Int32s, measured: FineRate) -> None:
+        """An SOC from before stays if the voltage allows it."""
+        if self._knows_lags:  # they are right after a quick reset, and have died away by the end of the wait
+            self._meter.count(measured, 1)
+            at_top, self.settling_ms, self._knows_lags = False, _SETTLE_MS, False
         else:
-            _place_anew(s, model, cell_mv[cell] << 4, at_top)
-        close_cell(s, cell)
-    s[_KNOWN] = 1
+            at_top = self._guess_the_past(measured)
+        self._full.leave()
+        for index in range(self._pack.series):
+            cell, volts = self._pack.cells[index], cell_mv[index] << 4
+            cell.set_mean_ocv(0)
+            if self.knows_soc and self._is_possible(cell, volts):
+                self._keep(cell)
+            else:
+                self._place_anew(cell, volts, at_top)
+        self.knows_soc = True
 
+    def wait(self, dt_ms: int) -> None:
+        self.settling_ms = max(self.settling_ms - dt_ms, 0)
 
-def settle(s: ptr32, model: ptr16, volts: int) -> None:
-    """The open cell's turn while the lags are still guesses: its SOC comes from the mean of the inferred OCV."""
-    waited_ms = s[_WAITED_MS]
-    catch_up(s, s[_COUNTING])
-    show(s)
-    if s[_MEAN_OCV]:
-        over_ms = min(_SETTLE_MS - s[_SETTLING_MS] + waited_ms, _MEAN_MS)
-        miss = _inferred_ocv(s, model, volts, soc_of(s, 0)) - s[_MEAN_OCV]
-        s[_MEAN_OCV] += miss * (min(waited_ms, over_ms) >> 6) // (over_ms >> 6)
-        since = (s[_LOAD + _MEAN_LAG] - _AT_REST) * (over_ms >> 7) // 540  # the mean is that much behind
-        _place_by(s, model, s[_MEAN_OCV], since)
+    @rare
+    def settle(self, cell: Cell, volts: Volts) -> None:
+        """A cell's turn while the lags are still guesses: its SOC comes from the mean of the inferred OCV."""
+        waited_ms = cell.waited_ms
+        cell.catch_up(self._meter.counting)
+        cell.show()
+        if cell.mean_ocv:
+            over_ms = min(_SETTLE_MS - self.settling_ms + waited_ms, _MEAN_MS)
+            miss = self._inferred_ocv(cell, volts, cell.soc) - cell.mean_ocv
+            cell.set_mean_ocv(cell.mean_ocv + miss * (min(waited_ms, over_ms) >> 6) // (over_ms >> 6))
+            behind: Soc = self._polarisation.load.rates[LAG_2_MIN] * (over_ms >> 7) // 540  # is the mean, by now
+            self._place_by(cell, cell.mean_ocv, behind)
 
+    def _guess_the_past(self, measured: FineRate) -> bool:
+        """Set the lags and the hysteresis. Returns whether the pack is near the top."""
+        meter, circuit, load = self._meter, self._circuit, self._polarisation.load
+        rate = meter.true_rate(measured)
+        meter.restart(False)
+        meter.count(measured, 1)
+        circuit.look_up(_SOC_97, self._readings.temperature_dc)
+        top = circuit.voltage(load, TOP_SOC, AS_NEW) - circuit.by_side(load) + circuit.hysteresis
+        # So near the top, there was no room for an earlier discharge.
+        at_top = rate < 6 * _LOADED and self._readings.mean_mv << 4 > max(top, self._tables.ocv(_SOC_60))
+        loaded = abs(rate) > _LOADED and not at_top
+        if at_top or not self.knows_soc:
+            self._polarisation.set_side(SIDE_END if at_top else -SIDE_END if loaded and rate < 0 else 0)
+        self._full.guess_soc()
+        meter.restart(loaded)
+        meter.count(measured, 1)
+        self.settling_ms = _SETTLE_MS if loaded else 0
+        return at_top
 
-def _guess_the_past(s: array, model: array, measured: int) -> bool:
-    """Set the lags and the hysteresis. Returns whether the pack is near the top."""
-    rate = 0 if s[_ISOLATED] else measured - (s[_SENSOR_OFFSET] - _BIAS)
-    restart(s, False)
-    count(s, measured, 1)
-    look_up(s, model, _SOC_97, s[_TEMPERATURE_DC] - _AT_REST)
-    top = respond(s, _LOAD, model, _TOP_SOC, 1024) - _hysteresis(s) + s[_HYSTERESIS]
-    # So near the top, there was no room for an earlier discharge.
-    at_top = rate < 6 * _LOADED and s[_TOTAL_MV] // s[_SERIES] << 4 > max(top, ocv(model, _SOC_60))
-    loaded = abs(rate) > _LOADED and not at_top
-    if at_top or not s[_KNOWN]:
-        s[_FINE_SIDE] = _BIAS + (_SIDE_END if at_top else -_SIDE_END if loaded and rate < 0 else 0)
-    if not s[_FULL_KNOWN]:
-        s[_FULL_KNOWN], s[_FULL_SOC] = 1, full_soc(model, s[_TEMPERATURE_DC] - _AT_REST)
-    restart(s, loaded)
-    count(s, measured, 1)
-    s[_SETTLING_MS] = _SETTLE_MS if loaded else 0
-    return at_top
+    def _inferred_ocv(self, cell: Cell, volts: Volts, soc: Soc) -> Volts:
+        circuit, load = self._circuit, self._polarisation.load
+        if self.settling_ms:  # resistance soars at both ends, and would drag a rough SOC further out
+            soc = clamp(soc, _SOC_20, _SOC_75)
+        circuit.look_up(soc, self._readings.temperature_dc)
+        circuit.voltage(load, soc, AS_NEW)
+        return volts - (circuit.drop * cell.resistance >> 10) - circuit.by_side(load)
 
+    def _is_possible(self, cell: Cell, volts: Volts) -> bool:
+        circuit, tables, soc = self._circuit, self._tables, cell.soc
+        rested = self._inferred_ocv(cell, volts, soc)
+        band = 2 * _BAND + circuit.hysteresis + abs(volts - rested) // 2
+        if self.settling_ms:  # allow for the slow branches, after an unseen 1C
+            band += circuit.resistance_from(LAG_16_S) + abs(volts - rested) // 2
+        reach = _SOC_1 + abs(circuit.shift)
+        return tables.soc_at(rested - band) - reach <= soc and soc <= tables.soc_at(rested + band) + reach
 
-def _hysteresis(s: array) -> int:
-    return (s[_LOAD + _SIDE] - _AT_REST) * s[_HYSTERESIS] >> 10
+    def _keep(self, cell: Cell) -> None:
+        cell.catch_up(self._meter.counting)
+        cell.filter.widen(SOC, _SLEPT_SOC, WIDEST)
+        cell.filter.widen(FADE, _SLEPT_FADE, FADE_PRIOR)
+        cell.set_waited(TURN_MS)
+        cell.show()
 
+    def _place_anew(self, cell: Cell, volts: Volts, at_top: bool) -> None:
+        soc, rested = _SOC_97 if at_top else _SOC_50, volts
+        for _ in range(3):
+            rested = self._inferred_ocv(cell, volts, soc)
+            soc = self._tables.soc_at(rested)
+        cell.set_waited(0)
+        if at_top and soc > self._full.soc - _NEAR_FULL:  # far more cells rest at full than just below it
+            cell.place(self._full.soc, FULL_VARIANCE)
+        else:
+            cell.set_mean_ocv(max(rested, 1))
+            self._place_by(cell, rested, 0)
 
-def _inferred_ocv(s: array, model: array, volts: int, soc: int) -> int:
-    if s[_SETTLING_MS]:  # resistance soars at both ends, and would drag a rough SOC further out
-        soc = clamp(soc, _SOC_20, _SOC_75)
-    look_up(s, model, soc, s[_TEMPERATURE_DC] - _AT_REST)
-    respond(s, _LOAD, model, soc, 1024)
-    return volts - ((s[_DROP] - _BIAS) * s[_RESISTANCE] >> 10) - _hysteresis(s)
-
-
-def _is_possible(s: array, model: array, volts: int) -> bool:
-    soc = soc_of(s, 0)
-    rested = _inferred_ocv(s, model, volts, soc)
-    band = 2 * _BAND + s[_HYSTERESIS] + abs(volts - rested) // 2
-    if s[_SETTLING_MS]:  # allow for the slow branches, after an unseen 1C
-        band += s[_OHMIC + 2] + s[_OHMIC + 3] + s[_OHMIC + 4] + abs(volts - rested) // 2
-    reach = 655 + abs(s[_SHIFT] - _BIAS)
-    return soc_at(model, rested - band) - reach <= soc <= soc_at(model, rested + band) + reach
-
-
-def _keep(s: array) -> None:
-    catch_up(s, s[_COUNTING])
-    widen(s, _SOC_SOC, _SLEPT_SOC, _WIDEST)
-    widen(s, _FADE_FADE, _SLEPT_FADE, _FADE_PRIOR)
-    s[_WAITED_MS] = _EVERY_MS
-    show(s)
-
-
-def _place_anew(s: array, model: array, volts: int, at_top: bool) -> None:
-    soc = _SOC_97 if at_top else 1 << 15
-    for _ in range(3):
-        rested = _inferred_ocv(s, model, volts, soc)
-        soc = soc_at(model, rested)
-    s[_WAITED_MS] = 0
-    if at_top and soc > s[_FULL_SOC] - _NEAR_FULL:  # far more cells rest at full than just below it
-        _place(s, s[_FULL_SOC], _SNAPPED)
-    else:
-        s[_MEAN_OCV] = max(rested, 1)
-        _place_by(s, model, rested, 0)
-
-
-def _place_by(s: array, model: array, rested: int, since: int) -> None:
-    """On a plateau many SOCs have this OCV: take their middle, and show their spread."""
-    band = _BAND + s[_HYSTERESIS] // 2
-    low, high = soc_at(model, rested - band), soc_at(model, rested + band)
-    soc = (low + high + 2 * soc_at(model, rested) >> 2) + since - (s[_SHIFT] - _BIAS)
-    _place(s, clamp(soc, _LOWEST_FOUND, _HIGHEST_FOUND), _WIDEST)
-    unseen = 2048 + abs(s[_DROP] - _BIAS) // 2 if s[_SETTLING_MS] else 0
-    s[_DEVIATION] = min((high - low >> 1) + unseen, 1 << 14)
-
-
-def _place(s: array, soc: int, variance: int) -> None:
-    """Start the open cell afresh at `soc`. What it has learned stays."""
-    s[_SOC] = (soc << 12) + _BIAS
-    s[_ERROR] = s[_MOVED] = _BIAS
-    forget(s, _SOC, variance)
-    forget(s, _ERROR, _ERROR_PRIOR)
-    show(s)
+    def _place_by(self, cell: Cell, rested: Volts, since: Soc) -> None:
+        """On a plateau many SOCs have this OCV: take their middle, and show their spread."""
+        circuit, tables = self._circuit, self._tables
+        band = _BAND + circuit.hysteresis // 2
+        low, high = tables.soc_at(rested - band), tables.soc_at(rested + band)
+        soc = (low + high + 2 * tables.soc_at(rested) >> 2) + since - circuit.shift
+        cell.place(clamp(soc, LOWEST_FOUND, HIGHEST_FOUND), WIDEST)
+        unseen = _SOC_3 + abs(circuit.drop) // 2 if self.settling_ms else 0
+        cell.show_deviation((high - low >> 1) + unseen)

@@ -1,155 +1,149 @@
 """Walk the model down to the cut-off under the expected load, a piece at a time.
 
-The load's peaks set the cut-off SOC. Its typical currents set the voltage lost on the way, and that loss warms the
-cell. `heat` is a rate times volts; a `rise` above the surroundings is in 1/409600 of a dc.
+The load's peaks set the cut-off SOC. Its typical currents set the voltage lost on the way, which warms the cell.
 """
 
-from array import array
-
-from wattleft._shim import TYPE_CHECKING, const, micropython, ptr32
-from wattleft.gauge._fixed import approach, times
-from wattleft.gauge._model import look_up, ocv, respond
+from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft.gauge._cell import Cell
+from wattleft.gauge._demand import CHARGE_MS, QUICK_BRANCHES, Pattern
+from wattleft.gauge._fixed import approach, clamp, times
+from wattleft.gauge._model import CHARGED_SIDE, LAG_17_MIN, Circuit, Load, tau_ms
+from wattleft.gauge._readings import Ratings, Readings
+from wattleft.gauge._tables import Tables
+from wattleft.gauge._units import Q10, Q14, Rate, Share, Soc, Volts
 
 if TYPE_CHECKING:
     from typing import Any
 
-# Constants of other modules. `make format` writes this block.
-_V_MIN_MV = const(105)
-_TEMPERATURE_DC = const(110)
-_TYPICAL = const(0)
-_PEAK = const(4)
-_MEAN = const(8)
-_CHURN = const(9)
-_EXPECTED = const(203)
-_LOAD = const(79)
-_SLOWEST = const(4)
-_SIDE = const(5)
-_LOAD_WORDS = const(6)
-_LAG_MS = const(256)
-_AT_REST = const(1 << 15)
-_STRETCH = const(22)
-_RESISTANCE = const(24)
-_WEAKEST = const(111)
-_WEAKEST_SOC = const(112)
-_WALK_BLOCK = const(165)
-_BIAS = const(1 << 29)
-
-# State: what the last walk found...
-_CUTOFF = const(_WALK_BLOCK)  # SOC, biased
-_MEAN_LOSS = const(_CUTOFF + 1)  # the OCV less the terminal voltage, from here to the cut-off
-_LAST_LOSS = const(_MEAN_LOSS + 1)  # at the cut-off
-# ...the cell's warming...
-_WARMING = const(_LAST_LOSS + 1)  # a share: K for each C times V, over 1024
-_WARMING_MS = const(_WARMING + 1)
-_RISE_NOW = const(_WARMING_MS + 1)  # each rise is followed by its last time step, and the share that it goes in that
-_RISE = const(_RISE_NOW + 3)
-# ...and the walk under way.
-_WALKING = const(_RISE + 3)
-_FROM = const(_WALKING + 1)  # SOC; biased, as are the next three
-_HERE = const(_FROM + 1)
-_SLOW = const(_HERE + 1)  # the slowest lag, Q14, positive in discharge
-_HEADROOM = const(_SLOW + 1)  # of the peaks above the lowest voltage, at _HERE
-_STRIDE = const(_HEADROOM + 1)  # 0 for the first piece, which only looks
-_SLOW_SHARE = const(_STRIDE + 1)  # how far _SLOW goes...
-_SLOW_MS = const(_SLOW_SHARE + 1)  # ...in this time
-_LOSS = const(_SLOW_MS + 1)  # at _HERE
-_LOSS_SUM = const(_LOSS + 1)  # times the strides, over 16
-_DRAW = const(_LOSS_SUM + 1)  # the mean rate
-_PACE = const(_DRAW + 1)  # _DRAW over the cell's own capacity
-_WALK_CHURN = const(_PACE + 1)
-_WALK_RESISTANCE = const(_WALK_CHURN + 1)
-_COLD_DC = const(_WALK_RESISTANCE + 1)  # plus _AT_REST: the temperature without the rise
-_TYPICAL_LOAD = const(_COLD_DC + 1)
-_PEAK_LOAD = const(_TYPICAL_LOAD + _LOAD_WORDS)
-_WALK_END = const(_PEAK_LOAD + _LOAD_WORDS)
-
-_COARSE = const(4096)
+_COARSE = const(4096)  # strides, as SOC
 _FINE = const(256)
-_LOWEST_SOC = const(-3932)
+_SHORTEST_WALK = const(16)
+_LOWEST_SOC = const(-3932)  # -6 %
+_MOST_RESISTANCE = const(16_383)
+_MOST_LOSS = const(32_767)
+
 _RISE_PER_DC = const(256_000)  # 409600 / 1.6: the core warms that much more than the sensor on the can
+_MOST_RISE = const(960_000)  # 60 K, in 1/1600 of a dc
+_MOST_WARMING_LOSS = const(16_383)
 
 
-def prepare_walk(s: array, cell: "Any") -> None:
-    s[_CUTOFF], s[_WARMING], s[_WARMING_MS] = _BIAS, cell._WARMING, cell._WARMING_MS
-    s[_TYPICAL_LOAD + _SIDE] = s[_PEAK_LOAD + _SIDE] = _AT_REST - 1024
+@part
+class Pace:
+    """How far a first-order lag goes in a time. The answer is kept, since the times mostly repeat."""
+
+    def __init__(self, tau_ms: int) -> None:
+        self._tau_ms = tau_ms
+        self._time_ms = 0
+        self._share: Share = 0
+
+    def share(self, time_ms: int) -> Share:
+        if time_ms != self._time_ms:
+            self._time_ms, self._share = time_ms, approach(time_ms, self._tau_ms)
+        return self._share
 
 
-@micropython.viper
-def warm(s: ptr32, rise: int, rate: int, loss: int, time_ms: int) -> object:
-    """Move the rise in the word `rise` toward what this heat would keep up."""
-    if time_ms != s[rise + 1]:
-        s[rise + 1] = time_ms
-        s[rise + 2] = int(approach(time_ms, s[_WARMING_MS]))
-    heat = (16_383 if loss > 16_383 else -16_383 if loss < -16_383 else loss) * rate
-    steady = int(times(heat, s[_WARMING])) if heat > 0 else 0
-    steady = (steady if steady < 960_000 else 960_000) << 8  # at most 60 K
-    s[rise] = int(times(steady - s[rise], s[rise + 2])) + s[rise]
+@part
+class Warming:
+    """How far the cell's own losses have lifted it above its surroundings."""
+
+    def __init__(self, cell: "Any") -> None:
+        self.rise = 0  # in 1/409600 of a dc
+        self._per_heat: Share = cell._WARMING  # K for each C times V, over 1024
+        self._pace = Pace(cell._WARMING_MS)
+
+    def follow(self, rate: Rate, loss: Volts, time_ms: int) -> None:
+        heat = clamp(loss, -_MOST_WARMING_LOSS, _MOST_WARMING_LOSS) * rate
+        steady = min(times(heat, self._per_heat), _MOST_RISE) << 8 if heat > 0 else 0
+        self.rise += times(steady - self.rise, self._pace.share(time_ms))
+
+    def start_from(self, rise: int) -> None:
+        self.rise = rise
+
+    @property
+    def rise_dc(self) -> int:
+        return self.rise // _RISE_PER_DC
 
 
-@micropython.viper
-def begin_walk(s: ptr32) -> object:
-    """Begin a walk for the weakest cell."""
-    mean, churn = s[_EXPECTED + _MEAN], s[_EXPECTED + _CHURN]
-    least = (mean << 10) // churn
-    for k in range(_SLOWEST):
-        rate = s[k + (_EXPECTED + _TYPICAL)] - _AT_REST
-        s[k + _TYPICAL_LOAD] = _AT_REST - (rate if rate > least else least)
-        rate = s[k + (_EXPECTED + _PEAK)]
-        s[k + _PEAK_LOAD] = _AT_REST - (rate if rate > mean else mean)
-    soc = s[_CUTOFF] + _COARSE  # so as also to find a cut-off above the cell's SOC
-    if soc < s[_WEAKEST_SOC]:
-        soc = s[_WEAKEST_SOC]
-    s[_FROM] = s[_HERE] = soc if soc < _BIAS + (1 << 16) else _BIAS + (1 << 16)
-    s[_SLOW] = (_AT_REST - s[_LOAD + _SLOWEST] << 4) + _BIAS
-    s[_STRIDE] = s[_LOSS_SUM] = 0
-    s[_RISE] = s[_RISE_NOW]
-    s[_DRAW] = mean
-    s[_PACE] = s[s[_WEAKEST] + _STRETCH] * mean >> 13
-    s[_WALK_CHURN] = churn
-    s[_WALK_RESISTANCE] = s[s[_WEAKEST] + _RESISTANCE]
-    s[_COLD_DC] = s[_TEMPERATURE_DC] - s[_RISE_NOW] // _RISE_PER_DC
-    s[_WALKING] = 1
+@part
+class Walk:
+    def __init__(self, cell: "Any", tables: Tables, ratings: Ratings, readings: Readings) -> None:
+        self._tables, self._ratings, self._readings = tables, ratings, readings
+        # What the last walk found
+        self.cutoff: Soc = 0
+        self.mean_loss: Volts = 0  # the OCV less the terminal voltage, from the present SOC to the cut-off
+        self.last_loss: Volts = 0  # at the cut-off
+        # The walk under way
+        self.is_under_way = False
+        self._from: Soc = 0
+        self._here: Soc = 0
+        self._stride: Soc = 0  # 0 for the first piece, which only looks
+        self._headroom: Volts = 0  # of the peaks above the lowest voltage, here
+        self._loss: Volts = 0  # here
+        self._loss_sum = 0  # times the strides, over 16
+        self._slowest: Q14 = 0  # the slowest lag of the current here, in C and positive in discharge
+        self._slowest_pace = Pace(tau_ms(LAG_17_MIN))
+        self._warming = Warming(cell)
+        self._circuit = Circuit(tables)
+        # What it assumes
+        self._typical, self._peak = Load(), Load()
+        self._typical.side = self._peak.side = -CHARGED_SIDE
+        self._mean: Rate = 0
+        self._own_mean: Rate = 0  # over the cell's own capacity
+        self._churn: Q10 = 0
+        self._resistance: Q10 = 0
+        self._surroundings_dc = 0
 
+    def begin(self, cell: Cell, soc: Soc, load: Load, expected: Pattern, warming: Warming) -> None:
+        """For the weakest cell, which is at `soc` under `load`."""
+        self._mean, self._churn = expected.mean, expected.churn
+        self._own_mean, self._resistance = cell.stretch * expected.mean >> 13, cell.resistance
+        least = (expected.mean << 10) // expected.churn
+        for branch in range(QUICK_BRANCHES):
+            self._typical.rates[branch] = -max(expected.typical[branch], least)
+            self._peak.rates[branch] = -max(expected.peaks[branch], expected.mean)
+        # From above the last cut-off, so as also to find one above the cell's SOC
+        self._from = self._here = min(max(soc, self.cutoff + _COARSE), 1 << 16)
+        self._slowest = -load.rates[LAG_17_MIN] << 4
+        self._stride = self._loss_sum = 0
+        self._warming.start_from(warming.rise)
+        self._surroundings_dc = self._readings.temperature_dc - warming.rise_dc
+        self.is_under_way = True
 
-@micropython.viper
-def walk_on(state: object, model: object) -> object:
-    """Go one stride down, or find the cut-off within it."""
-    s = ptr32(state)
-    stride, resistance = s[_STRIDE], s[_WALK_RESISTANCE]
-    soc, time_ms = s[_HERE] - _BIAS - stride, stride * 56_250 // s[_PACE]
-    if time_ms != s[_SLOW_MS]:
-        s[_SLOW_MS] = time_ms
-        s[_SLOW_SHARE] = int(approach(time_ms, _LAG_MS << 3 * _SLOWEST))
-    slow = s[_SLOW] - _BIAS
-    slow += int(times((s[_DRAW] << 4) - slow, s[_SLOW_SHARE]))
-    s[_PEAK_LOAD + _SLOWEST] = _AT_REST - (slow >> 4)
-    s[_TYPICAL_LOAD + _SLOWEST] = _AT_REST - (slow << 6) // s[_WALK_CHURN]
-    look_up(state, model, soc, s[_RISE] // _RISE_PER_DC + s[_COLD_DC] - _AT_REST)
-    headroom = int(respond(state, _PEAK_LOAD, model, soc, resistance)) - (s[_V_MIN_MV] << 4)
+    def abandon(self) -> None:
+        self.is_under_way = False
 
-    if headroom >= 0 and soc >= _LOWEST_SOC:
-        churned = resistance * s[_WALK_CHURN] >> 10  # charge that is returned and drawn again pays the drop each time
-        loaded = int(respond(state, _TYPICAL_LOAD, model, soc, churned if churned < 16_383 else 16_383))
-        loss = int(ocv(model, soc)) - loaded
-        loss = 0 if loss < 0 else 32_767 if loss > 32_767 else loss
-        s[_LOSS_SUM] = ((loss + s[_LOSS]) * stride >> 5) + s[_LOSS_SUM]
-        warm(state, _RISE, s[_DRAW], loss + s[_LOSS] >> 1, time_ms)
-        s[_HERE] = soc + _BIAS
-        s[_SLOW] = slow + _BIAS
-        s[_HEADROOM] = headroom + _BIAS
-        s[_LOSS] = loss
-        if stride == 0:
-            s[_STRIDE] = _COARSE
-    elif stride > _FINE:  # the knee is too curved to cut with so long a chord
-        s[_STRIDE] = stride >> 2
-    else:
-        if stride and headroom < 0:
-            before = s[_HEADROOM] - _BIAS
-            stride = stride * before // (before - headroom)
-            s[_HERE] = s[_HERE] - stride
-            s[_LOSS_SUM] = (stride * s[_LOSS] >> 4) + s[_LOSS_SUM]
-        s[_CUTOFF] = s[_HERE]
-        if s[_FROM] - s[_HERE] > 16:
-            s[_MEAN_LOSS] = (s[_LOSS_SUM] << 2) // (s[_FROM] - s[_HERE]) << 2
-            s[_LAST_LOSS] = s[_LOSS]
-        s[_WALKING] = 0
+    def go_on(self) -> None:
+        """Go one stride down, or find the cut-off within it."""
+        soc, time_ms = self._here - self._stride, self._stride * CHARGE_MS // self._own_mean
+        slowest = self._slowest + times((self._mean << 4) - self._slowest, self._slowest_pace.share(time_ms))
+        self._peak.rates[LAG_17_MIN] = -(slowest >> 4)
+        self._typical.rates[LAG_17_MIN] = -((slowest << 6) // self._churn)
+        self._circuit.look_up(soc, self._surroundings_dc + self._warming.rise_dc)
+        headroom = self._circuit.voltage(self._peak, soc, self._resistance) - (self._ratings.v_min_mv << 4)
+        if headroom >= 0 and soc >= _LOWEST_SOC:
+            self._add_loss(soc, time_ms)
+            self._here, self._slowest, self._headroom = soc, slowest, headroom
+            self._stride = self._stride or _COARSE
+        elif self._stride > _FINE:  # the knee is too curved to cut with so long a chord
+            self._stride >>= 2
+        else:
+            self._end(headroom)
+
+    def _add_loss(self, soc: Soc, time_ms: int) -> None:
+        # Charge that is returned and drawn again pays the drop each time.
+        resistance = min(self._resistance * self._churn >> 10, _MOST_RESISTANCE)
+        loaded = self._circuit.voltage(self._typical, soc, resistance)
+        loss = clamp(self._tables.ocv(soc) - loaded, 0, _MOST_LOSS)
+        self._loss_sum += (loss + self._loss) * self._stride >> 5
+        self._warming.follow(self._mean, loss + self._loss >> 1, time_ms)
+        self._loss = loss
+
+    def _end(self, headroom: Volts) -> None:
+        if self._stride and headroom < 0:
+            rest = self._stride * self._headroom // (self._headroom - headroom)
+            self._here -= rest
+            self._loss_sum += rest * self._loss >> 4
+        self.cutoff, self.is_under_way = self._here, False
+        if self._from - self._here > _SHORTEST_WALK:
+            self.mean_loss = (self._loss_sum << 2) // (self._from - self._here) << 2
+            self.last_loss = self._loss

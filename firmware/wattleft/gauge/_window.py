@@ -2,32 +2,15 @@
 
 SOE is taken to change by the map's slope times the charge drawn, so a correction of the SOC is not mistaken for a
 discharge. The quotient is then a *level*: the maximum energy for each unit of charge between full and cut-off,
-as Q26 of the cell's nominal voltage. Sums are Q26 as well.
+over the cell's nominal voltage.
 """
 
-from array import array
-
-from wattleft._shim import const, micropython, ptr32
+from wattleft._shim import const, integers, part, rare
 from wattleft.gauge._fixed import clamp, ratio, scaled, times
-
-# Constants of other modules. `make format` writes this block.
-_WINDOW_BLOCK = const(249)
+from wattleft.gauge._units import Q26
 
 _SLOTS = const(20)
 _SLOT_MS = const(10_000)
-
-# State. The kernel only adds to the signed words, so they need no bias.
-_LEVEL = const(_WINDOW_BLOCK)
-_SEEN = const(_LEVEL + 1)  # the change of SOE that _LEVEL has learned from
-_DRAWING_MS = const(_SEEN + 1)
-_FILLED_MS = const(_DRAWING_MS + 1)  # of the open slot
-_SLOT_ENERGY = const(_FILLED_MS + 1)
-_SLOT_CHANGE = const(_SLOT_ENERGY + 1)
-_RING_ENERGY = const(_SLOT_CHANGE + 1)  # sums over the ring
-_RING_CHANGE = const(_RING_ENERGY + 1)
-_OLDEST = const(_RING_CHANGE + 1)
-_RING = const(_OLDEST + 1)  # [slot][energy, change]
-_WINDOW_END = const(_RING + 2 * _SLOTS)
 
 _SKIP_MS = const(500_000)  # the start of a discharge is left to the observer
 _LEAST_CHANGE = const(1 << 14)  # a window in which SOE hardly moved says nothing
@@ -38,43 +21,67 @@ _LEAST_LEVEL = const(1 << 24)
 _MOST_LEVEL = const(1 << 27)
 
 
-@micropython.viper
-def integrate(state: object, energy: int, change: int, dt_ms: int) -> object:
-    """A long step is shared among the slots that it covers."""
-    s = ptr32(state)
-    while s[_FILLED_MS] + dt_ms >= _SLOT_MS:
-        part_ms = _SLOT_MS - s[_FILLED_MS]
-        share = ratio(part_ms, dt_ms)
-        part_energy, part_change = int(times(energy, share)), int(times(change, share))
-        _close(state, part_energy, part_change)
-        energy -= part_energy
-        change -= part_change
-        dt_ms -= part_ms
-    s[_SLOT_ENERGY] = s[_SLOT_ENERGY] + energy
-    s[_SLOT_CHANGE] = s[_SLOT_CHANGE] + change
-    s[_FILLED_MS] = s[_FILLED_MS] + dt_ms
+@part
+class RingBuffer:
+    """The sum of the last _SLOTS slots, and an open one that is being filled."""
+
+    def __init__(self) -> None:
+        self.total: Q26 = 0
+        self._open: Q26 = 0
+        self._oldest = 0
+        self._slots = integers(_SLOTS)
+
+    def add(self, value: Q26) -> None:
+        self._open += value
+
+    def close_slot(self) -> None:
+        """The open one takes the oldest one's place."""
+        self.total += self._open - self._slots[self._oldest]
+        self._slots[self._oldest], self._open = self._open, 0
+        self._oldest = (self._oldest + 1) % _SLOTS
 
 
-def _close(s: ptr32, energy: int, change: int) -> None:
-    """Put the open slot, with this last part, in the oldest one's place."""
-    at = _RING + 2 * s[_OLDEST]
-    energy += s[_SLOT_ENERGY]
-    change += s[_SLOT_CHANGE]
-    s[_RING_ENERGY] += energy - s[at]
-    s[_RING_CHANGE] += change - s[at + 1]
-    s[at], s[at + 1] = energy, change
-    s[_OLDEST] = (s[_OLDEST] + 1) % _SLOTS
-    s[_SLOT_ENERGY] = s[_SLOT_CHANGE] = s[_FILLED_MS] = 0
-    change = s[_RING_CHANGE]
-    if s[_DRAWING_MS] < _SKIP_MS:
-        s[_DRAWING_MS] += _SLOT_MS if change > _LEAST_CHANGE else 0
-    elif abs(change) > _LEAST_CHANGE:
-        _learn(s, change // _SLOTS)
+@part
+class MovingWindow:
+    def __init__(self) -> None:
+        self.level: Q26 = _NOMINAL_LEVEL
+        self.seen: Q26 = 0  # the change of SOE that the level has learned from
+        self._drawing_ms = 0
+        self._filled_ms = 0  # of the open slots
+        self._energy, self._change = RingBuffer(), RingBuffer()
 
+    def integrate(self, energy: Q26, change: Q26, dt_ms: int) -> None:
+        """A long step is shared among the slots that it covers."""
+        while self._filled_ms + dt_ms >= _SLOT_MS:
+            part_ms = _SLOT_MS - self._filled_ms
+            share = ratio(part_ms, dt_ms)
+            part_energy, part_change = times(energy, share), times(change, share)
+            self._close_slot(part_energy, part_change)
+            energy, change, dt_ms = energy - part_energy, change - part_change, dt_ms - part_ms
+        self._energy.add(energy)
+        self._change.add(change)
+        self._filled_ms += dt_ms
 
-def _learn(s: array, change: int) -> None:
-    """The mean of energy / change, each window weighted by its change: no small divisor can throw it."""
-    seen = s[_SEEN] = clamp(s[_SEEN] + change, 1, _MEMORY)
-    miss = s[_RING_ENERGY] // _SLOTS - 4 * times(change, s[_LEVEL])
-    miss = scaled(miss, _NOMINAL_LEVEL, seen + _SEED)
-    s[_LEVEL] = clamp(s[_LEVEL] + miss, _LEAST_LEVEL, _MOST_LEVEL)
+    def _close_slot(self, energy: Q26, change: Q26) -> None:
+        self._energy.add(energy)
+        self._change.add(change)
+        self._energy.close_slot()
+        self._change.close_slot()
+        self._filled_ms = 0
+        if self._drawing_ms < _SKIP_MS:
+            self._drawing_ms += _SLOT_MS if self._change.total > _LEAST_CHANGE else 0
+        elif abs(self._change.total) > _LEAST_CHANGE:
+            self._learn(self._energy.total // _SLOTS, self._change.total // _SLOTS)
+
+    @rare
+    def _learn(self, energy: Q26, change: Q26) -> None:
+        """The mean of energy / change, each window weighted by its change: no small divisor can throw it."""
+        self.seen = clamp(self.seen + change, 1, _MEMORY)
+        miss = energy - 4 * times(change, self.level)
+        self.set_level(self.level + scaled(miss, _NOMINAL_LEVEL, self.seen + _SEED))
+
+    def set_level(self, level: Q26) -> None:
+        self.level = clamp(level, _LEAST_LEVEL, _MOST_LEVEL)
+
+    def restart(self) -> None:
+        self.seen = self._drawing_ms = 0

@@ -8,7 +8,7 @@ import sys
 from array import array
 
 from wattleft._console import Outlet
-from wattleft._shim import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
 
 if TYPE_CHECKING:
     from typing import Any
@@ -31,19 +31,15 @@ _ZERO = const(48)
 _NINE = const(57)
 
 
-@micropython.viper
-def _render(line: ptr8, values: ptr32, widths: ptr8, count: int) -> int:
+@fast
+def _render(line: Bytes, values: Int32s, widths: Bytes, count: int) -> int:
     """Write each value right-aligned behind its comma; one too long reads as nines. Return the end."""
     end = _START
     for field in range(count):
         start = end + 1
         end = start + widths[field]
-        # A 64-bit viper loads 32 bits without their sign, so take it from bit 30.
-        value = values[field]
-        negative = (value >> 30) & 1
-        if negative:
-            value = (0 - value) & 0x3FFFFFFF
-        first = start + negative
+        value, negative = abs(values[field]), values[field] < 0
+        first = start + 1 if negative else start
         at = end
         while at > first and (value != 0 or at == end):
             at -= 1
@@ -62,8 +58,8 @@ def _render(line: ptr8, values: ptr32, widths: ptr8, count: int) -> int:
     return end
 
 
-@micropython.viper
-def _seal(line: ptr8, end: int, hex_digits: ptr8) -> int:
+@fast
+def _seal(line: Bytes, end: int, hex_digits: Bytes) -> int:
     """Write the CRC-16/CCITT-FALSE of the line behind the mark at `end`, and return it."""
     crc = 0xFFFF
     for at in range(end):

@@ -92,7 +92,7 @@ def wild_rows(profile, parallel, seed, count):
 def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name):
     make, series, parallel = PACKS[name]
     profile, digests = make(), []
-    for on, compiled in (("wasm32", False), ("micropython", False), ("micropython", True)):
+    for on, compiled in (("wasm32", False), ("wasm32", True), ("micropython", True)):
         with open_runtime(on, {"cell.py": module_source(profile)}, compiled=compiled) as runtime:
             runtime.run(DRIVER)
             cases = (wild_rows(profile, parallel, seed, 3000 // (series + 3)) for seed in range(6))

@@ -4,7 +4,8 @@ import pytest
 
 from support.rig import NCA
 from wattleft.estimators import NAMES
-from wattleft_tools.compiling import linked_library, linking
+from wattleft_tools.compiling.linking import Linker
+from wattleft_tools.compiling.translating import Untranslatable
 from wattleft_tools.deployment.building import build
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
@@ -13,31 +14,30 @@ from wattleft_tools.simulation.host import find_board
 
 
 @pytest.fixture
-def library(tmp_path, monkeypatch):
+def library(tmp_path):
     def write(**modules):
         (tmp_path / "wattleft/gauge").mkdir(parents=True)
         for name, source in modules.items():
             (tmp_path / f"wattleft/gauge/{name}.py").write_text(source)
-        monkeypatch.setattr(linking, "LIBRARY", tmp_path / "wattleft")
+        return Linker(tmp_path / "wattleft").library(32)
 
     return write
 
 
 def test_merged_modules_run_in_order_and_keep_their_own_constants(library):
-    library(
+    linked = library(
         __init__="from wattleft.gauge._a import first\n",
         _a="from wattleft.gauge._b import second\n_N = const(1)\nfirst = second(), _N\n",
         _b="_N = const(2)\ndef second():\n    return _N\n",
     )
-    names = {"const": int}
-    exec(linked_library(True)["wattleft/gauge/__init__.py"], names)
+    names = {}
+    exec(linked["wattleft/gauge/__init__.py"], names)
     assert names["first"] == (2, 1)
 
 
 def test_a_name_that_two_merged_modules_define_is_refused(library):
-    library(__init__="", _a="def _step():\n    return 1\n", _b="def _step():\n    return 2\n")
-    with pytest.raises(ValueError, match="both define _step"):
-        linked_library(True)
+    with pytest.raises(Untranslatable, match=r"_[ab]\.py:1: wattleft/gauge/_[ab]\.py defines _step too"):
+        library(__init__="", _a="def _step():\n    return 1\n", _b="def _step():\n    return 2\n")
 
 
 def test_a_board_file_can_still_import_a_module_that_was_merged(tmp_path):

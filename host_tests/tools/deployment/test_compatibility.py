@@ -8,7 +8,7 @@ import mpy_cross
 import pytest
 
 from support.ports import unix_port
-from wattleft_tools.compiling import to_mpy
+from wattleft_tools.compiling.mpy import to_mpy
 from wattleft_tools.compiling.mpy_format import Abi, imports
 from wattleft_tools.deployment import bundle
 from wattleft_tools.deployment.deploying import deploy

@@ -8,7 +8,11 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.runtimes import LOCAL, ScriptError, local, open_runtime, port, run_script
 
 KERNEL = """
-from wattleft._shim import micropython
+try:
+    import micropython
+except ImportError:
+    class micropython:
+        viper = staticmethod(lambda function: function)
 
 @micropython.viper
 def shifted(bits: int) -> int:

@@ -1,6 +1,4 @@
-"""From the firmware's source to what a MicroPython imports."""
+"""From the firmware's source to what a MicroPython imports.
 
-from wattleft_tools.compiling.linking import linked_library
-from wattleft_tools.compiling.mpy import to_mpy, without_viper
-
-__all__ = ["linked_library", "to_mpy", "without_viper"]
+manifest.py uses the linker from a bare Python, so it and the translator need the standard library alone.
+"""

@@ -8,6 +8,11 @@ from pathlib import Path
 _VIPER = re.compile(r"^[ \t]*@micropython\.viper$", re.MULTILINE)
 
 
+def word_bits(arch: str | None) -> int | None:
+    """Of viper's numbers on a processor; None where there is only bytecode."""
+    return None if not arch else 64 if "64" in arch else 32
+
+
 def without_viper(source: str) -> str:
     """The same code as plain bytecode. Line numbers stay, so that tracebacks still match the file."""
     return _VIPER.sub("", source)

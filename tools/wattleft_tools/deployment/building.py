@@ -2,7 +2,8 @@
 
 import ast
 
-from wattleft_tools.compiling import linked_library, to_mpy
+from wattleft_tools.compiling.library import linked_library
+from wattleft_tools.compiling.mpy import to_mpy, word_bits
 from wattleft_tools.deployment.bundle import MAIN, Bundle
 from wattleft_tools.deployment.summary import refuse_contradictions, summarise
 from wattleft_tools.errors import UserError
@@ -29,7 +30,7 @@ def _imported(source: str) -> set[str]:
 
 def compile_with_library(sources: dict[str, str], arch: str | None, estimators: bool = False) -> dict[str, bytes]:
     """The `.mpy` of `sources`, and of all the library that they lead to."""
-    library = linked_library(bool(arch))
+    library = linked_library(word_bits(arch))
     sources, unread = dict(sources), list(sources)
     while unread:
         for path in (_imported(sources[unread.pop()]) & library.keys()) - sources.keys():

@@ -22,8 +22,9 @@ def open_runtime(
 ) -> Iterator[Runtime]:
     """A fresh interpreter that can import `wattleft` and `files`. `on` is one of LOCAL, or a port.
 
-    `viper=False` runs the kernels as bytecode, as a runtime with no native emitter does anyway.
-    `ulab` chooses the wasm32 build that has it. `compiled` imports `.mpy`, as a port always does.
+    `compiled` gives a MicroPython the translated library as `.mpy`, as a port always gets it; otherwise it is the
+    plain source. `viper=False` keeps to bytecode, as a runtime with no native emitter does anyway.
+    `ulab` chooses the wasm32 build that has it.
     """
     with tempfile.TemporaryDirectory(prefix="wattleft-") as scratch:
         folder = Path(scratch)

@@ -4,7 +4,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from wattleft_tools.compiling import linked_library, to_mpy, without_viper
+from wattleft_tools.compiling.library import linked_library
+from wattleft_tools.compiling.mpy import to_mpy, without_viper, word_bits
 from wattleft_tools.compiling.mpy_format import Abi
 from wattleft_tools.errors import UserError
 from wattleft_tools.runtimes.runtime import Runtime
@@ -45,7 +46,7 @@ def stage(folder: Path, files: Files, runtime: Runtime, viper: bool, compiled: b
     if compiled:
         _match_compiler(runtime, viper)
     arch = runtime.arch if viper else None
-    library = linked_library(bool(arch)) if compiled else {"wattleft": LIBRARY} if runtime.is_micropython else {}
+    library = linked_library(word_bits(arch)) if compiled else {"wattleft": LIBRARY} if runtime.is_micropython else {}
     for name, source in _sources({**library, **files}).items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)

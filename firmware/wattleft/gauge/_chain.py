@@ -1,0 +1,138 @@
+"""The gauge's parts, and the order in which a step passes through them."""
+
+from wattleft._shim import TYPE_CHECKING, Int32s, const, fast, part, rare
+from wattleft.gauge._demand import Demand
+from wattleft.gauge._display import Display
+from wattleft.gauge._energy import MaximumEnergy, ModelEnergy, SoeMap
+from wattleft.gauge._filter import OFFSET
+from wattleft.gauge._fixed import LARGE
+from wattleft.gauge._forecast import Forecast
+from wattleft.gauge._full import FullCharge
+from wattleft.gauge._limiter import RECOVERY_MS, Limiter
+from wattleft.gauge._meter import Meter, Odometer, fine_rate
+from wattleft.gauge._model import LAG_2_MIN, LAG_16_S, NOW
+from wattleft.gauge._observer import Observer
+from wattleft.gauge._pack import Pack
+from wattleft.gauge._polarisation import Polarisation
+from wattleft.gauge._readings import BAD_TIME, GAP_MS, Ratings, Readings
+from wattleft.gauge._tables import Tables
+from wattleft.gauge._units import FineCharge, FineRate
+from wattleft.gauge._waking import Waking
+from wattleft.gauge._walk import Walk, Warming
+
+if TYPE_CHECKING:
+    from typing import Any
+
+_SLOW_STEP_MS = const(2048)
+_DRAWING = const(-4)  # 0.004C
+_NEARLY_FULL = const(15_900)  # 97 % of the available SOC
+
+
+@part
+class Chain:
+    def __init__(self, cell: "Any", series: int, parallel: int) -> None:
+        self.tables = Tables(cell._MODEL)
+        self.ratings = Ratings(cell, series, parallel)
+        self.readings = Readings(self.ratings)
+        tables, ratings, readings = self.tables, self.ratings, self.readings
+        self.polarisation = Polarisation()
+        self.meter = Meter(self.polarisation)
+        self.odometer = Odometer()
+        self.pack = Pack(series, self.polarisation, self.odometer)
+        self.full = FullCharge(tables, readings, cell.V_MAX_MV)
+        self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full)
+        self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking)
+        self.demand = Demand(ratings, readings)
+        self._warming = Warming(cell)
+        self._walk = Walk(cell, tables, ratings, readings)
+        self.soe_map = SoeMap(cell)
+        self.model_energy = ModelEnergy(tables, ratings, self.pack, self._walk)
+        self.maximum_energy = MaximumEnergy(ratings, readings, self.pack, self.demand, self.soe_map, self.model_energy)
+        self.display = Display(ratings, readings, self.pack, self.full)
+        self.limiter = Limiter(cell, parallel, tables, ratings, readings, self.polarisation)
+        self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.demand)
+        self._has_woken = False
+        self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
+        self._crumbs: FineCharge = 0  # energy is reckoned in coarser charge, and the rest waits here
+
+    @fast
+    def step(self, cell_mv: Int32s, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
+        faults = self.readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
+        if faults:
+            self._lost_ms += min(max(dt_ms, 0), GAP_MS - self._lost_ms)
+            if faults != BAD_TIME:
+                self.limiter.forbid()
+            return faults
+        measured = fine_rate(current_ma, self.ratings.capacity_mah)
+        if dt_ms > GAP_MS - self._lost_ms:
+            self._wake(cell_mv, measured)
+            self.limiter.update(self.pack, RECOVERY_MS)
+        else:
+            self._advance(cell_mv, measured, dt_ms + self._lost_ms)
+            self.limiter.update(self.pack, dt_ms)
+        self._lost_ms = 0
+        return 0
+
+    def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> None:
+        pack, load = self.pack, self.polarisation.load
+        moved = self.meter.count(measured, dt_ms)
+        offset_variance = pack.cells[0].filter.variance(OFFSET)
+        self.meter.watch_idle(measured, self.readings.total_mv, pack.series, offset_variance, dt_ms)
+        pack.count(moved, dt_ms)
+        self.survey()
+        self._observer.observe(cell_mv, load, dt_ms)
+        if dt_ms > _SLOW_STEP_MS:  # otherwise the correction can wait for the next step to show
+            self.survey()
+        self._account(moved, dt_ms)
+        self._warming.follow(load.rates[NOW], (self.readings.lowest_mv << 4) - self.tables.ocv(pack.weakest_soc), dt_ms)
+        drawing = load.rates[NOW] < _DRAWING or (load.rates[LAG_16_S] < _DRAWING and load.rates[LAG_2_MIN] < _DRAWING)
+        self._walk_on(dt_ms >> 10 if drawing and dt_ms > _SLOW_STEP_MS else 1)  # about a piece a second
+        self.display.follow(moved, drawing, dt_ms)
+
+    @rare
+    def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
+        self._warming.start_from(0)
+        self.waking.wake(cell_mv, measured)
+        # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
+        if self._has_woken and not self.waking.settling_ms:
+            self._observer.observe(cell_mv, self.polarisation.load, GAP_MS)
+        self.survey()
+        if self.pack.available_soc < _NEARLY_FULL:
+            self.maximum_energy.restart()
+        self.walk_all()
+        self.display.wake()
+        self._has_woken = True
+
+    def survey(self) -> None:
+        self.pack.survey(self._walk.cutoff, self.full.soc)
+
+    def _account(self, moved: FineCharge, dt_ms: int) -> None:
+        """Book a step's charge as cycles, as energy, and as part of the load."""
+        moved += self._crumbs
+        charge, self._crumbs = moved >> 12, moved & 4095
+        self.odometer.add(charge)
+        energy = self.maximum_energy.integrate(charge, dt_ms)
+        if self.demand.gather(self.polarisation.load, charge, dt_ms):
+            self.maximum_energy.restart()
+        self.maximum_energy.follow_discharge(energy, self.full.is_reached)
+
+    def _walk_on(self, pieces: int) -> None:
+        """To begin a walk takes one piece. It stops at the end of the walk."""
+        walk, pack = self._walk, self.pack
+        if not walk.is_under_way:
+            self.maximum_energy.seed()
+            self.demand.refresh()
+            walk.begin(pack.weakest, pack.weakest_soc, self.polarisation.load, self.demand.expected, self._warming)
+            pieces -= 1
+        while pieces and walk.is_under_way:
+            walk.go_on()
+            pieces -= 1
+
+    def walk_all(self) -> None:
+        for _ in range(3):  # a walk that starts below the cut-off only learns that it is higher
+            self._walk.abandon()
+            self._walk_on(LARGE)
+            self.survey()
+            if self.pack.available_soc:
+                break
+        self.maximum_energy.seed()

@@ -1,0 +1,113 @@
+"""The tables in an exported cell's array, and how each is read. `wattleft export` writes them in this order."""
+
+from wattleft._shim import Uint16s, const, part
+from wattleft.gauge._fixed import clamp
+from wattleft.gauge._units import Energy, Soc, Volts
+
+_BEND_BITS = const(0)  # the table of A asinh(V / A) has a node every 2^bits volts
+_BEND_DOUBLING = const(1)  # A ln 2: what it gains past its end, for each doubling
+_BEND = const(2)
+_BEND_NODES = const(65)
+_OCV = const(_BEND + _BEND_NODES)  # 1/8 mV, at every 1/128 of SOC from -1/16 to 17/16
+_NODES = const(145)
+_STORED = const(_OCV + _NODES)  # the OCV's integral at the same nodes, Q15 of the cell's energy
+_FULL_SOCS = const(_STORED + _NODES)  # Q15 SOC at which a charge ends, at every 12.8 degC from -40
+_TEMPERATURES = const(11)
+_DIFFUSIONS = const(_FULL_SOCS + _TEMPERATURES)  # [temperature][Dk], as 2048 (log2(value) + 4)
+_SLOW_BRANCHES = const(3)
+_ELEMENTS = const(_DIFFUSIONS + _SLOW_BRANCHES * _TEMPERATURES)  # [temperature][SOC][M, Rct, R0, Rk], likewise
+_COLUMNS = const(7)
+_ROW = const(21 * _COLUMNS)
+TABLE_WORDS = const(_ELEMENTS + _TEMPERATURES * _ROW)
+
+FIRST_NODE = const(-4096)  # the SOC of the OCV's first node
+_LEAST_PLACE = const(-(1 << 14) - FIRST_NODE)  # past its table the OCV goes on straight, this far
+_MOST_PLACE = const((5 << 14) - FIRST_NODE)
+LOWEST_FOUND = const(-2048)  # -3 %
+HIGHEST_FOUND = const(66_816)  # 102 %
+_COLDEST_DC = const(-400)
+
+
+def ocv(table: Uint16s, soc: Soc) -> Volts:
+    """The open-circuit voltage."""
+    place = soc - FIRST_NODE
+    node = place >> 9
+    if node < 0:
+        node, place = 0, max(place, _LEAST_PLACE)
+    elif node > _NODES - 2:
+        node, place = _NODES - 2, min(place, _MOST_PLACE)
+    low = table[_OCV + node]
+    return ((table[_OCV + node + 1] - low) * (place - (node << 9)) >> 8) + low * 2
+
+
+def soc_at(table: Uint16s, volts: Volts) -> Soc:
+    """The SOC that has this OCV."""
+    low, high = LOWEST_FOUND, HIGHEST_FOUND
+    while high - low > 4:
+        middle = (low + high) >> 1
+        if ocv(table, middle) > volts:
+            high = middle
+        else:
+            low = middle
+    return low
+
+
+def _power_of_two(log: int) -> int:
+    """Undoes 2048 (log2(value) + 4). Between whole powers it is a parabola, which the export allows for."""
+    fraction = log & 2047
+    power = (((fraction * 11256 >> 11) + 21512) * fraction >> 11) + (1 << 15)
+    return (power >> 18 - (log >> 11)) + 1 >> 1
+
+
+@part
+class Tables:
+    def __init__(self, table: Uint16s) -> None:
+        self._table = table
+
+    def ocv(self, soc: Soc) -> Volts:
+        return ocv(self._table, soc)
+
+    def soc_at(self, volts: Volts) -> Soc:
+        return soc_at(self._table, volts)
+
+    def stored(self, soc: Soc) -> Energy:
+        """The OCV's integral up to `soc`. Only differences mean anything."""
+        place = clamp(soc - FIRST_NODE, 0, ((_NODES - 1) << 9) - 1)
+        at = _STORED + (place >> 9)
+        return (self._table[at] << 5) + ((self._table[at + 1] - self._table[at]) * (place & 511) >> 4)
+
+    def full_soc(self, temperature_dc: int) -> Soc:
+        """Where a CC-CV charge ends. In the cold it stops short."""
+        at, warmer = _FULL_SOCS + (temperature_dc - _COLDEST_DC >> 7), temperature_dc - _COLDEST_DC & 127
+        return (self._table[at] * (128 - warmer) + self._table[at + 1] * warmer) >> 6
+
+    def bend(self, linear: Volts) -> Volts:
+        """A asinh(linear / A): the drop of charge transfer grows ever more slowly with the current."""
+        size, bent, bits = abs(linear), 0, self._table[_BEND_BITS]
+        while size >> bits >= _BEND_NODES - 1:
+            size >>= 1
+            bent += self._table[_BEND_DOUBLING]
+        node = size >> bits
+        low = self._table[_BEND + node]
+        bent += ((self._table[_BEND + node + 1] - low) * (size - (node << bits)) >> bits) + low
+        return bent if linear > 0 else -bent
+
+    def soc_place(self, soc: Soc) -> int:
+        """In 1/128 of a node of the elements' grid. Nodes are twice as dense in the lowest quarter."""
+        soc = clamp(soc, 0, 0xFFFF)
+        return soc >> 4 if soc < 1 << 14 else (soc >> 5) + 512
+
+    def temperature_place(self, temperature_dc: int) -> int:
+        return clamp(temperature_dc - _COLDEST_DC, 0, (_TEMPERATURES - 1 << 7) - 1)
+
+    def element(self, column: int, soc_place: int, temperature_place: int) -> Volts:
+        """The grid holds logarithms, which run nearly straight over temperature."""
+        at = _ELEMENTS + (temperature_place >> 7) * _ROW + (soc_place >> 7) * _COLUMNS + column
+        table, fuller, warmer = self._table, soc_place & 127, temperature_place & 127
+        cool = table[at] * (128 - fuller) + table[at + _COLUMNS] * fuller
+        warm = table[at + _ROW] * (128 - fuller) + table[at + _ROW + _COLUMNS] * fuller
+        return _power_of_two(cool * (128 - warmer) + warm * warmer >> 14)
+
+    def diffusion(self, column: int, temperature_place: int) -> int:
+        at, warmer = _DIFFUSIONS + (temperature_place >> 7) * _SLOW_BRANCHES + column, temperature_place & 127
+        return _power_of_two(self._table[at] * (128 - warmer) + self._table[at + _SLOW_BRANCHES] * warmer >> 7)

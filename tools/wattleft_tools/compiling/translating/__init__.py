@@ -1,0 +1,14 @@
+"""Translate one module of plain classes into flat functions over an array of words. It knows nothing of batteries.
+
+layout      gives each field of each `@part` its word
+flattening  turns fields into words, and methods into functions
+function    checks the subset that machine code can be made from
+inlining    puts small functions in place, and folds constants
+variables   shares out the locals
+viper       spells what `@fast` leads to as viper; the rest stays bytecode
+"""
+
+from wattleft_tools.compiling.translating.program import Program
+from wattleft_tools.compiling.translating.syntax import Untranslatable
+
+__all__ = ["Program", "Untranslatable"]
