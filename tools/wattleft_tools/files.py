@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wattleft_tools.errors import UserError
+
+_DRAFTS: set[Path] = set()  # those being written
 
 
 def check_writable(target: Path, *sources: Path) -> None:
@@ -27,6 +29,7 @@ def replacing(target: Path) -> Iterator[Path]:
         return
     target = target.resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    _DRAFTS.add(draft)
     try:
         yield draft
         draft.replace(target)
@@ -36,3 +39,11 @@ def replacing(target: Path) -> Iterator[Path]:
         raise UserError(f"Cannot write {target}: {error.strerror or error}.") from error
     finally:
         draft.unlink(missing_ok=True)
+        _DRAFTS.discard(draft)
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end without unwinding its threads."""
+    for draft in list(_DRAFTS):
+        with suppress(OSError):
+            draft.unlink()

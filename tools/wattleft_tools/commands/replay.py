@@ -20,8 +20,12 @@ def command(
         str | None, typer.Option(metavar="NAME", help="dual-ekf, wavelet-pf or fractional-ekf, in place of the gauge.")
     ] = None,
     on: Annotated[
-        str, typer.Option(metavar="RUNTIME|PORT", help="cpython, micropython, wasm32, or a board's serial port.")
-    ] = "cpython",
+        str | None,
+        typer.Option(
+            metavar="RUNTIME|PORT",
+            help="native (the default, where it can run), cpython, micropython, wasm32, or a board's serial port.",
+        ),
+    ] = None,
     columns: Columns = None,
     temperature: Temperature = None,
     series: Annotated[

@@ -1,10 +1,9 @@
 """Replay files from disk to disk, several at once."""
 
-import os
 import threading
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,8 +14,9 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable, replacing
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.replay.run import Replay, Setup, replay
+from wattleft_tools.replay.run import NATIVE, Replay, Setup, replay
 from wattleft_tools.replay.scoring import SCORED, score
+from wattleft_tools.replay.threads import in_threads
 from wattleft_tools.replay.truth import Truth, find_truth
 from wattleft_tools.runtimes import LOCAL
 from wattleft_tools.terminal import new_progress
@@ -83,8 +83,7 @@ def _target(given: Path | None, source: Path, suffix: str, files: int) -> Path |
 
 
 def run_jobs(jobs: list[Job], plan: Plan) -> list[Outcome]:
-    """One outcome for each job. The gauge runs in a child process, so threads fill all cores."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """One outcome for each job."""
     progress = new_progress()
     task = progress.add_task(jobs[0].source.name if len(jobs) == 1 else f"{len(jobs)} files", total=len(jobs))
     stopping = threading.Event()
@@ -104,13 +103,9 @@ def run_jobs(jobs: list[Job], plan: Plan) -> list[Outcome]:
             return Outcome(job.source, failure=str(error))
 
     with progress:
-        if len(jobs) == 1 or plan.setup.on not in LOCAL:  # a board does one thing at a time
+        if plan.setup.runtime not in (NATIVE, *LOCAL):  # a board does one thing at a time, and must be left in order
             return [attempt(job) for job in jobs]
-        with ThreadPoolExecutor(cores) as pool:
-            try:
-                return list(pool.map(attempt, jobs))
-            finally:
-                stopping.set()
+        return in_threads(attempt, jobs, stopping, progress.stop)
 
 
 def read_with_truth(source: Path, plan: Plan) -> tuple[Recording, Truth | None]:
@@ -125,6 +120,7 @@ def read_with_truth(source: Path, plan: Plan) -> tuple[Recording, Truth | None]:
 def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     recording, truth = read_with_truth(job.source, plan)
     rows = len(recording.time_s)
+    advance(0)
     keep = {"faults", *(SCORED.values() if truth or job.report else ())}
     if job.report:
         from wattleft_tools.report import REPLAY_COLUMNS, write_replay_report

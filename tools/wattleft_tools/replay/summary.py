@@ -70,7 +70,7 @@ def print_json(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) ->
         "version": JSON_VERSION,
         "cell": plan.profile.name,
         "estimator": plan.setup.estimator or "gauge",
-        "on": plan.setup.on,
+        "on": plan.setup.runtime,
         "limits": limits,
         "ok": not any(file["failure"] or file["missed"] for file in files),
         "files": files,

@@ -16,6 +16,7 @@ _WASM_PACKAGE = "@micropython/micropython-webassembly-pyscript"
 _WASM_VERSION = "1.29.0-6"
 _WASM_PREFIX = Path(sys.prefix) / "share/wattleft"
 _END = b"\x04\n"
+_RUNNING: set[subprocess.Popen] = set()
 
 
 class _Child(Runtime):
@@ -30,6 +31,7 @@ class _Child(Runtime):
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, start_new_session=True
         )
         self._folder = folder
+        _RUNNING.add(self._process)
 
     def run(self, code: str) -> str:
         assert self._process.stdin
@@ -57,11 +59,18 @@ class _Child(Runtime):
     def close(self) -> None:
         with suppress(BrokenPipeError), self._process:
             self._process.kill()
+        _RUNNING.discard(self._process)
 
 
 class _Wasm(_Child):
     def attach(self) -> None:
         self.run("import js, os\njs.copyIn('/staged')\nos.chdir('/staged')\nsys.path[0] = os.getcwd()")
+
+
+def kill_children() -> None:
+    """Each thread that waits for one then gets a UserError."""
+    for process in list(_RUNNING):
+        process.kill()
 
 
 def _program(name: str) -> str | None:

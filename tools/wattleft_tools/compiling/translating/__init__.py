@@ -6,6 +6,7 @@ function    checks the subset that machine code can be made from
 inlining    puts small functions in place, and folds constants
 variables   shares out the locals
 viper       spells what `@fast` leads to as viper; the rest stays bytecode
+llvm        spells the same functions for a host's compiler
 """
 
 from wattleft_tools.compiling.translating.program import Program

@@ -4,15 +4,18 @@ import ast
 import copy
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from wattleft_tools.compiling.translating.flattening import Flattener
 from wattleft_tools.compiling.translating.function import Function, Subset
 from wattleft_tools.compiling.translating.inlining import Inliner, can_inline
 from wattleft_tools.compiling.translating.layout import BUFFERS, Layout, Part
+from wattleft_tools.compiling.translating.llvm import assembly
 from wattleft_tools.compiling.translating.syntax import (
     Untranslatable,
     annotation,
+    call,
     called,
     marks,
     names,
@@ -56,17 +59,20 @@ class Program:
         self._pin(exports | set(names([one for one in others if not isinstance(one, ast.ClassDef)])))
         self._pin(names([one for node in others if isinstance(node, ast.ClassDef) for one in self._data_of(node)]))
         self._sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
-        for function in self.functions.values():
-            try:
-                Subset(function, self.functions).check()
-            except Untranslatable as obstacle:
-                function.obstacle = function.obstacle or obstacle
+        self._find_obstacles()
         for function in [one for one in self.functions.values() if "fast" in marks(one.node)]:
             if function.is_method:
                 raise Untranslatable(function.path, function.node, "Only a function or a part's method can be fast.")
             self.reached([function.name])  # refuses the same for every target
             for hot in self.reached([function.name], past_rare=False) if word_bits else []:
                 hot.is_machine_code = True
+
+    def _find_obstacles(self) -> None:
+        for function in self.functions.values():
+            try:
+                Subset(function, self.functions).check()
+            except Untranslatable as obstacle:
+                function.obstacle = function.obstacle or obstacle
 
     @staticmethod
     def _data_of(node: ast.ClassDef) -> list[ast.stmt]:
@@ -148,7 +154,7 @@ class Program:
             self._sizes[function.name] = size(function.body) + sum(map(self._size, inlined))
         return self._sizes[function.name]
 
-    def simplified(self, function: Function, inline: bool = True) -> Function:
+    def _simplified(self, function: Function, inline: bool = True) -> Function:
         def chosen(name: str) -> Function | None:
             callee = self.functions.get(name)
             return callee if inline and callee and self._inlines(callee, function.is_machine_code) else None
@@ -159,13 +165,29 @@ class Program:
             simple.body = forward(simple.body, simple.buffers, simple.parameters)
         return simple
 
+    def for_host(self, driver: ast.FunctionDef) -> str:
+        """LLVM's assembly language for one more function and all that it calls. It calls `Class.method()` directly."""
+
+        def direct(node: Any) -> Any:
+            match node:
+                case ast.Call(ast.Attribute(ast.Name(owner), name), arguments) if part := self._layout.parts.get(owner):
+                    return call(self._request(part.methods[name], part), *arguments)
+                case ast.Call(ast.Attribute(ast.Name(owner), name), arguments):
+                    return call(f"{owner}.{name}", ast.Constant(0), *arguments)
+            return node
+
+        self._add(driver.name, rewrite(driver, direct), None, driver)
+        self._find_obstacles()
+        simple = [replace(one, is_machine_code=True) for one in self.reached([driver.name])]
+        return assembly([self._simplified(one, inline=False) for one in simple], list(self._layout.buffers))
+
     def statements(self) -> list[ast.stmt]:
         """The translated module."""
         kept: dict[str, Function] = {}
         waiting = [one for one in self.functions.values() if one.is_method or one.is_pinned]
         while waiting:
             if (function := waiting.pop()).name not in kept:
-                kept[function.name] = self.simplified(function)
+                kept[function.name] = self._simplified(function)
                 waiting += kept[function.name].calls(self.functions)
         for _ in kept:  # until each is handed what its callees need
             before = [len(function.shared) for function in kept.values()]
@@ -210,13 +232,12 @@ class Program:
         node.decorator_list = [one for one in node.decorator_list if ast.unparse(one) not in own]
         return node
 
-    @staticmethod
-    def _from_self(body: list[ast.stmt], shared: list[str]) -> list[ast.stmt]:
+    def _from_self(self, body: list[ast.stmt], shared: list[str]) -> list[ast.stmt]:
         """A holder keeps the shared buffers as attributes."""
         made, uses = set(names(body, ast.Store)), Counter(names(body))
 
         def change(node: Any) -> Any:
-            if isinstance(node, ast.Assign) and (name := getattr(node.targets[0], "id", "")) in shared:
+            if isinstance(node, ast.Assign) and (name := getattr(node.targets[0], "id", "")) in self._layout.buffers:
                 node.targets.append(ast.parse(f"self.{name}", mode="eval").body)
             elif isinstance(node, ast.Name) and node.id in shared and node.id not in made and uses[node.id] <= 2:
                 return ast.parse(f"self.{node.id}", mode="eval").body
