@@ -40,6 +40,11 @@ def fast(function: "_T") -> "_T":
     return function
 
 
+def busy(function: "_T") -> "_T":
+    """The build puts all that it calls in its place, but for other busy functions. That costs RAM, and saves calls."""
+    return function
+
+
 def rare(function: "_T") -> "_T":
     """Stays bytecode, which takes a third of the RAM, even where a fast function calls it."""
     return function

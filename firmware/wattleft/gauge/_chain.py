@@ -49,7 +49,7 @@ class Chain:
         self.model_energy = ModelEnergy(tables, ratings, self.pack, self._walk)
         self.maximum_energy = MaximumEnergy(ratings, readings, self.pack, self.demand, self.soe_map, self.model_energy)
         self.display = Display(ratings, readings, self.pack, self.full)
-        self.limiter = Limiter(cell, parallel, tables, ratings, readings, self.polarisation)
+        self.limiter = Limiter(cell, tables, ratings, readings, self.polarisation)
         self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.demand)
         self._has_woken = False
         self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
@@ -66,10 +66,10 @@ class Chain:
         measured = fine_rate(current_ma, self.ratings.capacity_mah)
         if dt_ms > GAP_MS - self._lost_ms:
             self._wake(cell_mv, measured)
-            self.limiter.update(self.pack, RECOVERY_MS)
+            dt_ms = RECOVERY_MS
         else:
             self._advance(cell_mv, measured, dt_ms + self._lost_ms)
-            self.limiter.update(self.pack, dt_ms)
+        self.limiter.update(self.pack, dt_ms)
         self._lost_ms = 0
         return 0
 

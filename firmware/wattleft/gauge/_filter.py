@@ -11,7 +11,7 @@ States are held in Q12 counts, and the covariance in counts squared. No deviatio
 docs/accuracy.md says how the noises were chosen.
 """
 
-from wattleft._shim import const, integers, part, rare
+from wattleft._shim import busy, const, integers, part, rare
 from wattleft.gauge._fixed import ONE, clamp, ratio, root, times
 from wattleft.gauge._units import FineCharge, Share
 
@@ -64,6 +64,7 @@ class Gain:
         self.shares = integers(STATES)  # P H' / deviation, for each state
         self.deviation = 0  # of the miss that the covariance and the noise foretell
 
+    @busy
     def schedule(self, estimate: "Filter", by_soc: Share, by_growth: Share, by_error: Share, noise: int) -> None:
         """The slopes are H: the measurement's by each state, up to a half. `noise` is its variance, to 1.5 WIDEST."""
         covariance, shares = estimate.covariance, self.shares

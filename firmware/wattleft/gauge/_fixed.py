@@ -8,7 +8,11 @@ LARGE = const(1 << 29)
 
 
 def clamp(value: int, lowest: int, highest: int) -> int:
-    return lowest if value < lowest else highest if value > highest else value
+    if value < lowest:
+        value = lowest
+    elif value > highest:
+        value = highest
+    return value
 
 
 def times(value: int, share: Share) -> int:

@@ -6,11 +6,11 @@ Only the *change* of voltage comes from the model. It starts from the measured o
 does not reach the limit. A `sign` is 1 for charge and -1 for discharge; rates here are never negative.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, integers, part
+from wattleft._shim import TYPE_CHECKING, busy, const, integers, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import approach, clamp, scaled, times
 from wattleft.gauge._meter import fine_rate
-from wattleft.gauge._model import BRANCHES, CHARGED_SIDE, LAG_2_S, NOW, Circuit, Load, tau_ms
+from wattleft.gauge._model import BRANCHES, CHARGED_SIDE, LAG_2_S, LAG_16_S, NOW, Circuit, Load, tau_ms
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Ratings, Readings
@@ -26,7 +26,7 @@ _CREEP = const(205)  # 0.2C
 _HALF_SOC = const(1 << 15)
 _LEAST_DOUBT = const(655)  # 1 % of SOC
 _MOST_DOUBT = const(3932)  # 6 %: past this, the measured voltage guards the limits alone
-_TRAVEL = const(1165)  # Q16 of the SOC that a rate moves in a second: 64 / 3600
+_TRAVEL = const(1165)  # in a second: 64 / 3600
 _CLOSE = const(8)  # 0.5 mV
 _TRIES = const(12)
 
@@ -43,42 +43,67 @@ _MOST_ERROR_SHARE = const(512)
 class Hold:
     """One limit: the most current that can be held for the time T."""
 
-    def __init__(self, seconds: int, caution: int) -> None:
+    def __init__(self) -> None:
         self.rate: Rate = 0
         self.change: Volts = 0  # of a cell's voltage, by the end
-        self.travel = _TRAVEL * seconds
-        self.caution = caution  # halvings of the SOC that is set aside for a current beyond those tested
-        self.shares = integers(BRANCHES)  # Q14 of 1 - exp(-T / tau), for each branch
+        self.travel = 0  # Q16 of the SOC that a rate moves in T
+        self.caution = 0  # halvings of the SOC that is set aside for a current beyond those tested
+        # By the end, the model's two sums are these lines in the current. The paper's V' and R' are the drop's.
+        self.drop_left: Volts = 0  # of the present load
+        self.resistance = 0  # in 4 Volts at 1C
+        self.shift_left: Soc = 0
+        self.diffusion = 0
+        self._shares = integers(BRANCHES)  # Q14 of 1 - exp(-T / tau), for each branch
+
+    def set_time(self, seconds: int, caution: int) -> None:
+        self.travel, self.caution = _TRAVEL * seconds, caution
         for branch in range(LAG_2_S, BRANCHES):
-            self.shares[branch] = approach(1000 * seconds, tau_ms(branch)) >> 14
+            self._shares[branch] = approach(1000 * seconds, tau_ms(branch)) >> 14
 
-    def search(self, outlook: "Outlook", sign: int, room: Volts, most: Rate, recovery: Rate) -> None:
-        """Find the most that moves the voltage by no more than `room`.
+    def prepare(self, circuit: Circuit, load: Load) -> None:
+        """Each Ik goes its share of the way from where it is to the current that is held."""
+        resistance = circuit.resistance(NOW)
+        diffusion = drop = shift = 0
+        for branch in range(LAG_2_S, BRANCHES):
+            felt = circuit.resistance(branch) * self._shares[branch] >> 14
+            resistance += felt
+            drop += (circuit.resistance(branch) - felt) * load.rates[branch] >> 10
+        for branch in range(LAG_16_S, BRANCHES):
+            felt = circuit.diffusions[branch] * self._shares[branch] >> 14
+            diffusion += felt
+            shift += (circuit.diffusions[branch] - felt) * load.rates[branch] >> 9
+        self.drop_left, self.resistance = drop, resistance + 2 >> 2
+        self.shift_left, self.diffusion = shift, diffusion
 
-        Try the most that is allowed, then nothing, then close in by false position (its Illinois variant).
+    def search(self, outlook: "Outlook", sign: int, room: Volts, most: Rate) -> None:
+        """Find the most that moves the voltage by no more than `room`, starting from the last answer.
+
+        A step by R' alone goes past the answer, since all else in the model adds to the change. From there it closes
+        in by false position (its Illinois variant).
         """
-        guess = min(self.rate + recovery, most)
-        safe = spare = unsafe = under = over = kept = 0
-        for tries in range(_TRIES):
+        guess = min(self.rate, most)
+        safe = unsafe = over = kept = 0
+        spare, under = room, -1
+        for _ in range(_TRIES):
             left = room - outlook.change(self, guess, sign) * sign
             if left >= 0 or guess == 0:
                 safe, spare, under = guess, left, left
-                if left <= _CLOSE or unsafe == 0:
+                if left <= _CLOSE or guess == most:
                     break
                 if kept > 0:
                     over = over + 1 >> 1
                 kept = 1
             else:
                 unsafe, over = guess, -left
-                if kept < 0:
+                if kept < 0 and under > 0:
                     under = under + 1 >> 1
                 kept = -1
-            if tries == 0:
-                guess = 0
-            elif unsafe - safe <= 1:
-                break
-            else:
+            if under < 0 or not unsafe:
+                guess = clamp(guess + (left << 8) // (self.resistance * outlook.growth + 1024 >> 10) + kept, 0, most)
+            elif unsafe - safe > 1:
                 guess = safe + 1 + ((under << 10) // (under + over) * (unsafe - safe - 1) >> 10)
+            else:
+                break
         self.rate, self.change = safe, (room - spare) * sign
 
     def forbid(self) -> None:
@@ -89,34 +114,35 @@ class Hold:
 class Outlook:
     """What the model foretells for a cell with the least favourable SOC and resistance in the pack."""
 
-    def __init__(self, cell: "Any", tables: Tables, readings: Readings, polarisation: Polarisation) -> None:
-        self._readings, self._polarisation = readings, polarisation
+    def __init__(self, cell: "Any", tables: Tables, polarisation: Polarisation) -> None:
+        self._polarisation = polarisation
         self._tested: Rate = cell._TESTED_RATE  # the highest in the profile's recordings
-        self._circuit = Circuit(tables)
-        self._trial = Load()
-        self.soc: Soc = 0
-        self._resistance: Q10 = 0
+        self.circuit = Circuit(tables)
+        self.growth: Q10 = 0  # of the resistance
+        self._soc: Soc = 0
         self._now: Volts = 0
-        self.recovery: Volts = 0  # in a rest of 10 s
 
-    def take(self, cell: Cell, soc: Soc, sign: int, resistance: Q10, rest: Hold) -> None:
-        self.soc = soc + min(2 * cell.deviation + _LEAST_DOUBT, _MOST_DOUBT) * sign
-        self._resistance = resistance
-        self._circuit.look_up(self.soc, self._readings.temperature_dc)
-        self._now = self._circuit.voltage(self._polarisation.load, self.soc, resistance)
-        self.recovery = self.change(rest, 0, sign)
+    def take(self, soc: Soc, temperature_dc: int, growth: Q10) -> None:
+        self._soc, self.growth = soc, growth
+        if not self.circuit.is_near(soc, temperature_dc):
+            self.circuit.look_up(soc, temperature_dc)
+        self._now = self.circuit.voltage(self._polarisation.load, soc, growth)
 
     def change(self, hold: Hold, size: Rate, sign: int) -> Volts:
         """Of the voltage, from now to the end of a hold at this current."""
-        load, rate = self._polarisation.load, size * sign
-        self._trial.rates[NOW] = rate
-        for branch in range(LAG_2_S, BRANCHES):
-            self._trial.rates[branch] = ((rate - load.rates[branch]) * hold.shares[branch] >> 14) + load.rates[branch]
+        rate = size * sign
         moved: Soc = rate * hold.travel >> 16
-        self._trial.side = clamp(load.side + (moved >> 1), -CHARGED_SIDE, CHARGED_SIDE)
+        side = clamp(self._polarisation.load.side + (moved >> 1), -CHARGED_SIDE, CHARGED_SIDE)
         if size > self._tested:  # past what the fit saw, the knee is taken to be nearer
             moved += (size - self._tested >> hold.caution) * sign
-        return self._circuit.voltage(self._trial, self.soc + moved, self._resistance) - self._now
+        drop, shift = hold.drop_left + (rate * hold.resistance >> 8), hold.shift_left + (rate * hold.diffusion >> 9)
+        then = self.circuit.from_sums(rate, drop, shift, self._soc + moved, self.growth) + self.circuit.by_side(side)
+        return then - self._now
+
+    def in_rest(self, hold: Hold) -> Volts:
+        """The same with no current."""
+        then = self.circuit.at_surface(hold.drop_left, hold.shift_left, self._soc, self.growth)
+        return then + self.circuit.by_side(self._polarisation.load.side) - self._now
 
 
 @part
@@ -124,33 +150,55 @@ class Direction:
     """The limits of charge, or of discharge."""
 
     def __init__(
-        self, ratings: Ratings, readings: Readings, sign: int, rated_ma: int, range_dc: tuple, margin: Volts
+        self, cell: "Any", tables: Tables, ratings: Ratings, readings: Readings, polarisation: Polarisation, sign: int
     ) -> None:
-        self._ratings, self._readings = ratings, readings
-        self._sign, self._rated_ma, self._margin = sign, rated_ma, margin
-        self._doubted_recovery: Q10 = 256  # count on only 3/4 of the recovery from the present load
-        self._rating: Rate = fine_rate(rated_ma, ratings.capacity_mah) >> 14
+        self._ratings, self._readings, self._polarisation = ratings, readings, polarisation
+        self._sign = sign
+        self._rated_ma: int = (cell.CHARGE_MAX_MA if sign > 0 else cell.DISCHARGE_MAX_MA) * ratings.parallel
+        self._rating: Rate = fine_rate(self._rated_ma, ratings.capacity_mah) >> 14
+        range_dc = cell.CHARGE_RANGE_DC if sign > 0 else cell.DISCHARGE_RANGE_DC
         self._coldest_dc: int = range_dc[0]
         self._hottest_dc: int = range_dc[1]
-        self.peak, self.held = Hold(1, 3), Hold(10, 1)
+        self._margin: Volts = max(3 * cell._ERROR, _LEAST_DISCHARGE_MARGIN)
+        if sign > 0:
+            self._margin = clamp(3 * cell._ERROR, _LEAST_CHARGE_MARGIN, _MOST_CHARGE_MARGIN)
+        self._doubted_recovery: Q10 = 256  # count on only 3/4 of the recovery from the present load
+        self._outlook = Outlook(cell, tables, polarisation)
+        self._holds = [Hold() for _ in range(2)]
+        self.peak.set_time(1, 3)
+        self.held.set_time(10, 1)
 
-    def update(self, outlook: Outlook, room_mv: int, dt_ms: int) -> None:
+    @property
+    def peak(self) -> Hold:
+        return self._holds[0]
+
+    @property
+    def held(self) -> Hold:
+        return self._holds[1]
+
+    @busy
+    def update(self, soc: Soc, growth: Q10, room_mv: int, dt_ms: int) -> None:
         """`room_mv` is what the measured voltages leave, to the end of the cell's range."""
-        sign, most, temperature_dc = self._sign, self._rating, self._readings.temperature_dc
+        sign, outlook, temperature_dc = self._sign, self._outlook, self._readings.temperature_dc
+        outlook.take(soc, temperature_dc, growth)
+        for hold in self._holds:
+            hold.prepare(outlook.circuit, self._polarisation.load)
         room = (room_mv << 4) - self._margin
-        room -= max(-outlook.recovery * sign, 0) * self._doubted_recovery >> 10
-        inside_dc = min(temperature_dc - self._coldest_dc, self._hottest_dc - temperature_dc)
+        room -= max(-outlook.in_rest(self.held) * sign, 0) * self._doubted_recovery >> 10
+
+        most, inside_dc = self._rating, min(temperature_dc - self._coldest_dc, self._hottest_dc - temperature_dc)
         if inside_dc < _DERATE_DC:
             most = most * max(inside_dc, 0) // _DERATE_DC
         if sign < 0:  # the last percent: 10 s may draw no more than is left
-            most = min(most, 3 * max(outlook.soc, 0) + _CREEP)
+            most = min(most, 3 * max(soc, 0) + _CREEP)
         recovery = self._rating * min(dt_ms, RECOVERY_MS) // RECOVERY_MS + 1
-        self.peak.search(outlook, sign, room, most, recovery)
-        self.held.search(outlook, sign, room, self.peak.rate, recovery)  # what cannot be held for 1 s cannot be for 10
+        for hold in self._holds:
+            hold.search(outlook, sign, room, min(most, hold.rate + recovery))
+            most = hold.rate  # what cannot be held for 1 s cannot be for 10
 
     def forbid(self) -> None:
-        self.peak.forbid()
-        self.held.forbid()
+        for hold in self._holds:
+            hold.forbid()
 
     def current_ma(self, hold: Hold) -> int:
         if hold.rate >= self._rating:
@@ -162,36 +210,28 @@ class Direction:
         return scaled(self.current_ma(hold), max(end_mv, 0), 10_000)
 
 
+def _doubt(cell: Cell) -> Soc:
+    return min(2 * cell.deviation + _LEAST_DOUBT, _MOST_DOUBT)
+
+
 @part
 class Limiter:
     def __init__(
-        self,
-        cell: "Any",
-        parallel: int,
-        tables: Tables,
-        ratings: Ratings,
-        readings: Readings,
-        polarisation: Polarisation,
+        self, cell: "Any", tables: Tables, ratings: Ratings, readings: Readings, polarisation: Polarisation
     ) -> None:
         self._ratings, self._readings = ratings, readings
         self._error_share: Q10 = clamp(2 * cell._ERROR_SHARE, _LEAST_ERROR_SHARE, _MOST_ERROR_SHARE)
-        self._emptiest = Outlook(cell, tables, readings, polarisation)
-        self._fullest = Outlook(cell, tables, readings, polarisation)
-        rated_ma, margin = cell.DISCHARGE_MAX_MA * parallel, max(3 * cell._ERROR, _LEAST_DISCHARGE_MARGIN)
-        self.discharge = Direction(ratings, readings, -1, rated_ma, cell.DISCHARGE_RANGE_DC, margin)
-        rated_ma = cell.CHARGE_MAX_MA * parallel
-        margin = clamp(3 * cell._ERROR, _LEAST_CHARGE_MARGIN, _MOST_CHARGE_MARGIN)
-        self.charge = Direction(ratings, readings, 1, rated_ma, cell.CHARGE_RANGE_DC, margin)
+        self.discharge = Direction(cell, tables, ratings, readings, polarisation, -1)
+        self.charge = Direction(cell, tables, ratings, readings, polarisation, 1)
 
     def update(self, pack: Pack, dt_ms: int) -> None:
-        ratings, readings, outlook = self._ratings, self._readings, self._emptiest
-        resistance = pack.worst_resistance + (pack.worst_resistance * self._error_share >> 10)
-        outlook.take(pack.weakest, pack.weakest_soc, -1, resistance, self.discharge.held)
-        self.discharge.update(outlook, readings.lowest_mv - ratings.v_min_mv, dt_ms)
+        ratings, readings = self._ratings, self._readings
+        growth = pack.worst_resistance + (pack.worst_resistance * self._error_share >> 10)
+        soc = pack.weakest_soc - _doubt(pack.weakest)
+        self.discharge.update(soc, growth, readings.lowest_mv - ratings.v_min_mv, dt_ms)
         if pack.fullest_soc > _HALF_SOC:  # below half, the emptiest cell has the most resistance either way
-            outlook = self._fullest
-            outlook.take(pack.fullest, pack.fullest_soc, 1, resistance, self.charge.held)
-        self.charge.update(outlook, ratings.v_max_mv - readings.highest_mv, dt_ms)
+            soc = pack.fullest_soc + _doubt(pack.fullest)
+        self.charge.update(soc, growth, ratings.v_max_mv - readings.highest_mv, dt_ms)
 
     def forbid(self) -> None:
         self.discharge.forbid()

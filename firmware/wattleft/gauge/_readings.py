@@ -40,7 +40,7 @@ class Ratings:
     """Of the new pack. Voltages are one cell's."""
 
     def __init__(self, cell: "Any", series: int, parallel: int) -> None:
-        self.series = series
+        self.series, self.parallel = series, parallel
         self.capacity_mah: int = cell.CAPACITY_MAH * parallel
         self.energy_mwh: int = cell._ENERGY_MWH * parallel * series
         self.v_min_mv: int = cell.V_MIN_MV
@@ -69,15 +69,11 @@ class Readings:
         lowest_mv, highest_mv, total_mv = 1 << 15, 0, 0
         for cell in range(ratings.series):
             mv = cell_mv[cell]
-            if mv < lowest_mv:
-                lowest_mv = mv
-                if mv < ratings.v_min_mv >> 1:
-                    return faults | BAD_VOLTAGE
-            if mv > highest_mv:
-                highest_mv = mv
-                if mv > ratings.v_max_mv + _OVER_RANGE_MV:
-                    return faults | BAD_VOLTAGE
-            total_mv += mv
+            lowest_mv = min(lowest_mv, mv)
+            highest_mv = max(highest_mv, mv)
+            total_mv += mv & 0xFFFF  # an impossible one must not overflow it
+        if lowest_mv < ratings.v_min_mv >> 1 or highest_mv > ratings.v_max_mv + _OVER_RANGE_MV:
+            faults |= BAD_VOLTAGE
         if not faults:
             self.lowest_mv, self.highest_mv, self.total_mv = lowest_mv, highest_mv, total_mv
             self.temperature_dc = temperature_dc

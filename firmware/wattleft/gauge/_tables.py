@@ -59,6 +59,11 @@ def _power_of_two(log: int) -> int:
     return (power >> 18 - (log >> 11)) + 1 >> 1
 
 
+def _temperature_place(temperature_dc: int) -> int:
+    """In 1/128 of a node."""
+    return clamp(temperature_dc - _COLDEST_DC, 0, (_TEMPERATURES - 1 << 7) - 1)
+
+
 @part
 class Tables:
     def __init__(self, table: Uint16s) -> None:
@@ -92,22 +97,32 @@ class Tables:
         bent += ((self._table[_BEND + node + 1] - low) * (size - (node << bits)) >> bits) + low
         return bent if linear > 0 else -bent
 
-    def soc_place(self, soc: Soc) -> int:
-        """In 1/128 of a node of the elements' grid. Nodes are twice as dense in the lowest quarter."""
-        soc = clamp(soc, 0, 0xFFFF)
-        return soc >> 4 if soc < 1 << 14 else (soc >> 5) + 512
-
-    def temperature_place(self, temperature_dc: int) -> int:
-        return clamp(temperature_dc - _COLDEST_DC, 0, (_TEMPERATURES - 1 << 7) - 1)
-
-    def element(self, column: int, soc_place: int, temperature_place: int) -> Volts:
+    def element(self, point: "GridPoint", column: int) -> Volts:
         """The grid holds logarithms, which run nearly straight over temperature."""
-        at = _ELEMENTS + (temperature_place >> 7) * _ROW + (soc_place >> 7) * _COLUMNS + column
-        table, fuller, warmer = self._table, soc_place & 127, temperature_place & 127
-        cool = table[at] * (128 - fuller) + table[at + _COLUMNS] * fuller
-        warm = table[at + _ROW] * (128 - fuller) + table[at + _ROW + _COLUMNS] * fuller
-        return _power_of_two(cool * (128 - warmer) + warm * warmer >> 14)
+        table, at = self._table, point.corner + column
+        cool = table[at] * point.cool_low + table[at + _COLUMNS] * point.cool_high
+        return _power_of_two(
+            cool + table[at + _ROW] * point.warm_low + table[at + _ROW + _COLUMNS] * point.warm_high >> 14
+        )
 
-    def diffusion(self, column: int, temperature_place: int) -> int:
-        at, warmer = _DIFFUSIONS + (temperature_place >> 7) * _SLOW_BRANCHES + column, temperature_place & 127
+    def diffusion(self, column: int, temperature_dc: int) -> int:
+        place = _temperature_place(temperature_dc)
+        at, warmer = _DIFFUSIONS + (place >> 7) * _SLOW_BRANCHES + column, place & 127
         return _power_of_two(self._table[at] * (128 - warmer) + self._table[at + _SLOW_BRANCHES] * warmer >> 7)
+
+
+@part
+class GridPoint:
+    """An SOC and a temperature, among the four nodes of the elements' grid that lie around them."""
+
+    def __init__(self) -> None:
+        self.corner = 0  # where the cooler, lower one is in the table
+        self.cool_low = self.cool_high = self.warm_low = self.warm_high = 0  # their weights, in Q14
+
+    def move_to(self, soc: Soc, temperature_dc: int) -> None:
+        soc, by_temperature = clamp(soc, 0, 0xFFFF), _temperature_place(temperature_dc)
+        by_soc = soc >> 4 if soc < 1 << 14 else (soc >> 5) + 512  # nodes are twice as dense in the lowest quarter
+        self.corner = _ELEMENTS + (by_temperature >> 7) * _ROW + (by_soc >> 7) * _COLUMNS
+        high, warm = by_soc & 127, by_temperature & 127
+        self.cool_low, self.cool_high = (128 - warm) * (128 - high), (128 - warm) * high
+        self.warm_low, self.warm_high = warm * (128 - high), warm * high

@@ -94,7 +94,7 @@ class Waking:
         meter.restart(False)
         meter.count(measured, 1)
         circuit.look_up(_SOC_97, self._readings.temperature_dc)
-        top = circuit.voltage(load, TOP_SOC, AS_NEW) - circuit.by_side(load) + circuit.hysteresis
+        top = circuit.voltage(load, TOP_SOC, AS_NEW) - circuit.by_side(load.side) + circuit.hysteresis
         # So near the top, there was no room for an earlier discharge.
         at_top = rate < 6 * _LOADED and self._readings.mean_mv << 4 > max(top, self._tables.ocv(_SOC_60))
         loaded = abs(rate) > _LOADED and not at_top
@@ -112,7 +112,7 @@ class Waking:
             soc = clamp(soc, _SOC_20, _SOC_75)
         circuit.look_up(soc, self._readings.temperature_dc)
         circuit.voltage(load, soc, AS_NEW)
-        return volts - (circuit.drop * cell.resistance >> 10) - circuit.by_side(load)
+        return volts - (circuit.drop * cell.resistance >> 10) - circuit.by_side(load.side)
 
     def _is_possible(self, cell: Cell, volts: Volts) -> bool:
         circuit, tables, soc = self._circuit, self._tables, cell.soc

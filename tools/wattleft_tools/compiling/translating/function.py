@@ -7,6 +7,7 @@ from wattleft_tools.compiling.translating.syntax import (
     INTEGER_OPERATORS,
     Untranslatable,
     called,
+    marks,
     names,
     number,
     walk,
@@ -36,6 +37,10 @@ class Function:
     @property
     def returns_value(self) -> bool:
         return any(isinstance(node, ast.Return) and node.value for node in walk(self.body))
+
+    @property
+    def is_busy(self) -> bool:
+        return self.is_machine_code and "busy" in marks(self.node)
 
     def calls(self, functions: dict[str, "Function"]) -> list["Function"]:
         return [functions[name] for node in walk(self.body) if (name := called(node)) in functions]

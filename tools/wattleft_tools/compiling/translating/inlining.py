@@ -28,6 +28,7 @@ from wattleft_tools.compiling.translating.syntax import (
 )
 
 _UNROLLED_SIZE = 110  # syntax nodes
+_BUSY_TIMES = 3
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Name, ast.Constant, ast.boolop)
 
 Block = list[ast.stmt]
@@ -88,20 +89,23 @@ class _Frame:
     settled: set[str] = field(default_factory=set)  # locals that are set only once
     result: str | None = None  # the local that `return` sets; None in the outermost function
     breaks: bool = False  # `return` is also a `break`
+    is_busy: bool = False  # it is marked so, or is being put into one that is
     steps: list[Block] = field(default_factory=list)  # what `continue` must do first, in each loop around
 
 
 class Inliner:
     """For one function. `chosen` gives the function to put in place of a call to a name, if any."""
 
-    def __init__(self, function: Function, chosen: Callable[[str], Function | None]) -> None:
+    def __init__(self, function: Function, chosen: Callable[[str, bool], Function | None]) -> None:
         self._function, self._chosen = function, chosen
         self._is_simple, self._is_strict = function.is_machine_code, function.obstacle is None
         self._serials = count(1)
         self._own = {*function.parameters, *names(function.body, ast.Store)}
 
     def run(self) -> Block:
-        frame = _Frame(settled=self._settled(self._function) if self._is_strict else set())
+        frame = _Frame(
+            settled=self._settled(self._function) if self._is_strict else set(), is_busy=self._function.is_busy
+        )
         return self._block(self._function.body, frame)
 
     @staticmethod
@@ -138,6 +142,10 @@ class Inliner:
                 held = [value if isinstance(value, ast.Constant) else self._copied(value, out) for value in held]
                 for target, value in zip(targets, held, strict=True):
                     self._store(target, value, frame, out)
+            case ast.Assign([ast.Name(name)], ast.Call(ast.Name(built_in), [ast.Name(first), *rest])) if (
+                self._is_strict and built_in in BUILT_IN and name == first
+            ):
+                self._improve(built_in, self._renamed(load(name), frame), self._values(rest, frame, out), out)
             case ast.Assign([target], value):
                 self._store(target, self._value(value, frame, out), frame, out)
             case ast.Assign(targets, value) if self._is_strict:
@@ -194,12 +202,16 @@ class Inliner:
         frame.settled -= set(names(body, ast.Store))  # unrolled, they would be set many times
         if (first := number(start)) is not None and (last := number(stop)) is not None:
             values = range(first, last, number(step) or 1)
-            is_plain = not any(isinstance(one, ast.Break | ast.Continue) or self._is_call(one) for one in walk(body))
-            if is_plain and len(values) * size(body) <= _UNROLLED_SIZE:
+            if not any(isinstance(one, ast.Break | ast.Continue) for one in walk(body)):
+                most, unrolled = _UNROLLED_SIZE * (_BUSY_TIMES if frame.is_busy else 1), Block()
                 for value in values:
                     frame.names[counter] = ast.Constant(value)
-                    out += self._block(body, frame)
-                return
+                    unrolled += (once := self._block(body, frame))
+                    if len(values) * size(once) > most or any(map(self._is_call, walk(once))):
+                        break
+                else:
+                    out += unrolled
+                    return
         frame.names[counter] = at = self._copied(start, out)
         stop = stop if isinstance(stop, ast.Constant) else self._copied(stop, out)
         body = self._loop(body, [assign(at.id, ast.BinOp(at, ast.Add(), step))], frame)
@@ -324,12 +336,14 @@ class Inliner:
 
     def _call(self, name: str, arguments: list[ast.expr], frame: _Frame, out: Block, wanted: bool) -> ast.expr:
         if self._is_strict and name in BUILT_IN:
-            return self._built_in(name, arguments, out)
-        callee = None if name in frame.names or name in self._own else self._chosen(name)
+            best = self._copied(arguments[0], out)
+            self._improve(name, best, arguments[1:], out)
+            return best
+        callee = None if name in frame.names or name in self._own else self._chosen(name, frame.is_busy)
         if callee is None or len(callee.parameters) != len(arguments):
             made = ast.Call(self._renamed(load(name), frame), arguments, [])
             return self._copied(made, out) if self._is_simple and wanted else made
-        inner = _Frame(settled=self._settled(callee))
+        inner = _Frame(settled=self._settled(callee), is_busy=frame.is_busy or callee.is_busy)
         stored = set(names(callee.body, ast.Store)) - self._function.buffers.keys()
         inner.names = {local: load(self._fresh(local)) for local in sorted(stored)}
         for parameter, argument in zip(callee.parameters, arguments, strict=True):
@@ -352,13 +366,12 @@ class Inliner:
         out += [ast.While(ast.Constant(True), body, [])] if frame.breaks else body
         return load(frame.result) if callee.returns_value else ast.Constant(None)
 
-    def _built_in(self, name: str, arguments: list[ast.expr], out: Block) -> ast.expr:
-        best = self._copied(arguments[0], out)
+    def _improve(self, name: str, best: ast.Name, rivals: list[ast.expr], out: Block) -> None:
+        """`min`, `max` or `abs`, in place."""
         if name == "abs":
             test, other = ast.Compare(best, [ast.Lt()], [ast.Constant(0)]), ast.UnaryOp(ast.USub(), best)
             out.append(ast.If(test, [assign(best.id, other)], []))
         else:
-            rival = self._held(arguments[1], out)
+            rival = self._held(rivals[0], out)
             test = ast.Compare(best, [ast.Gt() if name == "min" else ast.Lt()], [rival])
             out.append(ast.If(test, [assign(best.id, rival)], []))
-        return best

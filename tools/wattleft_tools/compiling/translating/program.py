@@ -30,7 +30,7 @@ from wattleft_tools.compiling.translating.viper import viper, with_arguments
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
 _SMALL_IN_BYTECODE = 16
-_OWN_MARKS = {"fast", "rare"}
+_OWN_MARKS = {"fast", "busy", "rare"}
 
 
 class Program:
@@ -155,9 +155,11 @@ class Program:
         return self._sizes[function.name]
 
     def _simplified(self, function: Function, inline: bool = True) -> Function:
-        def chosen(name: str) -> Function | None:
-            callee = self.functions.get(name)
-            return callee if inline and callee and self._inlines(callee, function.is_machine_code) else None
+        def chosen(name: str, for_busy: bool) -> Function | None:
+            if not (inline and (callee := self.functions.get(name))):
+                return None
+            is_forced = for_busy and callee.is_machine_code and can_inline(callee) and not callee.is_busy
+            return callee if is_forced or self._inlines(callee, function.is_machine_code) else None
 
         simple = copy.copy(function)
         simple.body = Inliner(function, chosen).run()
