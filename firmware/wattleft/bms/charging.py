@@ -30,6 +30,7 @@ _OVER_MV = const(10)
 _NEAR_MV = const(30)
 _FLAT_MV = const(100)  # a cell that rises less from 50 to 90 % has a plateau
 _RISE_MS = const(1 << 15)  # the current limit falls at once, and rises with this time constant
+_IDLE_EVERY_MS = const(900)
 _USED_BP = const(500)  # of SOC, after which a charge starts anew
 _CURVE_BP = (0, 5000, 8000, 9000, 9500, 9600, 9700, 9750, 9800, 9850, 9900, 9950, 10_000, 10_200, 10_600)
 
@@ -48,28 +49,35 @@ class Charging:
         self._climb_mv = (ocv_mv(cell, 10_000) - ocv_mv(cell, 9800)) * settings.charger_lag_s // 72
         self._aim_at(settings.absorb_mv)
         self._lagged = 0  # the rate as the cells' polarisation has followed it, times 256
-        self._held_ms = self._unchanged_ms = self._top_bp = 0
+        self._waited_ms = self._held_ms = self._unchanged_ms = self._top_bp = 0
 
     def _aim_at(self, target_mv: int) -> None:
         self._target_mv, self._target_bp = target_mv, self._soc_bp(target_mv)
 
     def step(self, status: "Status", most_ma: int) -> None:
+        """While no charge flows, nothing here changes quickly."""
+        self._waited_ms += status.dt_ms
+        if status.current_ma > 0 or self._waited_ms >= _IDLE_EVERY_MS or most_ma < self.limit_ma:
+            self._steer(status, most_ma, self._waited_ms)
+            self._waited_ms = 0
+
+    def _steer(self, status: "Status", most_ma: int, dt_ms: int) -> None:
         capacity_mah, highest_mv = self._settings.capacity_mah, max(status.cell_mv)
         rate = scaled(_ONE_C, max(status.current_ma, 0), capacity_mah)
         drop_mv = self._drop_mv(status.coldest_dc)
-        self._lagged += ((rate << 8) - self._lagged) // (_RISE_MS // min(status.dt_ms, _RISE_MS))
+        self._lagged += ((rate << 8) - self._lagged) // (_RISE_MS // min(dt_ms, _RISE_MS))
         rested_mv = highest_mv - ((self._lagged >> 8) * drop_mv >> 11)  # only half the drop comes within a minute
         allowed = self._allowed(rate, highest_mv, rested_mv, drop_mv)
 
         limit_ma = min(scaled(capacity_mah, allowed, _ONE_C), most_ma)
         if limit_ma > self.limit_ma:
-            limit_ma = self.limit_ma + (limit_ma - self.limit_ma) // (_RISE_MS // min(status.dt_ms, _RISE_MS)) + 1
+            limit_ma = self.limit_ma + (limit_ma - self.limit_ma) // (_RISE_MS // min(dt_ms, _RISE_MS)) + 1
         self.limit_ma = limit_ma
 
-        self._unchanged_ms = min(self._unchanged_ms + status.dt_ms, 1 << 20)
+        self._unchanged_ms = min(self._unchanged_ms + dt_ms, 1 << 20)
         if self._top_bp or self._is_tapering(rate, allowed):
             self._steer_voltage(status, rate, allowed, rested_mv, drop_mv)
-            self._follow_stage(status, rate)
+            self._follow_stage(status, rate, dt_ms)
 
     def _is_tapering(self, rate: int, allowed: int) -> bool:
         """On a plateau the voltages do not show yet where a charge will end. On a slope they do, much sooner."""
@@ -135,7 +143,7 @@ class Charging:
     def _is_held(self, total_mv: int) -> bool:
         return total_mv > self.pack_mv - _FRAME_MV - (_FRAME_MV >> 1)
 
-    def _follow_stage(self, status: "Status", rate: int) -> None:
+    def _follow_stage(self, status: "Status", rate: int, dt_ms: int) -> None:
         settings, soc_bp, highest_mv = self._settings, self._gauge.soc_bp, max(status.cell_mv)
         self._top_bp = max(self._top_bp, soc_bp, 1)
         at_limit = highest_mv > settings.float_mv and self._is_held(sum(status.cell_mv))
@@ -147,7 +155,7 @@ class Charging:
         elif self.stage != FLOAT and (at_limit or highest_mv > settings.absorb_mv - _NEAR_MV):
             self.stage = ABSORB
             if rate < _TAIL:  # balancing needs the top, and gets four times as long
-                self._held_ms += status.dt_ms >> 2 if status.balancing else status.dt_ms
+                self._held_ms += dt_ms >> 2 if status.balancing else dt_ms
             if self._held_ms > 1000 * settings.absorb_s:
                 self.stage, self.pack_mv = FLOAT, min(self.pack_mv, settings.series * settings.float_mv)
                 self._aim_at(settings.float_mv)

@@ -4,7 +4,7 @@ from array import array
 
 from wattleft import Gauge
 from wattleft._console import say
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.bms.balancing import Balancer
 from wattleft.bms.charging import Charging
 from wattleft.bms.fault_log import FaultLog
@@ -61,6 +61,7 @@ class Bms:
         self._uptime_ms = self._unread_ms = self._unreported_ms = self._passes = 0
         self._starting, self._link_failed = True, False
 
+    @busy
     def step(self, dt_ms: int) -> int:
         """Returns the bits that have just tripped."""
         status, readings, settings = self.status, self.readings, self._settings

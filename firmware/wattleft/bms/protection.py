@@ -2,7 +2,7 @@
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ class Protection:
             self.latched = 0
             self._forgive()
 
+    @busy
     def step(self, readings: "Readings", cut_off: int, dt_ms: int) -> int:
         """Returns the bits that have just tripped. `cut_off` are those that the monitor or the switches have found."""
         broken = cut_off | readings.impossible

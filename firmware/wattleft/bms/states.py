@@ -40,6 +40,8 @@ _STATES = (
 
 def state_for(findings: int) -> tuple:
     """The row of the table."""
+    if not findings:
+        return _STATES[-1]
     for row in _STATES:
         if findings & row[0] == row[0]:
             break

@@ -1,6 +1,6 @@
 """The two switches in series: which to close for what a state allows, and whether they do as they are told."""
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ class Switches:
         self._precharge_ms = self._idle_ms = self._direction = 0
         self._offering, self._offer_after_ms = False, _FIRST_OFFER_MS
 
+    @busy
     def check(self, readings: "Readings", dt_ms: int) -> int:
         """Status's bits for a switch that has failed and for a precharge that takes too long."""
         monitor, leak_ma = self._monitor, self._settings.leak_ma
@@ -46,6 +47,7 @@ class Switches:
             return Status.SWITCH_FAILED
         return Status.PRECHARGE if 0 < self._settings.precharge_ms < self._precharge_ms and not self._offering else 0
 
+    @busy
     def set(self, readings: "Readings", may_charge: bool, may_discharge: bool) -> None:
         """Raises OSError. An open FET conducts the other way through its body diode, which a load would overheat.
 

@@ -2,7 +2,7 @@
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._display import UNKNOWN
 from wattleft.gauge._meter import fine_rate
@@ -35,6 +35,7 @@ class Gauge(Results):
             self._chain.waking.tell((soc_bp << 12) // 625)
         self._chain.survey()
 
+    @busy
     def step(self, cell_mv: array, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Take in the readings at the end of `dt_ms`. Returns 0, or the BAD_ bits of those that are impossible.
 

@@ -1,9 +1,10 @@
 """The gauge's results, in the units that their names carry. Each is worked out when it is read, and allocates nothing.
 
-`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0.
+`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0. Those that a BMS reads in every
+pass, and that take more than a few operations, are marked fast.
 """
 
-from wattleft._shim import const
+from wattleft._shim import const, fast
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._fixed import clamp, ratio, times
 from wattleft.gauge._units import Energy, Soc
@@ -28,6 +29,7 @@ class Results:
     _chain: Chain
 
     @property
+    @fast
     def soc_bp(self) -> int:
         """Charge in the pack over what it holds when full."""
         pack = self._chain.pack
@@ -42,6 +44,7 @@ class Results:
         return _bp(self._chain.pack.cells[cell].soc + _WHOLE - self._chain.full.soc)
 
     @property
+    @fast
     def soc_bound_bp(self) -> int:
         """The truth is within this of `soc_bp`, at least 95 % of the time."""
         pack = self._chain.pack
@@ -61,14 +64,17 @@ class Results:
         return times(self._chain.ratings.capacity_mah << 1, self._chain.pack.least_capacity << 14)
 
     @property
+    @fast
     def energy_max_mwh(self) -> int:
         return _mwh(self._chain, self._chain.maximum_energy.value())
 
     @property
+    @fast
     def energy_stored_mwh(self) -> int:
         return _mwh(self._chain, self._chain.model_energy.stored())
 
     @property
+    @fast
     def energy_usable_mwh(self) -> int:
         return _mwh(self._chain, self._chain.model_energy.usable())
 
@@ -129,6 +135,7 @@ class Results:
         return self._chain.forecast.to_full_s()
 
     @property
+    @fast
     def discharge_limit_ma(self) -> int:
         """A `limit` can be held for 10 s, and a `peak` for 1 s. None is ever negative."""
         way = self._chain.limiter.discharge
@@ -150,6 +157,7 @@ class Results:
         return way.power_cw(way.peak)
 
     @property
+    @fast
     def charge_limit_ma(self) -> int:
         way = self._chain.limiter.charge
         return way.current_ma(way.held)

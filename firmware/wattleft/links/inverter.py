@@ -159,11 +159,16 @@ class Victron(_Inverter):
         shared = (bytearray(8), bytearray(6), bytearray(6))
         super().__init__(can, (0x35A, 0x35E), shared + (bytearray(8), bytearray(b"WATTLEFT")))
         self._reported = ~_RARE  # those are "not reported" until they happen, since not every board can see them
+        self._all_clear = _victron_flags(0, self._reported)
 
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
         pack_into("<H", self._data[1], 4, status.gauge.display_bp)
         trips = status.trips | status.causes
+        if not (trips or status.warnings):
+            pack_into("<II", self._data[3], 0, self._all_clear, self._all_clear)
+            return
         self._reported |= trips
+        self._all_clear = _victron_flags(0, self._reported)
         alarms = trips if _stops_both_ways(status) else 0
         warnings = _victron_flags(status.warnings | trips & ~alarms, self._reported)
         pack_into("<II", self._data[3], 0, _victron_flags(alarms, self._reported), warnings)

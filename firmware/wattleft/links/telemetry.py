@@ -32,12 +32,15 @@ _NINE = const(57)
 
 
 @fast
-def _render(line: Bytes, values: Int32s, widths: Bytes, count: int) -> int:
-    """Write each value right-aligned behind its comma; one too long reads as nines. Return the end."""
+def _render(line: Bytes, values: Int32s, shown: Int32s, widths: Bytes, count: int) -> int:
+    """Write each changed value right-aligned behind its comma; one too long reads as nines. Return the end."""
     end = _START
     for field in range(count):
         start = end + 1
         end = start + widths[field]
+        if values[field] == shown[field]:
+            continue
+        shown[field] = values[field]
         value, negative = abs(values[field]), values[field] < 0
         first = start + 1 if negative else start
         at = end
@@ -71,13 +74,22 @@ def _seal(line: Bytes, end: int, hex_digits: Bytes) -> int:
     return crc
 
 
+@fast
+def _add_cells(values: Int32s, cell_mv: Int32s, series: int) -> None:
+    for cell in range(series):
+        values[_FIELDS + cell] = cell_mv[cell]
+
+
 class _Line:
     def __init__(self, opening: bytes, widths: bytes, mark: bytes) -> None:
         self.values, self._widths = array("i", [0] * len(widths)), widths
-        self._text = bytearray(opening + b"".join([b"," + b" " * width for width in widths]) + mark + b"0000\r\n")
+        self._shown = array("i", self.values)
+        zeros = b"".join([b"," + b" " * (width - 1) + b"0" for width in widths])
+        self._text = bytearray(opening + zeros + mark + b"0000\r\n")
 
     def sealed(self) -> bytearray:
-        _seal(self._text, _render(self._text, self.values, self._widths, len(self.values)), b"0123456789ABCDEF")
+        end = _render(self._text, self.values, self._shown, self._widths, len(self.values))
+        _seal(self._text, end, b"0123456789ABCDEF")
         return self._text
 
 
@@ -92,6 +104,7 @@ class Telemetry:
         self._stream, self._outlet = sys.stdout.buffer if stream is None else stream, Outlet()
         self._uptime_s = self._uptime_ms = 0
         self._line: _Line | None = None
+        self._has_words = False  # the cells' voltages are as machine code reads them
         self._state_line = _Line(b"#WS1", _STATE_WIDTHS, b":") if states or (states is stream is None) else None
         self._state_ms = _STATE_EVERY_MS
 
@@ -100,6 +113,7 @@ class Telemetry:
         cell_mv, gauge = status.cell_mv, status.gauge
         if not self._line:
             self._line = _Line(b"$WL1", _WIDTHS + _CELL_WIDTH * len(cell_mv), b"*")
+            self._has_words = isinstance(cell_mv, array) and len(bytes(cell_mv)) == 4 * len(cell_mv)
         if self._state_line and status.state is not None:
             self._report_state(self._state_line, status, status.state)
         elapsed_ms = self._uptime_ms + status.dt_ms
@@ -110,12 +124,11 @@ class Telemetry:
         values[0] = self._uptime_s
         values[1] = self._uptime_ms
         values[2] = (
-            bool(status.charge_on)
-            | bool(status.discharge_on) << 1
-            | bool(status.measured) << 2
-            | bool(gauge.ready) << 3
-            | (status.inverter_heard is not None) << 4
-            | bool(status.inverter_heard) << 5
+            (1 if status.charge_on else 0)
+            | (2 if status.discharge_on else 0)
+            | (4 if status.measured else 0)
+            | (8 if gauge.ready else 0)
+            | (0 if status.inverter_heard is None else 48 if status.inverter_heard else 16)
         )
         values[3] = status.trips
         values[4] = status.warnings
@@ -136,8 +149,7 @@ class Telemetry:
         values[19] = gauge.time_to_full_s
         values[20] = status.charge_limit_ma if status.charge_on else 0
         values[21] = status.discharge_limit_ma if status.discharge_on else 0
-        for cell in range(len(cell_mv)):
-            values[_FIELDS + cell] = cell_mv[cell]
+        _add_cells(values, cell_mv if self._has_words else array("i", list(cell_mv)), len(values) - _FIELDS)
 
         self._send(self._line)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from wattleft_tools.compiling.constants import Constants, defined
 from wattleft_tools.compiling.translating import Program, Untranslatable
+from wattleft_tools.compiling.translating.methods import mentions
 from wattleft_tools.compiling.translating.syntax import marks, names, path_of, rewrite, walk
 from wattleft_tools.shipped import LIBRARY
 
@@ -92,6 +93,7 @@ class Linker:
                 body = ast.parse(path.read_text(encoding="utf-8"), name).body
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
         self._constants = Constants(self._bodies)
+        self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
         self._imports = {module: self._taken_by(module) for module in self._bodies}
 
     def _taken_by(self, module: str) -> list[tuple[str, str]]:
@@ -153,7 +155,8 @@ class Linker:
                     if path_of(first := definitions.setdefault(name, node)) != node.path:
                         raise Untranslatable(node.path, node, f"{path_of(first)} defines {name} too. Rename one.")
                 statements.append(node)
-        return Program(statements, exports, word_bits)
+        others = [self._mentions[module] for module in self._bodies if module not in members]
+        return Program(statements, exports.union(*others).difference(definitions.keys() - exports), word_bits)
 
     def source(self, module: str, word_bits: int | None) -> str:
         if _home(module) == module:

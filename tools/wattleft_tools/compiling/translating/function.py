@@ -13,6 +13,7 @@ from wattleft_tools.compiling.translating.syntax import (
     walk,
 )
 
+MARKS = {"fast", "busy", "rare"}
 BUILT_IN = {"min": 2, "max": 2, "abs": 1}  # with their numbers of arguments
 _PLAIN = (
     ast.Assign, ast.AugAssign, ast.If, ast.While, ast.Break, ast.Continue, ast.Return, ast.Expr, ast.Pass, ast.BinOp,
@@ -20,7 +21,7 @@ _PLAIN = (
 )  # fmt: skip
 
 
-@dataclass
+@dataclass(eq=False)
 class Function:
     name: str
     node: ast.FunctionDef  # its source
@@ -40,7 +41,7 @@ class Function:
 
     @property
     def is_busy(self) -> bool:
-        return self.is_machine_code and "busy" in marks(self.node)
+        return "busy" in marks(self.node)
 
     def calls(self, functions: dict[str, "Function"]) -> list["Function"]:
         return [functions[name] for node in walk(self.body) if (name := called(node)) in functions]

@@ -203,7 +203,7 @@ class Inliner:
         if (first := number(start)) is not None and (last := number(stop)) is not None:
             values = range(first, last, number(step) or 1)
             if not any(isinstance(one, ast.Break | ast.Continue) for one in walk(body)):
-                most, unrolled = _UNROLLED_SIZE * (_BUSY_TIMES if frame.is_busy else 1), Block()
+                most, unrolled = _UNROLLED_SIZE * (_BUSY_TIMES if frame.is_busy and self._is_simple else 1), Block()
                 for value in values:
                     frame.names[counter] = ast.Constant(value)
                     unrolled += (once := self._block(body, frame))
@@ -335,7 +335,7 @@ class Inliner:
         return self._value(node, frame, out)
 
     def _call(self, name: str, arguments: list[ast.expr], frame: _Frame, out: Block, wanted: bool) -> ast.expr:
-        if self._is_strict and name in BUILT_IN:
+        if BUILT_IN.get(name) == len(arguments) and (self._is_strict or frame.is_busy):
             best = self._copied(arguments[0], out)
             self._improve(name, best, arguments[1:], out)
             return best

@@ -8,15 +8,18 @@ from dataclasses import replace
 from typing import Any
 
 from wattleft_tools.compiling.translating.flattening import Flattener
-from wattleft_tools.compiling.translating.function import Function, Subset
+from wattleft_tools.compiling.translating.function import MARKS, Function, Subset
 from wattleft_tools.compiling.translating.inlining import Inliner, can_inline
 from wattleft_tools.compiling.translating.layout import BUFFERS, Layout, Part
 from wattleft_tools.compiling.translating.llvm import assembly
+from wattleft_tools.compiling.translating.methods import lifted, mentions
+from wattleft_tools.compiling.translating.output import Output
 from wattleft_tools.compiling.translating.syntax import (
     Untranslatable,
     annotation,
     call,
     called,
+    load,
     marks,
     names,
     path_of,
@@ -24,27 +27,26 @@ from wattleft_tools.compiling.translating.syntax import (
     size,
     walk,
 )
-from wattleft_tools.compiling.translating.variables import forward, share
-from wattleft_tools.compiling.translating.viper import viper, with_arguments
+from wattleft_tools.compiling.translating.variables import forward
 
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
 _SMALL_IN_BYTECODE = 16
-_OWN_MARKS = {"fast", "busy", "rare"}
 
 
 class Program:
-    """`statements` have their constants folded. `exports` are the names that other modules take from it.
+    """`statements` have their constants folded. `exports` are the names, of attributes too, that other modules use.
 
     `word_bits` is 32 or 64 for viper. With None all is bytecode, which indexes a list faster than an array.
     """
 
     def __init__(self, statements: list[ast.stmt], exports: set[str], word_bits: int | None) -> None:
         self.functions: dict[str, Function] = {}
-        self._statements, self._word_bits = statements, word_bits
         self._layout = Layout([node for node in statements if isinstance(node, ast.ClassDef)])
+        self._statements = statements = self._with_methods_lifted(statements, exports)
+        self._word_bits = word_bits
         self._sources = {
-            node.name: node for node in statements if isinstance(node, ast.FunctionDef) and marks(node) <= _OWN_MARKS
+            node.name: node for node in statements if isinstance(node, ast.FunctionDef) and marks(node) <= MARKS
         }
         aliases = (node for node in statements if isinstance(node, ast.Assign) and ast.unparse(node.value) == "int")
         self._numbers = {"int", "bool", *names(list(aliases), ast.Store)}
@@ -55,17 +57,25 @@ class Program:
             if isinstance(node, ast.ClassDef) and node.name not in self._layout.parts:
                 for method in node.body:
                     if isinstance(method, ast.FunctionDef):
-                        self._add(f"{node.name}.{method.name}", method, self._layout.holders.get(node.name), node)
+                        self._add_method(method, node)
         self._pin(exports | set(names([one for one in others if not isinstance(one, ast.ClassDef)])))
         self._pin(names([one for node in others if isinstance(node, ast.ClassDef) for one in self._data_of(node)]))
         self._sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
         self._find_obstacles()
-        for function in [one for one in self.functions.values() if "fast" in marks(one.node)]:
-            if function.is_method:
-                raise Untranslatable(function.path, function.node, "Only a function or a part's method can be fast.")
+        for function in [one for one in self.functions.values() if "fast" in marks(one.node) and not one.is_method]:
             self.reached([function.name])  # refuses the same for every target
             for hot in self.reached([function.name], past_rare=False) if word_bits else []:
                 hot.is_machine_code = True
+
+    def _with_methods_lifted(self, statements: list[ast.stmt], exports: set[str]) -> list[ast.stmt]:
+        everywhere, laid_out = mentions(statements) + Counter(exports), self._layout.parts | self._layout.holders
+        return [
+            one
+            for node in statements
+            for one in (
+                lifted(node, everywhere) if isinstance(node, ast.ClassDef) and node.name not in laid_out else [node]
+            )
+        ]
 
     def _find_obstacles(self) -> None:
         for function in self.functions.values():
@@ -92,6 +102,18 @@ class Program:
         elif self.functions[name].node is not node:
             raise Untranslatable(self.functions[name].path, node, f"Two functions would both be named {name}.")
         return name
+
+    def _add_method(self, node: ast.FunctionDef, owner: ast.ClassDef) -> None:
+        """Of a class that stays one. A holder's fast method only calls a function that has its body."""
+        holder, name = self._layout.holders.get(owner.name), f"{owner.name}.{node.name}"
+        self._add(name, node, holder, owner)
+        if "fast" in marks(node):
+            if not holder:
+                raise Untranslatable(path_of(owner), node, f"{owner.name} has no parts, so its methods cannot be fast.")
+            method, flat = self.functions[name], self.functions[self._request(node, holder)]
+            flat.parameters.remove("self")
+            made = call(flat.name, *map(load, flat.parameters))
+            method.body = [ast.Return(made) if flat.returns_value else ast.Expr(made)]
 
     def _add(self, name: str, node: ast.FunctionDef, owner: Part | None, top: ast.stmt) -> None:
         function = self.functions[name] = Function(name, node, path_of(top), is_method="." in name)
@@ -158,8 +180,12 @@ class Program:
         def chosen(name: str, for_busy: bool) -> Function | None:
             if not (inline and (callee := self.functions.get(name))):
                 return None
-            is_forced = for_busy and callee.is_machine_code and can_inline(callee) and not callee.is_busy
-            return callee if is_forced or self._inlines(callee, function.is_machine_code) else None
+            is_wanted = for_busy and function.is_machine_code and callee.is_machine_code and not callee.is_busy
+            return (
+                callee
+                if (is_wanted and can_inline(callee)) or self._inlines(callee, function.is_machine_code)
+                else None
+            )
 
         simple = copy.copy(function)
         simple.body = Inliner(function, chosen).run()
@@ -191,59 +217,4 @@ class Program:
             if (function := waiting.pop()).name not in kept:
                 kept[function.name] = self._simplified(function)
                 waiting += kept[function.name].calls(self.functions)
-        for _ in kept:  # until each is handed what its callees need
-            before = [len(function.shared) for function in kept.values()]
-            for function in kept.values():
-                needs = {*names(function.body), *(name for callee in function.calls(kept) for name in callee.shared)}
-                function.shared = [name for name in self._layout.buffers if name in needs]
-            if before == [len(function.shared) for function in kept.values()]:
-                break
-
-        out = ast.parse("from array import array").body
-        for node in self._statements:
-            if isinstance(node, ast.ClassDef) and node.name in self._layout.parts:
-                methods = self._layout.parts[node.name].methods.values()
-                out += [self._define(one, kept) for one in kept.values() if one.node in methods]
-            elif isinstance(node, ast.ClassDef):
-                node = copy.copy(node)
-                own = {id(one.node): one for one in kept.values() if one.is_method}
-                node.body = [self._define(own[id(one)], kept) if id(one) in own else one for one in node.body]
-                out.append(node)
-            elif node not in self._sources.values():
-                out.append(node)
-            elif isinstance(node, ast.FunctionDef) and node.name in kept:
-                out.append(self._define(kept[node.name], kept))
-        return out
-
-    def _define(self, function: Function, kept: dict[str, Function]) -> ast.FunctionDef:
-        if function.is_machine_code:
-            return viper(function, kept, self._word_bits or 32)
-        body, node = function.body, copy.copy(function.node)
-        if not function.obstacle:
-            numbers = [name for name in function.parameters if name not in function.buffers]
-            body = share(body, numbers[function.is_method :], function.buffers, eager=False)
-        body = rewrite(body, lambda one: with_arguments(one, kept))
-        if function.is_method:
-            body = self._from_self(body, function.shared)
-        elif not function.is_pinned:
-            node.args = ast.arguments([], [], None, [], [], None, node.args.defaults)
-            node.args.args = [ast.arg(name) for name in function.parameters + function.shared]
-            node.args = function.node.args if function.node.name == function.name and not function.shared else node.args
-        node.name, node.body = function.name.rpartition(".")[2], body or [ast.Pass()]
-        own = _OWN_MARKS if function.is_method else {*_OWN_MARKS, "property"}
-        node.decorator_list = [one for one in node.decorator_list if ast.unparse(one) not in own]
-        return node
-
-    def _from_self(self, body: list[ast.stmt], shared: list[str]) -> list[ast.stmt]:
-        """A holder keeps the shared buffers as attributes."""
-        made, uses = set(names(body, ast.Store)), Counter(names(body))
-
-        def change(node: Any) -> Any:
-            if isinstance(node, ast.Assign) and (name := getattr(node.targets[0], "id", "")) in self._layout.buffers:
-                node.targets.append(ast.parse(f"self.{name}", mode="eval").body)
-            elif isinstance(node, ast.Name) and node.id in shared and node.id not in made and uses[node.id] <= 2:
-                return ast.parse(f"self.{node.id}", mode="eval").body
-            return node
-
-        fetched = "\n".join(f"{name} = self.{name}" for name in shared if name not in made and uses[name] > 2)
-        return ast.parse(fetched).body + rewrite(body, change)
+        return Output(kept, self._layout, self._word_bits).module(self._statements, self._sources)
