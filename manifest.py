@@ -1,3 +1,18 @@
-"""Freezes the library into a MicroPython image. In a board's own manifest: include("path/to/wattleft/manifest.py")."""
+"""Freezes the library into a MicroPython image, translated for that image's processor. In a board's own manifest:
 
-package("wattleft", base_path="firmware")  # noqa: F821 (the build supplies it)
+include("path/to/wattleft/manifest.py")  # gauge_only=True leaves the BMS out; portable=True keeps to bytecode
+"""
+# ruff: noqa: F821 (MicroPython's build supplies `options` and `package`)
+
+import os
+import sys
+
+options.defaults(gauge_only=False, portable=False)
+if sys.version_info >= (3, 11):  # noqa: UP036 (an SDK may bring an older one)
+    sys.path.insert(0, os.path.abspath("tools"))
+    from wattleft_tools.compiling.freezing import sources_to_freeze
+
+    package("wattleft", base_path=sources_to_freeze(sys.argv, options.gauge_only, options.portable), opt=3)
+else:
+    print("wattleft: translating needs Python 3.11. Freezing the plain source, which is far slower.", file=sys.stderr)
+    package("wattleft", base_path="firmware")

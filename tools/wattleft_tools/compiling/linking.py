@@ -21,6 +21,7 @@ _MERGED = {
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
 }
 _SHIM = "wattleft._shim"
+GAUGE_FILES = ("wattleft/__init__.py", "wattleft/gauge/__init__.py")  # all that the gauge needs, once linked
 
 
 def _home(module: str) -> str:

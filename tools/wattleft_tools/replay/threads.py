@@ -9,7 +9,8 @@ from typing import TypeVar
 from wattleft_tools.files import discard_drafts
 from wattleft_tools.runtimes.local import kill_children
 
-_Job, _Result = TypeVar("_Job"), TypeVar("_Result")
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
 _LOOK_S = 0.05  # polars handles Ctrl-C in a way that does not wake a waiting thread
 _GRACE_S = 0.3
 _INTERRUPTED = 130

@@ -1,0 +1,40 @@
+"""The translated and compiled library, as a folder that mip installs."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+from wattleft_tools.compiling.library import linked_library
+from wattleft_tools.compiling.linking import GAUGE_FILES
+from wattleft_tools.compiling.mpy import word_bits
+from wattleft_tools.deployment.building import ARCHITECTURES, compile_with_library
+from wattleft_tools.errors import UserError
+from wattleft_tools.files import replacing
+
+INDEX = "package.json"
+PORTABLE = "portable"
+
+
+def _is_earlier_package(folder: Path) -> bool:
+    try:
+        urls = json.loads((folder / INDEX).read_bytes())["urls"]
+        return bool(urls) and all(url.startswith("wattleft/") and url.endswith(".mpy") for _, url in urls)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def write_package(folder: Path, arch: str, gauge_only: bool) -> int:
+    """Into a new or empty folder, or over an earlier package. Returns its bytes."""
+    if arch not in (*ARCHITECTURES, PORTABLE):
+        raise UserError(f"--arch must be one of {', '.join(ARCHITECTURES)} or {PORTABLE}, not {arch!r}.")
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())) and not _is_earlier_package(folder):
+        raise UserError(f"Cannot write into {folder}: it is neither an empty folder nor an earlier package.")
+    target = None if arch == PORTABLE else arch
+    library = linked_library(word_bits(target))
+    files = compile_with_library({name: library[name] for name in (GAUGE_FILES if gauge_only else library)}, target)
+    index = {"version": version("wattleft"), "urls": [[name, name] for name in files]}
+    for name, content in {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
+    return sum(map(len, files.values()))
