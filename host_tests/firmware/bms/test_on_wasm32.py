@@ -73,7 +73,9 @@ except MemoryError:
 def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     cell = module_source(load_profile("panasonic_18650pf"))
     files = {**EMULATORS, "main.py": MAIN, "wattleft_board.py": find_board(name), "wattleft_cell.py": cell}
-    heard = list(Listener().hear(run_script(SCRIPT, "wasm32", files).encode()))
+    plain, translated = (run_script(SCRIPT, "wasm32", files, compiled=compiled) for compiled in (False, True))
+    assert translated == plain
+    heard = list(Listener().hear(plain.encode()))
     samples = [one for one in heard if not isinstance(one, str)]
     assert not any("Cannot save" in one for one in heard if isinstance(one, str))
     assert 45_000 < int(heard[-1].removeprefix("ticks")) < 55_000

@@ -12,6 +12,7 @@ from wattleft import Gauge
 from wattleft.gauge import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.profile import load_profile
+from wattleft_tools.replay.native import NativeGauge
 from wattleft_tools.runtimes import open_runtime
 
 DRIVER = f"""
@@ -99,6 +100,19 @@ def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name):
             digests.append([runtime.evaluate(f"run({series}, {parallel}, {rows})") for rows in cases])
     assert digests[0] == digests[1] == digests[2]
     assert min(digests[0]) >= 0
+
+
+@pytest.mark.parametrize("name", PACKS)
+def test_the_hosts_machine_code_gives_the_plain_results_at_the_corners(name):
+    make, series, parallel = PACKS[name]
+    profile = make()
+    plain, compiled = Gauge(cell_module(profile), series, parallel), NativeGauge(profile, series, parallel, None)
+    rows = [
+        [*rest, *(mv + spread * (k % 5 - 2) for k in range(series))]
+        for mv, spread, *rest, _ in wild_rows(profile, parallel, 6, 12_000 // (series + 3))
+    ]
+    expected = [[plain.step(array("i", row[3:]), *row[:3]), *results(plain).values()] for row in rows]
+    assert np.transpose(list(compiled.run(np.array(rows), [], "").values())).tolist() == expected
 
 
 @pytest.fixture(scope="module")

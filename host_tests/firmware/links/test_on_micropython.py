@@ -43,8 +43,8 @@ for dialect in (Pylontech, Victron, Sma):
 """
 
 
-@pytest.mark.parametrize("runtime", ["micropython", "wasm32"])
-def test_links_send_the_same_bytes_with_the_heap_locked(runtime):
+@pytest.mark.parametrize(("runtime", "compiled"), [("micropython", True), ("wasm32", True), ("wasm32", False)])
+def test_links_send_the_same_bytes_with_the_heap_locked(runtime, compiled):
     expected = run_script(SCRIPT, "cpython", FILES).splitlines()
     assert len(expected) == 6
-    assert run_script(SCRIPT, runtime, FILES).splitlines() == expected
+    assert run_script(SCRIPT, runtime, FILES, compiled=compiled).splitlines() == expected

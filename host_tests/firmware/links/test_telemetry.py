@@ -1,15 +1,18 @@
 import binascii
 import io
 from array import array
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from support import links
 from support.links import captured_status
 from wattleft.links.telemetry import Telemetry
 from wattleft_tools.errors import UserError
 from wattleft_tools.monitor.telemetry import State, parse, parse_state
+from wattleft_tools.runtimes import run_script
 
 VERSION_1 = (
     b"$WL1,        1,250,62,   1,  16,    4,   -27000, 363, 5520,  150, 5432,  2500000,  26"
@@ -64,6 +67,20 @@ def test_a_figure_too_long_saturates_and_a_short_one_leaves_no_digits_behind():
     for status.temperature_dc in (-2731, 32767, 0):
         link.report(status)
     assert [parse(line).temperature_dc for line in stream.getvalue().splitlines()] == [-999, 9999, 0]
+
+
+@pytest.mark.parametrize("voltages", ["[3324, 3301]", "array('h', [3324, 3301])", "array('i', [3324, 3301])"])
+def test_machine_code_takes_the_voltages_in_any_sequence(voltages):
+    script = f"""
+import known
+from array import array
+from wattleft.links.telemetry import Telemetry
+status = known.captured_status()
+status.cell_mv = {voltages}
+Telemetry().report(status)
+"""
+    line = run_script(script, "micropython", {"known.py": Path(links.__file__)}, compiled=True)
+    assert parse(line.encode()).cell_mv == (3324, 3301)
 
 
 def test_no_flipped_bit_and_no_cut_gives_a_wrong_sample():

@@ -2,7 +2,12 @@
 
 import json
 import os
+import signal
+import subprocess
+import sys
+import time
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -11,6 +16,7 @@ from wattleft_tools.profile import BUILT_IN
 from wattleft_tools.runtimes import LOCAL
 
 NCA = "panasonic_18650pf"
+RUNTIMES = ("native", *LOCAL)
 
 
 @pytest.mark.parametrize(
@@ -33,11 +39,11 @@ def test_real_drives_hold_their_limits_from_a_wrong_start(wattleft, data, cell, 
     ("cell", "name"), [(NCA, "us06_10C"), (NCA, "mixed2_-20C"), ("a123_26650", "ocv_c30_charge_5C")]
 )
 def test_every_runtime_writes_the_same_bytes(wattleft, data, tmp_path, cell, name):
-    for on in LOCAL:  # wasm32 steps with its heap locked
+    for on in RUNTIMES:  # cpython runs the plain source and the rest translations; wasm32 locks its heap
         wattleft(
             "replay", data / f"recordings/{cell}/{name}.csv.gz", "--cell", cell, "--on", on, "--csv", tmp_path / on
         )
-    assert len({(tmp_path / on).read_bytes() for on in LOCAL}) == 1
+    assert len({(tmp_path / on).read_bytes() for on in RUNTIMES}) == 1
     assert pl.read_csv(tmp_path / "wasm32")["soc_pct"].n_unique() > 500
 
 
@@ -92,6 +98,60 @@ def test_one_bad_file_among_several_costs_only_its_own_result(wattleft, tmp_path
     assert [path.name for path in out.iterdir()] == ["simulated_dst.csv"]
 
 
+def test_replay_is_compiled_by_default_and_works_without_the_compiler(wattleft, tmp_path):
+    (tmp_path / "llvmlite.py").write_text("raise ImportError")
+    words, without = ["replay", RECORDING, "--cell", "lg_m50", "--json"], {**os.environ, "PYTHONPATH": str(tmp_path)}
+    fast, slow = (json.loads(wattleft(*words, env=environment).stdout) for environment in (None, without))
+    assert (fast["on"], slow["on"]) == ("native", "cpython") and fast["files"] == slow["files"]
+    assert "llvmlite is not installed" in wattleft(*words, "--on", "native", env=without, check=False).stderr
+
+
+def test_a_damaged_cache_costs_only_time(wattleft, tmp_path):
+    words, environment = ["replay", RECORDING, "--cell", "lg_m50"], {**os.environ, "WATTLEFT_CACHE": str(tmp_path)}
+    first = wattleft(*words, env=environment).stdout
+    made = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for path, content in made.items():
+        path.write_bytes(content[:-100] + bytes(100))
+    assert wattleft(*words, env=environment).stdout == first
+    assert made and made == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def long_recording(tmp_path_factory):
+    seconds = np.arange(600_000)
+    amps = np.where(seconds % 600 < 300, -2.0, 2.0)
+    table = pl.DataFrame({"time_s": seconds, "voltage_v": 3.7 + amps / 30, "current_a": amps, "temperature_c": 25.0})
+    table.write_csv(path := tmp_path_factory.mktemp("long") / "long.csv")
+    return path
+
+
+@pytest.mark.parametrize(("on", "files", "report"), [("native", 1, False), ("native", 4, True), ("cpython", 3, False)])
+def test_ctrl_c_stops_at_once_and_leaves_no_file(long_recording, tmp_path, on, files, report):
+    (out := tmp_path / "out").mkdir()
+    for k in range(files):
+        (tmp_path / f"{k}.csv").symlink_to(long_recording)
+    words = [
+        "replay",
+        *tmp_path.glob("*.csv"),
+        "--cell",
+        "lg_m50",
+        "--on",
+        on,
+        "--csv",
+        out,
+        *["--report", out] * report,
+    ]
+    with subprocess.Popen([sys.executable, "-m", "wattleft_tools", *words], stderr=subprocess.PIPE) as process:
+        while process.poll() is None and not any(path.stat().st_size > 1000 for path in out.iterdir()):
+            time.sleep(0.01)
+        process.send_signal(signal.SIGINT)
+        try:
+            assert process.communicate(timeout=2)[1] == b""  # a child that lived on would hold the pipe open
+        finally:
+            process.kill()
+    assert process.returncode == 130 and not any(out.iterdir())
+
+
 def edited_profile(**changes):
     return json.dumps(json.loads((BUILT_IN / "lg_m50.json").read_text()) | changes)
 
@@ -105,6 +165,7 @@ def edited_profile(**changes):
         ([RECORDING, "--series", "0"], None, "--series"),
         ([RECORDING, "--parallel", "9000"], None, "parallel"),
         ([RECORDING, "--on", "nowhere"], None, "--on"),
+        ([RECORDING, "--on", "native", "--estimator", "charge-counter"], None, "only the gauge"),
         ([RECORDING, "--colour"], None, "--colour"),
         ([RECORDING, "--max-error", "soc=1"], None, "--max-error"),
         ([RECORDING, "--report", "no/folder.html"], None, "folder"),
