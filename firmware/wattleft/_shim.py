@@ -41,7 +41,7 @@ def fast(function: "_T") -> "_T":
 
 
 def busy(function: "_T") -> "_T":
-    """The build puts all that it calls in its place, but for other busy functions. That costs RAM, and saves calls."""
+    """The build spends RAM on this one. In machine code it inlines all that it calls, but for other busy functions."""
     return function
 
 

@@ -9,6 +9,8 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -49,6 +51,15 @@ def test_every_command_option_and_link_in_the_manual_exists():
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     assert checked > 5
+
+
+def test_how_it_works_leads_to_classes_and_methods_that_exist():
+    links = re.findall(
+        r"\[`([A-Z][\w.]+)`\]\(\.\./firmware/([\w/]+)\.py\)", (ROOT / "docs/how-it-works.md").read_text()
+    )
+    assert len(links) > 25
+    for name, path in links:
+        assert attrgetter(name)(import_module(path.replace("/", ".")))
 
 
 def test_the_manual_draws_every_state_and_lists_every_setting():

@@ -7,6 +7,7 @@ does not reach the limit. A `sign` is 1 for charge and -1 for discharge; rates h
 """
 
 from wattleft._shim import TYPE_CHECKING, busy, const, integers, part
+from wattleft.gauge._bracket import Bracket
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import approach, clamp, scaled, times
 from wattleft.gauge._meter import fine_rate
@@ -28,7 +29,7 @@ _LEAST_DOUBT = const(655)  # 1 % of SOC
 _MOST_DOUBT = const(3932)  # 6 %: past this, the measured voltage guards the limits alone
 _TRAVEL = const(1165)  # in a second: 64 / 3600
 _CLOSE = const(8)  # 0.5 mV
-_TRIES = const(12)
+_TRIES = const(20)  # mostly two are enough
 
 # Margins of voltage, which are otherwise three times the fit's error
 _LEAST_DISCHARGE_MARGIN = const(320)  # 20 mV
@@ -48,12 +49,13 @@ class Hold:
         self.change: Volts = 0  # of a cell's voltage, by the end
         self.travel = 0  # Q16 of the SOC that a rate moves in T
         self.caution = 0  # halvings of the SOC that is set aside for a current beyond those tested
-        # By the end, the model's two sums are these lines in the current. The paper's V' and R' are the drop's.
+        # By the end, drop = drop_left + resistance I, and the shift likewise. These are the paper's V' and R'.
         self.drop_left: Volts = 0  # of the present load
-        self.resistance = 0  # in 4 Volts at 1C
+        self.resistance = 0  # in 1/4 mV at 1C
         self.shift_left: Soc = 0
         self.diffusion = 0
         self._shares = integers(BRANCHES)  # Q14 of 1 - exp(-T / tau), for each branch
+        self._bracket = Bracket()
 
     def set_time(self, seconds: int, caution: int) -> None:
         self.travel, self.caution = _TRAVEL * seconds, caution
@@ -78,33 +80,32 @@ class Hold:
     def search(self, outlook: "Outlook", sign: int, room: Volts, most: Rate) -> None:
         """Find the most that moves the voltage by no more than `room`, starting from the last answer.
 
-        A step by R' alone goes past the answer, since all else in the model adds to the change. From there it closes
-        in by false position (its Illinois variant).
+        A step by R' alone goes past the answer, since all else in the model adds to the change. That brackets it.
         """
-        guess = min(self.rate, most)
-        safe = unsafe = over = kept = 0
-        spare, under = room, -1
-        for _ in range(_TRIES):
-            left = room - outlook.change(self, guess, sign) * sign
+        bracket, guess = self._bracket, min(self.rate, most)
+        bracket.clear()
+        self.change = 0
+        for tries in range(_TRIES):
+            change = outlook.change(self, guess, sign)
+            left = room - change * sign
             if left >= 0 or guess == 0:
-                safe, spare, under = guess, left, left
+                bracket.note_safe(guess, left)
+                self.change = change
                 if left <= _CLOSE or guess == most:
                     break
-                if kept > 0:
-                    over = over + 1 >> 1
-                kept = 1
             else:
-                unsafe, over = guess, -left
-                if kept < 0 and under > 0:
-                    under = under + 1 >> 1
-                kept = -1
-            if under < 0 or not unsafe:
-                guess = clamp(guess + (left << 8) // (self.resistance * outlook.growth + 1024 >> 10) + kept, 0, most)
-            elif unsafe - safe > 1:
-                guess = safe + 1 + ((under << 10) // (under + over) * (unsafe - safe - 1) >> 10)
-            else:
+                bracket.note_unsafe(guess, -left)
+            width = bracket.width
+            if width == 1:
                 break
-        self.rate, self.change = safe, (room - spare) * sign
+            if width:
+                guess = bracket.between()
+            elif tries:  # the model has flattened out, far past the end of the range
+                guess = most if left > 0 else 0
+            else:
+                resistance = (self.resistance * outlook.resistance_ratio >> 10) + 1
+                guess = clamp(guess + (left << 8) // resistance + (left > 0), 0, most)
+        self.rate = bracket.safe
 
     def forbid(self) -> None:
         self.rate = self.change = 0
@@ -118,15 +119,15 @@ class Outlook:
         self._polarisation = polarisation
         self._tested: Rate = cell._TESTED_RATE  # the highest in the profile's recordings
         self.circuit = Circuit(tables)
-        self.growth: Q10 = 0  # of the resistance
+        self.resistance_ratio: Q10 = 0
         self._soc: Soc = 0
         self._now: Volts = 0
 
-    def take(self, soc: Soc, temperature_dc: int, growth: Q10) -> None:
-        self._soc, self.growth = soc, growth
+    def take(self, soc: Soc, temperature_dc: int, resistance_ratio: Q10) -> None:
+        self._soc, self.resistance_ratio = soc, resistance_ratio
         if not self.circuit.is_near(soc, temperature_dc):
             self.circuit.look_up(soc, temperature_dc)
-        self._now = self.circuit.voltage(self._polarisation.load, soc, growth)
+        self._now = self.circuit.voltage(self._polarisation.load, soc, resistance_ratio)
 
     def change(self, hold: Hold, size: Rate, sign: int) -> Volts:
         """Of the voltage, from now to the end of a hold at this current."""
@@ -136,12 +137,12 @@ class Outlook:
         if size > self._tested:  # past what the fit saw, the knee is taken to be nearer
             moved += (size - self._tested >> hold.caution) * sign
         drop, shift = hold.drop_left + (rate * hold.resistance >> 8), hold.shift_left + (rate * hold.diffusion >> 9)
-        then = self.circuit.from_sums(rate, drop, shift, self._soc + moved, self.growth) + self.circuit.by_side(side)
-        return then - self._now
+        then = self.circuit.from_sums(rate, drop, shift, self._soc + moved, self.resistance_ratio)
+        return then + self.circuit.by_side(side) - self._now
 
     def in_rest(self, hold: Hold) -> Volts:
         """The same with no current."""
-        then = self.circuit.at_surface(hold.drop_left, hold.shift_left, self._soc, self.growth)
+        then = self.circuit.at_surface(hold.drop_left, hold.shift_left, self._soc, self.resistance_ratio)
         return then + self.circuit.by_side(self._polarisation.load.side) - self._now
 
 
@@ -177,10 +178,10 @@ class Direction:
         return self._holds[1]
 
     @busy
-    def update(self, soc: Soc, growth: Q10, room_mv: int, dt_ms: int) -> None:
+    def update(self, soc: Soc, resistance_ratio: Q10, room_mv: int, dt_ms: int) -> None:
         """`room_mv` is what the measured voltages leave, to the end of the cell's range."""
         sign, outlook, temperature_dc = self._sign, self._outlook, self._readings.temperature_dc
-        outlook.take(soc, temperature_dc, growth)
+        outlook.take(soc, temperature_dc, resistance_ratio)
         for hold in self._holds:
             hold.prepare(outlook.circuit, self._polarisation.load)
         room = (room_mv << 4) - self._margin
@@ -226,12 +227,12 @@ class Limiter:
 
     def update(self, pack: Pack, dt_ms: int) -> None:
         ratings, readings = self._ratings, self._readings
-        growth = pack.worst_resistance + (pack.worst_resistance * self._error_share >> 10)
+        resistance_ratio = pack.worst_resistance + (pack.worst_resistance * self._error_share >> 10)
         soc = pack.weakest_soc - _doubt(pack.weakest)
-        self.discharge.update(soc, growth, readings.lowest_mv - ratings.v_min_mv, dt_ms)
+        self.discharge.update(soc, resistance_ratio, readings.lowest_mv - ratings.v_min_mv, dt_ms)
         if pack.fullest_soc > _HALF_SOC:  # below half, the emptiest cell has the most resistance either way
             soc = pack.fullest_soc + _doubt(pack.fullest)
-        self.charge.update(soc, growth, ratings.v_max_mv - readings.highest_mv, dt_ms)
+        self.charge.update(soc, resistance_ratio, ratings.v_max_mv - readings.highest_mv, dt_ms)
 
     def forbid(self) -> None:
         self.discharge.forbid()

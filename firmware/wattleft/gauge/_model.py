@@ -89,24 +89,24 @@ class Circuit:
         return abs(soc - self._soc) <= _NEAR_SOC and abs(temperature_dc - self._temperature_dc) <= _NEAR_DC
 
     @busy
-    def voltage(self, load: Load, soc: Soc, growth: Q10) -> Volts:
-        """At the terminals. `growth` is r, and under 16."""
+    def voltage(self, load: Load, soc: Soc, resistance_ratio: Q10) -> Volts:
+        """At the terminals. `resistance_ratio` is r, and under 16."""
         drop = shift = 0
         for branch in range(BRANCHES):
             drop += load.rates[branch] * self.resistance(branch) >> 10
         for branch in range(LAG_16_S, BRANCHES):
             shift += load.rates[branch] * self.diffusions[branch] >> 9
-        return self.from_sums(load.rates[NOW], drop, shift, soc, growth) + self.by_side(load.side)
+        return self.from_sums(load.rates[NOW], drop, shift, soc, resistance_ratio) + self.by_side(load.side)
 
-    def from_sums(self, rate: Rate, drop: Volts, shift: Soc, soc: Soc, growth: Q10) -> Volts:
+    def from_sums(self, rate: Rate, drop: Volts, shift: Soc, soc: Soc, resistance_ratio: Q10) -> Volts:
         """The voltage without the hysteresis, where `drop` is R0 I + sum(Rk Ik) and `shift` is sum(Dk Ik)."""
-        return self.at_surface(drop + self._tables.bend(rate * self.transfer >> 10), shift, soc, growth)
+        return self.at_surface(drop + self._tables.bend(rate * self.transfer >> 10), shift, soc, resistance_ratio)
 
-    def at_surface(self, drop: Volts, shift: Soc, soc: Soc, growth: Q10) -> Volts:
+    def at_surface(self, drop: Volts, shift: Soc, soc: Soc, resistance_ratio: Q10) -> Volts:
         """OCV(SOC + r shift) + r drop"""
         self.drop = drop = clamp(drop, -_MOST, _MOST)
         self.shift = shift = clamp(shift, -_MOST, _MOST)
-        return self._tables.ocv(soc + (shift * growth >> 10)) + (drop * growth >> 10)
+        return self._tables.ocv(soc + (shift * resistance_ratio >> 10)) + (drop * resistance_ratio >> 10)
 
     def by_side(self, side: Q10) -> Volts:
         return side * self.hysteresis >> 10

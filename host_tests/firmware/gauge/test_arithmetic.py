@@ -133,6 +133,31 @@ def test_the_limiter_equals_knaps_equations(charge, before_a, rated_a):
         assert found_w == pytest.approx((v_prime + sign * r_prime * amps) * amps, rel=0.003)
 
 
+@pytest.mark.parametrize("temperature_dc", [-200, 100, 250])
+def test_the_search_ends_at_the_limit_whatever_its_last_answer_was(temperature_dc):
+    gauge, chance = Gauge(cell_module(load_profile(NCA))), random.Random(3)
+    for _ in range(1500):
+        gauge.step(array("i", [chance.randint(2900, 4150)]), chance.randint(-6000, 3000), temperature_dc, 2_000_000)
+        way = chance.choice([gauge._chain.limiter.charge, gauge._chain.limiter.discharge])
+        hold, room, most = chance.choice([way.peak, way.held]), chance.randint(-500, 12_000), chance.randint(1, 8000)
+        hold.rate = chance.choice([0, most, chance.randint(0, 30_000)])
+        hold.search(way._outlook, way._sign, room, most)
+        left, further = (
+            room - way._outlook.change(hold, rate, way._sign) * way._sign for rate in (hold.rate, hold.rate + 1)
+        )
+        assert hold.rate == 0 or left >= 0
+        assert hold.rate == most or left <= 8 or further < 0
+
+
+@pytest.mark.parametrize("dt_ms", [100, 250, 990, 1000])
+def test_one_cell_in_16_is_corrected_each_second_however_short_the_steps(dt_ms):
+    gauge, turns = Gauge(cell_module(linear_profile()), 16), 0
+    for _ in range(200_000 // dt_ms):
+        gauge.step(array("i", [3600] * 16), 0, 250, dt_ms)
+        turns += sum(cell.waited_ms == 0 for cell in gauge._chain.pack.cells)
+    assert turns == pytest.approx(16 + 200, rel=0.12)  # the first step places them all
+
+
 @pytest.mark.parametrize("rate", [-2.5, -1, 0.02, 2])
 def test_the_integer_model_gives_the_profiles_voltage(rate):
     profile = load_profile(NCA)
