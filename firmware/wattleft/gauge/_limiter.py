@@ -29,7 +29,8 @@ _LEAST_DOUBT = const(655)  # 1 % of SOC
 _MOST_DOUBT = const(3932)  # 6 %: past this, the measured voltage guards the limits alone
 _TRAVEL = const(1165)  # in a second: 64 / 3600
 _CLOSE = const(8)  # 0.5 mV
-_TRIES = const(20)  # mostly two are enough
+_QUICK_TRIES = const(6)  # mostly two are enough; across a sharp knee, halving is surer
+_TRIES = const(_QUICK_TRIES + 16)
 
 # Margins of voltage, which are otherwise three times the fit's error
 _LEAST_DISCHARGE_MARGIN = const(320)  # 20 mV
@@ -99,7 +100,7 @@ class Hold:
             if width == 1:
                 break
             if width:
-                guess = bracket.between()
+                guess = bracket.between() if tries < _QUICK_TRIES else bracket.safe + (width >> 1)
             elif tries:  # the model has flattened out, far past the end of the range
                 guess = most if left > 0 else 0
             else:
