@@ -1,13 +1,15 @@
 """Output that appears whole or not at all."""
 
 import os
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wattleft_tools.errors import UserError
 
-_DRAFTS: set[Path] = set()  # those being written
+_DRAFTS: set[Path] = set()  # those being written, and scratch folders
 
 
 def check_writable(target: Path, *sources: Path) -> None:
@@ -42,8 +44,18 @@ def replacing(target: Path) -> Iterator[Path]:
         _DRAFTS.discard(draft)
 
 
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="wattleft-") as name:
+        _DRAFTS.add(Path(name))
+        try:
+            yield Path(name)
+        finally:
+            _DRAFTS.discard(Path(name))
+
+
 def discard_drafts() -> None:
     """For a process that is about to end without unwinding its threads."""
     for draft in list(_DRAFTS):
         with suppress(OSError):
-            draft.unlink()
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()

@@ -2,8 +2,8 @@
 
 import re
 import subprocess
-import tempfile
-from pathlib import Path
+
+from wattleft_tools.files import scratch_folder
 
 _VIPER = re.compile(r"^[ \t]*@micropython\.viper$", re.MULTILINE)
 
@@ -25,8 +25,8 @@ def to_mpy(name: str, source: str, arch: str | None) -> bytes | None:
     options = [f"-march={arch}"] if arch else []
     if name.startswith("wattleft/"):  # linking has moved its lines, so their numbers are not worth their RAM
         options.append("-O3")
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "module.py")
+    with scratch_folder() as scratch:
+        path = scratch / "module.py"
         path.write_text(source if arch else without_viper(source), encoding="utf-8")
         compiler = mpy_cross.run(*options, "-s", name, path, stderr=subprocess.DEVNULL)
         return None if compiler.wait() else path.with_suffix(".mpy").read_bytes()

@@ -1,12 +1,11 @@
 """Run code beside the firmware on CPython, MicroPython, wasm32 or a board, all in the same way."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from wattleft_tools.errors import UserError
+from wattleft_tools.files import scratch_folder
 from wattleft_tools.runtimes import local
 from wattleft_tools.runtimes.runtime import Runtime, ScriptError
 from wattleft_tools.runtimes.staging import Files, stage
@@ -26,8 +25,7 @@ def open_runtime(
     plain source. `viper=False` keeps to bytecode, as a runtime with no native emitter does anyway.
     `ulab` chooses the wasm32 build that has it.
     """
-    with tempfile.TemporaryDirectory(prefix="wattleft-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         runtime: Runtime
         if on == "cpython":
             runtime = local.cpython(folder)
