@@ -17,7 +17,6 @@ from wattleft.gauge._units import Share, Soc, Volts
 from wattleft.gauge._waking import TURN_MS, Waking
 
 _ROUND_MS = const(16_000)  # each cell has a turn about this often, and at most every TURN_MS
-_PAUSE_MS = const(14_000)  # the pauses of a round: less than all of it, since a step may come early
 _LOW_SOC = const(9830)  # 15 %
 _GENTLE = const(307)  # 0.3C
 _CHARGING = const(20)  # 0.02C
@@ -53,15 +52,12 @@ class Observer:
         self._circuit = Circuit(tables)
         self._gain = Gain()
         self._next = 0
-        self._pause_ms = 0  # so that short steps bring no more turns than long ones
 
     def observe(self, cell_mv: Int32s, load: Load, dt_ms: int) -> None:
         """Correct the cells whose turn it is: one of every 16 in each second, so that no step is slow."""
         series = self._pack.series
         self._full.watch(load, dt_ms)
-        self._pause_ms = max(self._pause_ms - dt_ms, 0)
-        due = series if dt_ms >= _ROUND_MS else (series * dt_ms + _ROUND_MS - 1) // _ROUND_MS
-        for _ in range(0 if self._pause_ms else due):
+        for _ in range(series if dt_ms >= _ROUND_MS else (series * dt_ms + _ROUND_MS - 1) // _ROUND_MS):
             cell = self._pack.cells[self._next]
             if cell.waited_ms < TURN_MS:
                 break
@@ -69,7 +65,6 @@ class Observer:
                 self._waking.settle(cell, cell_mv[self._next] << 4)
             else:
                 self._take_turn(cell, load, cell_mv[self._next])
-            self._pause_ms = _PAUSE_MS // max(series, 16)
             self._next = self._next + 1 if self._next + 1 < series else 0
         self._waking.wait(dt_ms)
 

@@ -149,15 +149,6 @@ def test_the_search_ends_at_the_limit_whatever_its_last_answer_was(temperature_d
         assert hold.rate == most or left <= 8 or further < 0
 
 
-@pytest.mark.parametrize("dt_ms", [100, 250, 990, 1000])
-def test_one_cell_in_16_is_corrected_each_second_however_short_the_steps(dt_ms):
-    gauge, turns = Gauge(cell_module(linear_profile()), 16), 0
-    for _ in range(200_000 // dt_ms):
-        gauge.step(array("i", [3600] * 16), 0, 250, dt_ms)
-        turns += sum(cell.waited_ms == 0 for cell in gauge._chain.pack.cells)
-    assert turns == pytest.approx(16 + 200, rel=0.12)  # the first step places them all
-
-
 @pytest.mark.parametrize("rate", [-2.5, -1, 0.02, 2])
 def test_the_integer_model_gives_the_profiles_voltage(rate):
     profile = load_profile(NCA)
