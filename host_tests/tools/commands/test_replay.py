@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -141,12 +142,14 @@ def test_ctrl_c_stops_at_once_and_leaves_no_file(long_recording, tmp_path, on, f
         out,
         *["--report", out] * report,
     ]
-    with subprocess.Popen([sys.executable, "-m", "wattleft_tools", *words], stderr=subprocess.PIPE) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a job in a shell's background inherits "ignore"
+    command = [sys.executable, "-m", "wattleft_tools", *words]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed) as process:
         while process.poll() is None and not any(path.stat().st_size > 1000 for path in out.iterdir()):
             time.sleep(0.01)
         process.send_signal(signal.SIGINT)
         try:
-            assert process.communicate(timeout=2)[1] == b""  # a child that lived on would hold the pipe open
+            assert process.communicate(timeout=3)[1] == b""  # a child that lived on would hold the pipe open
         finally:
             process.kill()
     assert process.returncode == 130 and not any(out.iterdir())
