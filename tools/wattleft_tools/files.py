@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -42,6 +42,14 @@ def replacing(target: Path) -> Iterator[Path]:
     finally:
         draft.unlink(missing_ok=True)
         _DRAFTS.discard(draft)
+
+
+def write_all(folder: Path, files: Mapping[str, bytes]) -> None:
+    """By path under `folder`, in their order, and each whole or not at all."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from wattleft_tools.compiling.linking import GAUGE_FILES, Linker
 from wattleft_tools.compiling.mpy import word_bits
+from wattleft_tools.files import write_all
 
 
 def sources_to_freeze(command: list[str], gauge_only: bool, portable: bool) -> str:
@@ -15,8 +16,6 @@ def sources_to_freeze(command: list[str], gauge_only: bool, portable: bool) -> s
     arch = None if portable else re.search(r"-march=(\w+)", " ".join(command))
     folder = tempfile.mkdtemp(prefix="wattleft-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name, source in Linker().library(word_bits(arch[1] if arch else None)).items():
-        if name in GAUGE_FILES or not gauge_only:
-            (path := Path(folder, name)).parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(source, encoding="utf-8")
+    library = Linker().library(word_bits(arch[1] if arch else None))
+    write_all(Path(folder), {name: library[name].encode() for name in (GAUGE_FILES if gauge_only else library)})
     return folder

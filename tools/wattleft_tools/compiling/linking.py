@@ -157,7 +157,7 @@ class Linker:
                         raise Untranslatable(node.path, node, f"{path_of(first)} defines {name} too. Rename one.")
                 statements.append(node)
         others = [self._mentions[module] for module in self._bodies if module not in members]
-        return Program(statements, exports.union(*others).difference(definitions.keys() - exports), word_bits)
+        return Program(statements, exports, set().union(*others), word_bits)
 
     def source(self, module: str, word_bits: int | None) -> str:
         if _home(module) == module:

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, StringConstraints, ValidationError
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.files import replacing
+from wattleft_tools.files import write_all
 
 MAIN = "main.py"
 _INDEX = "build.json"
@@ -76,10 +76,7 @@ def save(bundle: Bundle, folder: Path) -> None:
         summary=list(bundle.summary),
         sha256={name: digest(content) for name, content in bundle.files.items()},
     )
-    for name, content in {_INDEX: index.model_dump_json(indent=1).encode() + b"\n", **bundle.files}.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / name) as draft:
-            draft.write_bytes(content)
+    write_all(folder, {_INDEX: index.model_dump_json(indent=1).encode() + b"\n", **bundle.files})
 
 
 def load(folder: Path) -> Bundle:

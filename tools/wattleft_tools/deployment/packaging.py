@@ -9,7 +9,7 @@ from wattleft_tools.compiling.linking import GAUGE_FILES
 from wattleft_tools.compiling.mpy import word_bits
 from wattleft_tools.deployment.building import ARCHITECTURES, compile_with_library
 from wattleft_tools.errors import UserError
-from wattleft_tools.files import replacing
+from wattleft_tools.files import write_all
 
 INDEX = "package.json"
 PORTABLE = "portable"
@@ -33,8 +33,5 @@ def write_package(folder: Path, arch: str, gauge_only: bool) -> int:
     library = linked_library(word_bits(target))
     files = compile_with_library({name: library[name] for name in (GAUGE_FILES if gauge_only else library)}, target)
     index = {"version": version("wattleft"), "urls": [[name, name] for name in files]}
-    for name, content in {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files}.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / name) as draft:
-            draft.write_bytes(content)
+    write_all(folder, {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files})
     return sum(map(len, files.values()))

@@ -1,6 +1,7 @@
 """Step the gauge as this computer's machine code, made from the same source as a board's."""
 
 import ast
+import functools
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -38,16 +39,21 @@ def _compile() -> bytes:
     return host_code.compiled(Linker().program(_GAUGE, None).for_host(driver))
 
 
+@functools.cache
+def _translated_class() -> Any:
+    module: dict[str, Any] = {}
+    exec(cached("portable gauge", lambda: Linker().source(_GAUGE, None).encode()), module)
+    return module["Gauge"]
+
+
 class NativeGauge:
     """The translated gauge sets its words up in Python. From then on only machine code touches them."""
 
     description = "this computer, as machine code"
 
     def __init__(self, profile: Profile, series: int, parallel: int, soc_bp: int | None) -> None:
-        module: dict[str, Any] = {}
-        exec(cached("portable gauge", lambda: Linker().source(_GAUGE, None).encode()), module)
         try:
-            gauge = module["Gauge"](cell_module(profile), series, parallel, soc_bp)
+            gauge = _translated_class()(cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
         self._words = np.array([0, *gauge._words], np.int32)  # the first is set by a division by zero

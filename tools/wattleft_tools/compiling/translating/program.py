@@ -35,15 +35,18 @@ _SMALL_IN_BYTECODE = 16
 
 
 class Program:
-    """`statements` have their constants folded. `exports` are the names, of attributes too, that other modules use.
+    """`statements` have their constants folded. `exports` are the names that other modules take from it.
 
+    `mentioned` are the private names that other modules have in them: a method of such a name must stay a method.
     `word_bits` is 32 or 64 for viper. With None all is bytecode, which indexes a list faster than an array.
     """
 
-    def __init__(self, statements: list[ast.stmt], exports: set[str], word_bits: int | None) -> None:
+    def __init__(
+        self, statements: list[ast.stmt], exports: set[str], mentioned: set[str], word_bits: int | None
+    ) -> None:
         self.functions: dict[str, Function] = {}
         self._layout = Layout([node for node in statements if isinstance(node, ast.ClassDef)])
-        self._statements = statements = self._with_methods_lifted(statements, exports)
+        self._statements = statements = self._with_methods_lifted(statements, mentioned)
         self._word_bits = word_bits
         self._sources = {
             node.name: node for node in statements if isinstance(node, ast.FunctionDef) and marks(node) <= MARKS
@@ -67,8 +70,8 @@ class Program:
             for hot in self.reached([function.name], past_rare=False) if word_bits else []:
                 hot.is_machine_code = True
 
-    def _with_methods_lifted(self, statements: list[ast.stmt], exports: set[str]) -> list[ast.stmt]:
-        everywhere, laid_out = mentions(statements) + Counter(exports), self._layout.parts | self._layout.holders
+    def _with_methods_lifted(self, statements: list[ast.stmt], mentioned: set[str]) -> list[ast.stmt]:
+        everywhere, laid_out = mentions(statements) + Counter(mentioned), self._layout.parts | self._layout.holders
         return [
             one
             for node in statements
@@ -181,11 +184,8 @@ class Program:
             if not (inline and (callee := self.functions.get(name))):
                 return None
             is_wanted = for_busy and function.is_machine_code and callee.is_machine_code and not callee.is_busy
-            return (
-                callee
-                if (is_wanted and can_inline(callee)) or self._inlines(callee, function.is_machine_code)
-                else None
-            )
+            is_chosen = can_inline(callee) if is_wanted else self._inlines(callee, function.is_machine_code)
+            return callee if is_chosen else None
 
         simple = copy.copy(function)
         simple.body = Inliner(function, chosen).run()
