@@ -104,7 +104,7 @@ class Telemetry:
         self._stream, self._outlet = sys.stdout.buffer if stream is None else stream, Outlet()
         self._uptime_s = self._uptime_ms = 0
         self._line: _Line | None = None
-        self._has_words = False  # the cells' voltages are as machine code reads them
+        self._words_mv: array | None = None  # the cells' voltages, if they are an array that machine code can read
         self._state_line = _Line(b"#WS1", _STATE_WIDTHS, b":") if states or (states is stream is None) else None
         self._state_ms = _STATE_EVERY_MS
 
@@ -113,7 +113,8 @@ class Telemetry:
         cell_mv, gauge = status.cell_mv, status.gauge
         if not self._line:
             self._line = _Line(b"$WL1", _WIDTHS + _CELL_WIDTH * len(cell_mv), b"*")
-            self._has_words = isinstance(cell_mv, array) and len(bytes(cell_mv)) == 4 * len(cell_mv)
+            if isinstance(cell_mv, array) and len(bytes(cell_mv)) == 4 * len(cell_mv):
+                self._words_mv = cell_mv
         if self._state_line and status.state is not None:
             self._report_state(self._state_line, status, status.state)
         elapsed_ms = self._uptime_ms + status.dt_ms
@@ -149,7 +150,11 @@ class Telemetry:
         values[19] = gauge.time_to_full_s
         values[20] = status.charge_limit_ma if status.charge_on else 0
         values[21] = status.discharge_limit_ma if status.discharge_on else 0
-        _add_cells(values, cell_mv if self._has_words else array("i", list(cell_mv)), len(values) - _FIELDS)
+        if cell_mv is self._words_mv:
+            _add_cells(values, cell_mv, len(values) - _FIELDS)
+        else:
+            for cell in range(len(cell_mv)):
+                values[_FIELDS + cell] = cell_mv[cell]
 
         self._send(self._line)
 

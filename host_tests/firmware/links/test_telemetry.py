@@ -70,17 +70,21 @@ def test_a_figure_too_long_saturates_and_a_short_one_leaves_no_digits_behind():
 
 
 @pytest.mark.parametrize("voltages", ["[3324, 3301]", "array('h', [3324, 3301])", "array('i', [3324, 3301])"])
-def test_machine_code_takes_the_voltages_in_any_sequence(voltages):
+def test_machine_code_takes_the_voltages_in_any_sequence_without_allocating(voltages):
     script = f"""
-import known
+import known, micropython
 from array import array
 from wattleft.links.telemetry import Telemetry
 status = known.captured_status()
 status.cell_mv = {voltages}
-Telemetry().report(status)
+link = Telemetry()
+link.report(status)
+micropython.heap_lock()
+link.report(status)
+micropython.heap_unlock()
 """
-    line = run_script(script, "micropython", {"known.py": Path(links.__file__)}, compiled=True)
-    assert parse(line.encode()).cell_mv == (3324, 3301)
+    printed = run_script(script, "micropython", {"known.py": Path(links.__file__)}, compiled=True)
+    assert [parse(line).cell_mv for line in printed.encode().splitlines()] == [(3324, 3301)] * 2
 
 
 def test_no_flipped_bit_and_no_cut_gives_a_wrong_sample():
