@@ -8,7 +8,7 @@ from array import array
 
 from wattleft._shim import TYPE_CHECKING
 from wattleft.gauge._model import NOW, Circuit
-from wattleft.gauge._readings import GAP_MS, Ratings, Readings, check_pack
+from wattleft.gauge._readings import GAP_MS, Ratings, Readings, check_pack, check_series
 from wattleft.gauge._tables import Tables
 
 if TYPE_CHECKING:
@@ -37,8 +37,7 @@ class Estimator:
         self._readings = Readings(self._ratings)
 
     def step(self, cell_mv: array, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
-        if len(cell_mv) != self._series:
-            raise ValueError("cell_mv must hold one voltage for each series cell.")
+        check_series(cell_mv, self._series)
         self.faults = self._readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
         if self.faults:
             self._refuse()

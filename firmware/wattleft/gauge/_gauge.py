@@ -6,7 +6,7 @@ from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._display import UNKNOWN
 from wattleft.gauge._meter import fine_rate
-from wattleft.gauge._readings import MOST_C, check_pack, check_whole
+from wattleft.gauge._readings import MOST_C, check_pack, check_series, check_whole
 from wattleft.gauge._results import Results
 from wattleft.gauge._saved import from_bytes, to_bytes
 
@@ -41,8 +41,7 @@ class Gauge(Results):
 
         A flagged step changes no estimate. After a bad sensor reading the limits are 0.
         """
-        if len(cell_mv) != self._chain.pack.series:
-            raise ValueError("cell_mv must hold one voltage for each series cell.")
+        check_series(cell_mv, self._chain.pack.series)
         self.faults = faults = self._chain.step(cell_mv, _small(current_ma), _small(temperature_dc), _small(dt_ms))
         if not (faults or self.ready):
             self.ready = True

@@ -1,7 +1,7 @@
 """What the gauge, and every other estimator, accepts: a pack, and its readings."""
 
 from wattleft._shim import TYPE_CHECKING, Int32s, const, part
-from wattleft.gauge._tables import TABLE_WORDS
+from wattleft.gauge._tables import COLDEST_DC, TABLE_WORDS
 
 if TYPE_CHECKING:
     from typing import Any
@@ -14,7 +14,6 @@ BAD_TIME = const(8)
 GAP_MS = const(1_800_000)  # over a longer step the current is unknown
 MOST_C = const(30)
 _OVER_RANGE_MV = const(1000)
-_COLDEST_DC = const(-400)
 _HOTTEST_DC = const(850)
 _CELL_FORMAT = const(1)
 
@@ -33,6 +32,11 @@ def check_pack(cell: "Any", series: int, parallel: int, soc_bp: "int | None") ->
         raise ValueError("The pack holds more than 500 kWh, the most that the gauge supports.")
     if soc_bp is not None:
         check_whole("soc_bp", soc_bp, 0, 10_000)
+
+
+def check_series(cell_mv: Int32s, series: int) -> None:
+    if len(cell_mv) != series:
+        raise ValueError("cell_mv must hold one voltage for each series cell.")
 
 
 @part
@@ -64,7 +68,7 @@ class Readings:
         faults = 0 if dt_ms > 0 else BAD_TIME
         if not abs(current_ma) <= MOST_C * ratings.capacity_mah:
             faults |= BAD_CURRENT
-        if not _COLDEST_DC <= temperature_dc <= _HOTTEST_DC:
+        if not COLDEST_DC <= temperature_dc <= _HOTTEST_DC:
             faults |= BAD_TEMPERATURE
         lowest_mv, highest_mv, total_mv = 1 << 15, 0, 0
         for cell in range(ratings.series):

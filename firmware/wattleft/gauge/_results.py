@@ -33,9 +33,8 @@ class Results:
     def soc_bp(self) -> int:
         """Charge in the pack over what it holds when full."""
         pack = self._chain.pack
-        charge = pack.charge + (
-            (_WHOLE - self._chain.full.soc) * pack.least_capacity >> 13
-        )  # a cold charge ends at 100
+        # A cold charge stops short, and still ends at 100 %.
+        charge = pack.charge + ((_WHOLE - self._chain.full.soc) * pack.least_capacity >> 13)
         return _bp(ratio(charge, max(charge + pack.room, 1)) >> 12)
 
     def cell_soc_bp(self, cell: int) -> int:

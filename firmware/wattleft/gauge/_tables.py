@@ -25,7 +25,7 @@ _LEAST_PLACE = const(-(1 << 14) - FIRST_NODE)  # past its table the OCV goes on 
 _MOST_PLACE = const((5 << 14) - FIRST_NODE)
 LOWEST_FOUND = const(-2048)  # -3 %
 HIGHEST_FOUND = const(66_816)  # 102 %
-_COLDEST_DC = const(-400)
+COLDEST_DC = const(-400)  # the first node of temperature
 
 
 def ocv(table: Uint16s, soc: Soc) -> Volts:
@@ -40,18 +40,6 @@ def ocv(table: Uint16s, soc: Soc) -> Volts:
     return ((table[_OCV + node + 1] - low) * (place - (node << 9)) >> 8) + low * 2
 
 
-def soc_at(table: Uint16s, volts: Volts) -> Soc:
-    """The SOC that has this OCV."""
-    low, high = LOWEST_FOUND, HIGHEST_FOUND
-    while high - low > 4:
-        middle = (low + high) >> 1
-        if ocv(table, middle) > volts:
-            high = middle
-        else:
-            low = middle
-    return low
-
-
 def _power_of_two(log: int) -> int:
     """Undoes 2048 (log2(value) + 4). Between whole powers it is a parabola, which the export allows for."""
     fraction = log & 2047
@@ -61,7 +49,7 @@ def _power_of_two(log: int) -> int:
 
 def _temperature_place(temperature_dc: int) -> int:
     """In 1/128 of a node."""
-    return clamp(temperature_dc - _COLDEST_DC, 0, (_TEMPERATURES - 1 << 7) - 1)
+    return clamp(temperature_dc - COLDEST_DC, 0, (_TEMPERATURES - 1 << 7) - 1)
 
 
 @part
@@ -73,7 +61,15 @@ class Tables:
         return ocv(self._table, soc)
 
     def soc_at(self, volts: Volts) -> Soc:
-        return soc_at(self._table, volts)
+        """The SOC that has this OCV."""
+        low, high = LOWEST_FOUND, HIGHEST_FOUND
+        while high - low > 4:
+            middle = (low + high) >> 1
+            if ocv(self._table, middle) > volts:
+                high = middle
+            else:
+                low = middle
+        return low
 
     def stored(self, soc: Soc) -> Energy:
         """The OCV's integral up to `soc`. Only differences mean anything."""
@@ -83,7 +79,7 @@ class Tables:
 
     def full_soc(self, temperature_dc: int) -> Soc:
         """Where a CC-CV charge ends. In the cold it stops short."""
-        at, warmer = _FULL_SOCS + (temperature_dc - _COLDEST_DC >> 7), temperature_dc - _COLDEST_DC & 127
+        at, warmer = _FULL_SOCS + (temperature_dc - COLDEST_DC >> 7), temperature_dc - COLDEST_DC & 127
         return (self._table[at] * (128 - warmer) + self._table[at + 1] * warmer) >> 6
 
     def bend(self, linear: Volts) -> Volts:

@@ -128,10 +128,8 @@ class Linker:
         for module, body in self._bodies.items():
             if _home(module) != home:
                 taken = [(source, name) for source, name in self._imports[module] if _home(source) == home]
-                needed = [name for source, name in taken if self._constants.value(source, name) is None]
-                exports |= (
-                    set(needed) if not taken or set(self._members(_home(module))).isdisjoint(dict(taken)) else set()
-                )
+                if taken and set(self._members(_home(module))).isdisjoint(dict(taken)):  # else it has its own copy
+                    exports |= {name for source, name in taken if self._constants.value(source, name) is None}
             elif module == home or not _is_private(module):
                 is_package = self.paths[module].endswith("__init__.py")
                 own = [one for one in body if is_package or not isinstance(one, ast.Import | ast.ImportFrom)]

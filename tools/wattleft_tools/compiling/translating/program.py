@@ -32,6 +32,7 @@ from wattleft_tools.compiling.translating.variables import forward
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
 _SMALL_IN_BYTECODE = 16
+_ENDLESS = 1 << 20
 
 
 class Program:
@@ -139,7 +140,7 @@ class Program:
             for one in calls
             if not one.keywords and not any(isinstance(argument, ast.Starred) for argument in one.args)
         )
-        self._pin(Counter(names(function.body)) - plain - Counter(names(function.body, ast.Store) * 1000))
+        self._pin((Counter(names(function.body)) - plain).keys() - set(names(function.body, ast.Store)))
 
     def reached(self, starts: list[str], past_rare: bool = True) -> list[Function]:
         """These and all that they call. Raises Untranslatable unless all are in the subset, with no recursion."""
@@ -163,7 +164,7 @@ class Program:
         if not can_inline(callee) or (in_machine_code and not callee.is_machine_code):
             return False
         if self._sites[callee.name] == 1 and not callee.is_pinned and callee.is_machine_code == in_machine_code:
-            return self._size(callee) < 1 << 20
+            return self._size(callee) < _ENDLESS
         return not callee.obstacle and self._size(callee) <= (
             _SMALL_IN_MACHINE_CODE if in_machine_code else _SMALL_IN_BYTECODE
         )
@@ -171,10 +172,10 @@ class Program:
     def _size(self, function: Function) -> int:
         """With all that is inlined in it. That of a recursive function is endless."""
         if function.name not in self._sizes:
-            self._sizes[function.name] = 1 << 20
+            self._sizes[function.name] = _ENDLESS
             callees = function.calls(self.functions)
             inlined = [
-                one for one in callees if self._size(one) >= 1 << 20 or self._inlines(one, function.is_machine_code)
+                one for one in callees if self._size(one) >= _ENDLESS or self._inlines(one, function.is_machine_code)
             ]
             self._sizes[function.name] = size(function.body) + sum(map(self._size, inlined))
         return self._sizes[function.name]
