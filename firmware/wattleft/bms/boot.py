@@ -28,11 +28,11 @@ def run(board: "Any", cell: "Any") -> None:
         wait_for_host(True)
 
 
-def clear_latch() -> str:
+def clear_latch(forget: bool = False) -> str:
     """For `wattleft clear`, while the BMS is stopped. Returns what was latched, in words."""
     import machine
 
-    return in_words(clear_saved_latch(Storage(machine)))
+    return in_words(clear_saved_latch(Storage(machine), forget))
 
 
 def _run(board: "Any", cell: "Any") -> None:

@@ -31,12 +31,12 @@ def _split(payload: bytes) -> "tuple[int, bytes]":
     return struct.unpack_from(_PAYLOAD_HEAD, payload)[1], payload[_PAYLOAD_HEAD_BYTES:]
 
 
-def clear_saved_latch(storage: "Storage") -> int:
-    """Returns the causes that were latched. Raises OSError."""
+def clear_saved_latch(storage: "Storage", forget: bool = False) -> int:
+    """Returns the causes that were latched. `forget` drops the gauge's state too. Raises OSError."""
     payload, recent = storage.load()
     word, rest = _split(payload or b"")
-    if word:
-        payload = struct.pack(_PAYLOAD_HEAD, _PAYLOAD_MARK, 0) + rest
+    if word or (forget and rest):
+        payload = struct.pack(_PAYLOAD_HEAD, _PAYLOAD_MARK, 0) + (rest[:LOG_BYTES] if forget else rest)
         storage.write_flash(payload)
         if recent:
             storage.keep(payload)

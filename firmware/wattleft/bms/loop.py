@@ -130,7 +130,7 @@ class Bms:
             gauge.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
             if self._overlay:
                 self._overlay.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
-            self._unread_ms = 0
+            self._unread_ms, status.doubts = 0, gauge.doubts
             self._set_limits()
 
     def _set_limits(self) -> None:

@@ -1,13 +1,16 @@
 """The gauge's parts, and the order in which a step passes through them."""
 
 from wattleft._shim import TYPE_CHECKING, Int32s, const, fast, part, rare
+from wattleft.gauge._audit import Audit
 from wattleft.gauge._demand import Demand
 from wattleft.gauge._display import Display
-from wattleft.gauge._energy import MaximumEnergy, ModelEnergy, SoeMap
-from wattleft.gauge._filter import OFFSET
+from wattleft.gauge._draw import Draw
+from wattleft.gauge._energy import UNTRIMMED, MaximumEnergy, ModelEnergy, SoeMap
 from wattleft.gauge._fixed import LARGE
 from wattleft.gauge._forecast import Forecast
 from wattleft.gauge._full import FullCharge
+from wattleft.gauge._idle import Idle
+from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._limiter import RECOVERY_MS, Limiter
 from wattleft.gauge._meter import Meter, Odometer, fine_rate
 from wattleft.gauge._model import LAG_2_MIN, LAG_16_S, NOW
@@ -16,12 +19,15 @@ from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import BAD_TIME, GAP_MS, Ratings, Readings
 from wattleft.gauge._tables import Tables
+from wattleft.gauge._topping import Topping
 from wattleft.gauge._units import FineCharge, FineRate
 from wattleft.gauge._waking import Waking
 from wattleft.gauge._walk import Walk, Warming
 
 if TYPE_CHECKING:
     from typing import Any
+
+    from wattleft.gauge._units import Keep
 
 _SLOW_STEP_MS = const(2048)
 _DRAWING = const(-4)  # 0.004C
@@ -40,18 +46,25 @@ class Chain:
         self.odometer = Odometer()
         self.pack = Pack(series, self.polarisation, self.odometer)
         self.full = FullCharge(tables, readings, cell.V_MAX_MV)
-        self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full)
-        self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking)
+        self.leeway = Leeway(tables, self.polarisation)
+        self.idle = Idle(tables, readings, self.polarisation, self.meter, self.pack, self.leeway)
+        self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full, self.leeway)
+        self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking, self.leeway)
         self.demand = Demand(ratings, readings)
         self._warming = Warming(cell)
         self._walk = Walk(cell, tables, ratings, readings)
         self.soe_map = SoeMap(cell)
-        self.model_energy = ModelEnergy(tables, ratings, self.pack, self._walk)
+        self.model_energy = ModelEnergy(tables, ratings, self.pack, self._walk, self.leeway)
         self.maximum_energy = MaximumEnergy(ratings, readings, self.pack, self.demand, self.soe_map, self.model_energy)
-        self.display = Display(ratings, readings, self.pack, self.full)
+        self.topping = Topping(tables, readings, self.polarisation)
+        self.display = Display(ratings, readings, self.pack, self.full, self.topping)
+        self.draw = Draw()
+        self.audit = Audit(tables, readings, self.polarisation, self.pack, self.odometer)
         self.limiter = Limiter(cell, tables, ratings, readings, self.polarisation)
-        self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.demand)
+        self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.meter, self.draw)
+        self._was_isolated = False  # in the last step
         self._has_woken = False
+        self._resumes = False  # from saved state, in the next step
         self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
         self._crumbs: FineCharge = 0  # energy is reckoned in coarser charge, and the rest waits here
 
@@ -63,57 +76,84 @@ class Chain:
             if faults != BAD_TIME:
                 self.limiter.forbid()
             return faults
-        measured = fine_rate(current_ma, self.ratings.capacity_mah)
+        is_reversed, is_first = self.audit.is_reversed, self._resumes
+        measured = fine_rate(-current_ma if is_reversed else current_ma, self.ratings.capacity_mah)
         if dt_ms > GAP_MS - self._lost_ms:
             self._wake(cell_mv, measured)
-            dt_ms = RECOVERY_MS
+            is_first = True
         else:
             self._advance(cell_mv, measured, dt_ms + self._lost_ms)
-        self.limiter.update(self.pack, dt_ms)
-        self._lost_ms = 0
+        self.limiter.update(self.pack, self.audit.doubts, RECOVERY_MS if is_first else dt_ms)
+        self._resumes, self._was_isolated = False, self.meter.isolated
+        self._lost_ms = 0 if self.audit.is_reversed == is_reversed else GAP_MS  # what was counted went the wrong way
         return 0
 
     def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> None:
         pack, load = self.pack, self.polarisation.load
         moved = self.meter.count(measured, dt_ms)
-        offset_variance = pack.cells[0].filter.variance(OFFSET)
-        self.meter.watch_idle(measured, self.readings.total_mv, pack.series, offset_variance, dt_ms)
         pack.count(moved, dt_ms)
+        if self._resumes and not self._resume(cell_mv, measured, dt_ms):
+            return
+        self.leeway.follow(moved, dt_ms)
+        self.idle.watch(measured, self.meter.withheld, dt_ms)
+        self.draw.add(measured, dt_ms)
         self.survey()
-        self._observer.observe(cell_mv, load, dt_ms)
+        self._observer.observe(cell_mv, load, dt_ms, self._resumes)
         if dt_ms > _SLOW_STEP_MS:  # otherwise the correction can wait for the next step to show
             self.survey()
         self._account(moved, dt_ms)
         self._warming.follow(load.rates[NOW], (self.readings.lowest_mv << 4) - self.tables.ocv(pack.weakest_soc), dt_ms)
         drawing = load.rates[NOW] < _DRAWING or (load.rates[LAG_16_S] < _DRAWING and load.rates[LAG_2_MIN] < _DRAWING)
-        self._walk_on(dt_ms >> 10 if drawing and dt_ms > _SLOW_STEP_MS else 1)  # about a piece a second
+        self._walk_on(max(dt_ms >> 10 if drawing else dt_ms >> 15, 1))  # about a piece a second
+        self.topping.watch(load, pack.fullest_soc, dt_ms)
         self.display.follow(moved, drawing, dt_ms)
+
+    @rare
+    def _resume(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
+        """Returns whether the step goes on as any other."""
+        if not self.waking.resume(cell_mv, dt_ms):
+            self._wake(cell_mv, measured)
+            return False
+        self.survey()
+        self.walk_all()
+        self.audit.allow_for_new_cells()
+        return True
+
+    def restore(self, recent: bool) -> None:
+        self.waking.restore(recent)
+        self._resumes = self._has_woken = recent
+        self._lost_ms = 0 if recent else GAP_MS
 
     @rare
     def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
         self._warming.start_from(0)
-        self.waking.wake(cell_mv, measured)
+        self.idle.restart()
+        self.topping.restart()
+        self.demand.close_block()
+        self.draw.forget()
+        self.waking.wake(cell_mv, measured, self._was_isolated and self.meter.isolated)
         # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
         if self._has_woken and not self.waking.settling_ms:
-            self._observer.observe(cell_mv, self.polarisation.load, GAP_MS)
+            self._observer.observe(cell_mv, self.polarisation.load, GAP_MS, True)
         self.survey()
-        if self.pack.available_soc < _NEARLY_FULL:
-            self.maximum_energy.restart()
+        self.maximum_energy.restart(self.pack.available_soc >= _NEARLY_FULL)
         self.walk_all()
         self.display.wake()
+        self.audit.wake()
         self._has_woken = True
 
     def survey(self) -> None:
-        self.pack.survey(self._walk.cutoff, self.full.soc)
+        self.pack.survey(self._walk.likely.cutoff, self.full.soc)
 
     def _account(self, moved: FineCharge, dt_ms: int) -> None:
         """Book a step's charge as cycles, as energy, and as part of the load."""
         moved += self._crumbs
         charge, self._crumbs = moved >> 12, moved & 4095
         self.odometer.add(charge)
+        self.audit.watch(charge, dt_ms)
         energy = self.maximum_energy.integrate(charge, dt_ms)
         if self.demand.gather(self.polarisation.load, charge, dt_ms):
-            self.maximum_energy.restart()
+            self.maximum_energy.restart(False)
         self.maximum_energy.follow_discharge(energy, self.full.is_reached)
 
     def _walk_on(self, pieces: int) -> None:
@@ -121,8 +161,8 @@ class Chain:
         walk, pack = self._walk, self.pack
         if not walk.is_under_way:
             self.maximum_energy.seed()
-            self.demand.refresh()
-            walk.begin(pack.weakest, pack.weakest_soc, self.polarisation.load, self.demand.expected, self._warming)
+            self.demand.expect(not walk.at_worst)
+            walk.begin(pack, self.polarisation.load, self.demand.expected, self._warming, not walk.at_worst)
             pieces -= 1
         while pieces and walk.is_under_way:
             walk.go_on()
@@ -131,8 +171,43 @@ class Chain:
     def walk_all(self) -> None:
         for _ in range(3):  # a walk that starts below the cut-off only learns that it is higher
             self._walk.abandon()
-            self._walk_on(LARGE)
+            for _walks in range(2):
+                self._walk_on(LARGE)
             self.survey()
-            if self.pack.available_soc:
+            if self.pack.weakest_soc > self._walk.worst.cutoff:
                 break
         self.maximum_energy.seed()
+
+    def keep_first(self, keep: "Keep") -> None:
+        """What every version of saved state begins with."""
+        self.full.restore(keep(self.full.soc))
+        self.maximum_energy.restore(keep(self.maximum_energy.trim))
+        self.odometer.keep(keep)
+        self.display.restore(keep(self.display.shown))
+        self.meter.restore(keep(self.meter.offset))
+        self.polarisation.keep(keep)
+
+    def keep_rest(self, keep: "Keep") -> None:
+        self._was_isolated = keep(self._was_isolated, 1) > 0
+        self.meter.keep(keep)
+        self.idle.keep(keep)
+        self.leeway.keep(keep)
+        self.full.keep(keep)
+        self.topping.keep(keep)
+        self.display.keep(keep)
+        self.draw.keep(keep)
+        self.demand.keep(keep)
+        self._warming.keep(keep)
+        self.maximum_energy.keep(keep)
+        self.audit.keep(keep)
+        self._observer.relearning.keep(keep)
+
+    def forget(self, blank: "Keep") -> None:
+        """`blank` gives 0 for every field. The next step is a waking, which finds an SOC in doubt anew."""
+        self.waking.restore(self.waking.knows_soc and not self.audit.doubts)
+        self.keep_rest(blank)
+        self.odometer.keep(blank)
+        self.meter.restore(0)
+        self.maximum_energy.restore(UNTRIMMED)
+        self.pack.forget()
+        self._lost_ms, self._resumes = GAP_MS, False

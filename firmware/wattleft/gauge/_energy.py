@@ -3,20 +3,26 @@
 from wattleft._shim import TYPE_CHECKING, const, part, rare
 from wattleft.gauge._demand import Demand
 from wattleft.gauge._fixed import ONE, clamp, ratio, scaled, times
+from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
 from wattleft.gauge._tables import Tables
-from wattleft.gauge._units import Q14, Q26, Charge, Energy
+from wattleft.gauge._units import Q14, Q26, Charge, Energy, Soc
 from wattleft.gauge._walk import Walk
 from wattleft.gauge._window import MovingWindow
 
 if TYPE_CHECKING:
     from typing import Any
 
+    from wattleft.gauge._units import Keep
+
 _UNITY = const(1 << 14)
+UNTRIMMED = const(1 << 14)
 _KNEE = const(4096)  # over this much SOC the loss averages 10/16 of its last rise
 _CUTOFF_MV = const(30)
+_SURE_ERROR = const(700)  # 1.1 % of SOC, for the errors that the filter cannot see
 _MOST_TRIM = const(1638)  # 10 %: past this, the discharge was not like the last
+_JUST_BEGUN = const(1 << 21)  # 3 % of the energy
 _TRIM_WEIGHT = const(13)  # Q4
 
 
@@ -41,14 +47,27 @@ class SoeMap:
 class ModelEnergy:
     """What the model foretells: the OCV's integral, less the loss that the walk found."""
 
-    def __init__(self, tables: Tables, ratings: Ratings, pack: Pack, walk: Walk) -> None:
-        self._tables, self._ratings, self._pack, self._walk = tables, ratings, pack, walk
+    def __init__(self, tables: Tables, ratings: Ratings, pack: Pack, walk: Walk, leeway: Leeway) -> None:
+        self._tables, self._ratings, self._pack, self._walk, self._leeway = tables, ratings, pack, walk, leeway
 
     def stored(self) -> Energy:
         return self._between(0, max(self._pack.charge, self._pack.available))
 
     def usable(self) -> Energy:
         return self._delivered(0) if self._pack.available > 0 else 0
+
+    def sure(self) -> Energy:
+        """With the worst load, and the least SOC and capacity that the evidence allows."""
+        pack, cell, worst = self._pack, self._pack.weakest, self._walk.worst
+        unsure: Soc = max(cell.deviation, self._leeway.below >> 12) + _SURE_ERROR
+        sooner: Soc = max(worst.cutoff - self._walk.likely.cutoff, 0)
+        charge = pack.available - ((unsure + sooner) * cell.capacity >> 13)
+        if charge <= 0:
+            return 0
+        lower = unsure * pack.mean_capacity >> 13  # it is the first charge that is missing, and that has most energy
+        energy = self._between(-lower, lower + charge)
+        energy -= times(charge << 4, ratio(worst.mean_loss, self._ratings.nominal_mv << 4))
+        return clamp(times(energy, cell.sure_share << 15), 0, self.usable())
 
     def from_full(self) -> Energy:
         return self._delivered(self._pack.room)
@@ -66,7 +85,7 @@ class ModelEnergy:
 
     def _lost(self, charge: Charge) -> Energy:
         """The loss soars at the knee. Only the weakest cell gets there: the average one stops `short` of it."""
-        pack, walk, nominal = self._pack, self._walk, self._ratings.nominal_mv << 4
+        pack, walk, nominal = self._pack, self._walk.likely, self._ratings.nominal_mv << 4
         short = clamp(pack.mean_soc - (pack.available << 13) // pack.mean_capacity - walk.cutoff, 0, min(charge, _KNEE))
         spared = times(short * 10, ratio(walk.last_loss - walk.mean_loss, nominal)) if short else 0
         return times(charge << 4, ratio(walk.mean_loss, nominal)) - spared
@@ -82,7 +101,7 @@ class MaximumEnergy:
         self._ratings, self._readings, self._pack = ratings, readings, pack
         self._demand, self._map, self._model = demand, soe_map, model
         self._window = MovingWindow()
-        self.trim: Q14 = _UNITY  # what whole discharges delivered, over what the window said halfway through them
+        self.trim: Q14 = UNTRIMMED  # what whole discharges delivered, over what the window said halfway through them
         self._from_full = False  # this discharge began at full...
         self._drawn: Q26 = 0  # ...and has given this much
         self._foretold: Energy = 0
@@ -127,10 +146,16 @@ class MaximumEnergy:
         if span > 0 and not self._window.seen:
             self._window.set_level(scaled(self._model.from_full(), 1 << 22, span))
 
-    def restart(self) -> None:
+    def restart(self, is_full: bool) -> None:
         """What follows is another discharge."""
         self._window.restart()
-        self._from_full = False
+        self._from_full = self._from_full and is_full and self._drawn < _JUST_BEGUN
 
     def restore(self, trim: Q14) -> None:
         self.trim = trim
+
+    def keep(self, keep: "Keep") -> None:
+        self._window.keep(keep)
+        self._from_full = keep(self._from_full, 1) > 0
+        self._drawn = keep(self._drawn)
+        self._foretold = keep(self._foretold)

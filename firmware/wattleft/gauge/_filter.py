@@ -1,19 +1,23 @@
 """The observer's states for one cell, and the covariance that schedules its gain. It is a Kalman filter's.
 
-| State  | Meaning                                                       | One count |
-| SOC    |                                                               | 2^-16     |
-| FADE   | the profile's capacity over the cell's, less 1                | 2^-17     |
-| OFFSET | the change that this cell asks of the current sensor's offset | 2^-21 C   |
-| GROWTH | the resistance ratio, less 1                                  | 2^-15     |
-| ERROR  | the slowly changing error of the model                        | 1/256 mV  |
+| State   | Meaning                                                       | One count      |
+| SOC     |                                                               | 2^-16          |
+| FADE    | the profile's capacity over the cell's, less 1                | 2^-17          |
+| OFFSET  | the change that this cell asks of the current sensor's offset | 2^-21 C        |
+| GROWTH  | the cell's own resistance over the profile's, less 1          | 2^-15          |
+| ERROR   | the slowly changing error of the model                        | 1/256 mV       |
+| CONTACT | a plain resistor in series: the joints, which are not its age | 1/128 mV at 1C |
 
 States are held in Q12 counts, and the covariance in counts squared. No deviation passes 2^14 counts.
 docs/accuracy.md says how the noises were chosen.
 """
 
-from wattleft._shim import busy, const, integers, part, rare
+from wattleft._shim import TYPE_CHECKING, busy, const, integers, part, rare
 from wattleft.gauge._fixed import ONE, clamp, ratio, root, times
 from wattleft.gauge._units import FineCharge, Share
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
 
 # Saved state has them in this order.
 SOC = const(0)
@@ -21,35 +25,50 @@ FADE = const(1)
 OFFSET = const(2)
 GROWTH = const(3)
 ERROR = const(4)
-STATES = const(5)
-PAIRS = const(15)  # the covariance's lower triangle, row by row
+CONTACT = const(5)
+STATES = const(6)
+PAIRS = const(21)  # the covariance's lower triangle, row by row
 
 WIDEST = const(1 << 28)
 NARROWEST = const(256)
+_WIDEST_LINK = const(1 << 14)
+_WIDEST_SPREAD = const(9 << 26)
 
 # Variances at a first boot, which are also the most that they grow to. Capacity and resistance mostly age together.
 FADE_PRIOR = const(11_240 * 11_240)  # 8.6 %
-_GROWTH_PRIOR = const(7_864 * 7_864)  # 24 %
+GROWTH_PRIOR = const(7_864 * 7_864)  # 24 %
 _AGEING_PRIOR = const(11_240 * 6_684)  # a correlation of 0.85
 _OFFSET_PRIOR = const(6_300 * 6_300)  # 0.003C
+CONTACT_PRIOR = const(1_792 * 1_792)  # 14 mV at 1C
 # What they grow by for each capacity's worth of charge, or with time.
 _SOC_WANDER = const(164 * 164)  # 0.25 %
 _FADE_WANDER = const(1_573 * 1_573)  # 1.2 %
 _GROWTH_WANDER = const(220 * 220)  # 0.7 %
+_CONTACT_WANDER = const(256 * 256)  # 2 mV at 1C
 _OFFSET_WANDER_BITS = const(9)  # a count for each 2^9 ms: 0.0002C in a day
 _SOC_LEAK_BITS = const(12)  # 0.2 % in a day, for self-discharge and balancing
 
 _MOST_STATE = const(0x1FA00000)  # as FADE, half the capacity; as GROWTH, five times the resistance
 _LEAST_FADE = const(-70_000_000)  # 115 % of the capacity
 _LEAST_GROWTH = const(-(1 << 26))  # half the resistance
+_LEAST_CONTACT = const(-(1 << 23))  # -16 mV at 1C: the profile has the joints of its own test in it
 _LOWEST_SOC = const(-13_400_000)  # -5 %
 _HIGHEST_SOC = const(273_800_000)  # 102 %
+_STATE_BITS = const(7)  # dropped from saved state
+_VARIANCE_BITS = const(6)
 _USUAL_MISS = const(602)  # Q10 deviations. A larger miss pulls no harder: the model's errors have long tails
 
 
 def pair(row: int, column: int) -> int:
     """Where the covariance of two states is, for `row` >= `column`."""
     return (row * (row + 1) >> 1) + column
+
+
+def _bits(value: int) -> int:
+    bits = 0
+    while value >> bits:
+        bits += 4 if value >> bits + 3 else 1
+    return bits
 
 
 def _either_way(one: int, other: int) -> int:
@@ -65,17 +84,20 @@ class Gain:
         self.deviation = 0  # of the miss that the covariance and the noise foretell
 
     @busy
-    def schedule(self, estimate: "Filter", by_soc: Share, by_growth: Share, by_error: Share, noise: int) -> None:
+    def schedule(
+        self, estimate: "Filter", by_soc: Share, by_growth: Share, by_error: Share, by_contact: Share, noise: int
+    ) -> None:
         """The slopes are H: the measurement's by each state, up to a half. `noise` is its variance, to 1.5 WIDEST."""
         covariance, shares = estimate.covariance, self.shares
         for state in range(STATES):
             shares[state] = (
                 times(covariance[pair(state, SOC)], by_soc)
                 + times(covariance[_either_way(state, GROWTH)], by_growth)
-                + times(covariance[pair(ERROR, state)], by_error)
+                + times(covariance[_either_way(state, ERROR)], by_error)
+                + times(covariance[pair(CONTACT, state)], by_contact)
             )
         spread = times(shares[SOC], by_soc) + times(shares[GROWTH], by_growth) + times(shares[ERROR], by_error)
-        self.deviation = root(max(spread, 0) + noise)
+        self.deviation = root(clamp(spread + times(shares[CONTACT], by_contact), 0, _WIDEST_SPREAD) + noise)
         for state in range(STATES):
             shares[state] = ratio(shares[state], self.deviation << 14)
 
@@ -85,13 +107,31 @@ class Filter:
     def __init__(self) -> None:
         self.states = integers(STATES)
         self.covariance = integers(PAIRS)
+        self.restart()
+
+    def restart(self) -> None:
+        """As at a first boot, but for the SOC itself."""
+        for state in range(FADE, STATES):
+            self.states[state] = 0
+        for at in range(1, PAIRS):
+            self.covariance[at] = 0
         self.covariance[pair(FADE, FADE)] = FADE_PRIOR
         self.covariance[pair(OFFSET, OFFSET)] = _OFFSET_PRIOR
-        self.covariance[pair(GROWTH, GROWTH)] = _GROWTH_PRIOR
+        self.covariance[pair(GROWTH, GROWTH)] = GROWTH_PRIOR
         self.covariance[pair(GROWTH, FADE)] = _AGEING_PRIOR
+        self.covariance[pair(CONTACT, CONTACT)] = CONTACT_PRIOR
 
     def variance(self, state: int) -> int:
         return self.covariance[pair(state, state)]
+
+    def link(self, state: int, spread: int) -> int:
+        """How far a state moves with FADE, when that moves by `spread`, its deviation or more."""
+        return clamp(self.covariance[_either_way(state, FADE)] // spread, -_WIDEST_LINK, _WIDEST_LINK)
+
+    def growth_deviation(self) -> int:
+        """Were the contact known. Under a steady load only their sum is, and that sum is what limits the current."""
+        shared = min(abs(self.covariance[pair(CONTACT, GROWTH)]) // root(self.variance(CONTACT)), _WIDEST_LINK)
+        return root(self.variance(GROWTH) - shared * shared)
 
     def soc_after(self, moved: FineCharge) -> int:
         return clamp(self.states[SOC] + moved + (times(self.states[FADE], moved) >> 1), _LOWEST_SOC, _HIGHEST_SOC)
@@ -105,14 +145,16 @@ class Filter:
         self._carry(telling >> 1, drift)  # FADE has the finer count
         self.states[ERROR] = times(self.states[ERROR], keep)
         covariance = self.covariance
-        for at in range(pair(ERROR, SOC), PAIRS):
+        for state in range(STATES):
+            at = _either_way(state, ERROR)
             covariance[at] = times(covariance[at], keep)
         covariance[pair(ERROR, ERROR)] = times(self.variance(ERROR), keep)
         flow = abs(telling)
         self.widen(SOC, times(_SOC_WANDER, flow) + (time_ms >> _SOC_LEAK_BITS), WIDEST)
         self.widen(FADE, times(_FADE_WANDER, flow), FADE_PRIOR)
         self.widen(OFFSET, time_ms >> _OFFSET_WANDER_BITS, _OFFSET_PRIOR)
-        self.widen(GROWTH, times(_GROWTH_WANDER, flow), _GROWTH_PRIOR)
+        self.widen(GROWTH, times(_GROWTH_WANDER, flow), GROWTH_PRIOR)
+        self.widen(CONTACT, times(_CONTACT_WANDER, flow), CONTACT_PRIOR)
 
     def _carry(self, by_fade: Share, by_offset: Share) -> None:
         """SOC takes on the errors of the capacity and of the sensor."""
@@ -148,6 +190,7 @@ class Filter:
     def bound_ageing(self) -> None:
         self.states[FADE] = max(self.states[FADE], _LEAST_FADE)
         self.states[GROWTH] = max(self.states[GROWTH], _LEAST_GROWTH)
+        self.states[CONTACT] = max(self.states[CONTACT], _LEAST_CONTACT)
 
     def widen(self, state: int, variance: int, most: int) -> None:
         room = most - self.variance(state)
@@ -165,3 +208,17 @@ class Filter:
 
     def set_covariance(self, at: int, value: int) -> None:
         self.covariance[at] = value
+
+    def keep(self, keep: "Keep") -> None:
+        """In 60 bytes, so that 22 cells fit an ESP32's retained RAM. The SOC is the cell's to keep, and OFFSET is 0."""
+        covariance = self.covariance
+        for row in range(STATES):
+            if row not in (SOC, OFFSET):
+                self.states[row] = keep(self.states[row], 3, _STATE_BITS)
+            at = pair(row, row)
+            covariance[at] = keep(covariance[at], 3, _VARIANCE_BITS)
+        bits = [_bits(self.variance(state) + (1 << _VARIANCE_BITS >> 1) >> _VARIANCE_BITS) for state in range(STATES)]
+        for row in range(STATES):
+            for column in range(row):  # to 1 / 8000 of what it would be at a correlation of 1, or finer
+                at, shift = pair(row, column), max((bits[row] + bits[column] + 1 >> 1) + _VARIANCE_BITS - 14, 0)
+                covariance[at] = keep(clamp(covariance[at], -32_000 << shift, 32_000 << shift), 2, shift)

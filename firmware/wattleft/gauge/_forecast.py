@@ -1,17 +1,23 @@
 """What follows from the model only when it is asked for: its voltage, and the times to empty and to full."""
 
 from wattleft._shim import const, part, rare
-from wattleft.gauge._demand import Demand
+from wattleft.gauge._draw import Draw
+from wattleft.gauge._filter import OFFSET
+from wattleft.gauge._fixed import LARGE, clamp, scaled
 from wattleft.gauge._full import FullCharge
+from wattleft.gauge._meter import FINE_MS, Meter
 from wattleft.gauge._model import BRANCHES, LAG_2_MIN, LAG_16_S, NOW, Circuit
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Readings
 from wattleft.gauge._tables import Tables
-from wattleft.gauge._units import Charge, Rate, Volts
+from wattleft.gauge._units import Charge, FineRate, Rate, Volts
 
 NEVER = const(-1)
 _IDLE = const(5)  # 0.005C
+_CHARGING = const(20)  # 0.02C
+_FAINT = const(83_886)  # 0.005C
+_FINE_RATE_S = const(921_600)  # the time in which one count of FineRate moves one of Charge
 _END_OF_CHARGE = const(51)  # 0.05C
 _TAPER_SOC = const(60_000)  # 92 %
 _TOP_FROM = const(13 << 12)  # the OCV's slope in a taper is that of the top 3/16...
@@ -34,21 +40,47 @@ class Forecast:
         polarisation: Polarisation,
         pack: Pack,
         full: FullCharge,
-        demand: Demand,
+        meter: Meter,
+        draw: Draw,
     ) -> None:
         self._tables, self._readings, self._polarisation = tables, readings, polarisation
-        self._pack, self._full, self._demand = pack, full, demand
+        self._pack, self._full, self._meter, self._draw = pack, full, meter, draw
+        self._stated: FineRate = 0  # the mean load that the caller expects
         self._circuit = Circuit(tables)
 
     def voltage(self) -> Volts:
         """Of the average cell."""
-        self._circuit.look_up(self._pack.mean_soc, self._readings.temperature_dc)
-        return self._circuit.voltage(self._polarisation.load, self._pack.mean_soc, self._pack.most_resistance)
+        pack, load = self._pack, self._polarisation.load
+        self._circuit.look_up(pack.mean_soc, self._readings.temperature_dc)
+        by_contact = load.rates[NOW] * pack.weakest.contact >> 10
+        return self._circuit.voltage(load, pack.mean_soc, pack.most_resistance) + by_contact
 
     def to_empty_s(self) -> int:
-        if self._polarisation.load.rates[LAG_2_MIN] > -_IDLE and not self._demand.is_stated:
-            return NEVER
-        return _rate_seconds(max(self._pack.available, 0)) // self._demand.expected.mean
+        rate, bits = self._stated, 0
+        if not rate:
+            draw = self._draw
+            drawn, time_ms = draw.usual.drawn + draw.tick.drawn, draw.usual.time_ms + draw.tick.time_ms
+            if not time_ms or self._meter.isolated or self._polarisation.load.rates[LAG_2_MIN] > _CHARGING:
+                return NEVER
+            offset = self._known_offset()
+            rate = clamp(scaled(drawn, FINE_MS, time_ms), -LARGE, LARGE) + offset
+            if rate < -_FAINT:
+                return NEVER
+            if rate < _FAINT:  # so faint a mean needs more digits, and may be the sensor's noise
+                returned = scaled(draw.usual.returned + draw.tick.returned, FINE_MS << 6, time_ms)
+                rate, bits = scaled(drawn, FINE_MS << 6, time_ms) + (offset << 6), 6
+                if rate <= returned >> 2:
+                    return NEVER
+        return scaled(max(self._pack.available, 0) << bits, _FINE_RATE_S, rate)
+
+    def _known_offset(self) -> FineRate:
+        """A light load must not vanish into an offset that is only a guess: one within two deviations of 0."""
+        offset = self._meter.offset - self._meter.assumed
+        counts = min(abs(offset) >> 4, 1 << 14)
+        return offset if counts * counts > self._pack.cells[0].filter.variance(OFFSET) else 0
+
+    def state(self, rate: FineRate) -> None:
+        self._stated = rate
 
     def to_full_s(self) -> int:
         load, room = self._polarisation.load, self._pack.room
@@ -76,5 +108,7 @@ class Forecast:
         for branch in range(LAG_16_S, BRANCHES):
             diffusion += circuit.diffusions[branch]
         rise = max(self._tables.ocv(1 << 16) - self._tables.ocv(_TOP_FROM), 16)
-        tau_s = (circuit.transfer + circuit.resistance_from(NOW)) * _TOP_S // rise + (diffusion * 225 >> 11)
+        tau_s = max(circuit.transfer + circuit.resistance_from(NOW) + self._pack.most_contact, 0) * _TOP_S // rise + (
+            diffusion * 225 >> 11
+        )
         return min(tau_s, _LONGEST_TAU_S) * self._pack.most_resistance >> 10

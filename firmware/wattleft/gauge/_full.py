@@ -1,11 +1,14 @@
 """When the pack is full: a charger has held it at the top, and the current has tapered."""
 
-from wattleft._shim import const, part, rare
+from wattleft._shim import TYPE_CHECKING, const, part, rare
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._model import LAG_2_MIN, LAG_16_S, Load
 from wattleft.gauge._readings import Readings
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Soc
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
 
 FULL_VARIANCE = const(80 * 80)  # of an SOC that is known to be full
 TOP_SOC = const(60_948)  # 93 %
@@ -55,3 +58,7 @@ class FullCharge:
 
     def restore(self, soc: Soc) -> None:
         self.soc, self._soc_is_known = soc, True
+
+    def keep(self, keep: "Keep") -> None:
+        self._held_ms = keep(self._held_ms, 3)
+        self.is_reached = keep(self.is_reached, 1) > 0

@@ -57,14 +57,23 @@ class Gauge(Results):
         None goes back to the load seen lately. This call walks the whole model, which takes a few steps' time.
         """
         if mean_ma is None:
-            self._chain.demand.unstate()
+            self._chain.demand.state(0, 0)
+            self._chain.forecast.state(0)
         else:
             capacity_mah = self._chain.ratings.capacity_mah
             check_whole("mean_ma", mean_ma, 1, MOST_C * capacity_mah)
             peak_ma = mean_ma if peak_ma is None else peak_ma
             check_whole("peak_ma", peak_ma, mean_ma, MOST_C * capacity_mah)
+            self._chain.forecast.state(fine_rate(mean_ma, capacity_mah))
             mean, peak = fine_rate(mean_ma, capacity_mah) >> 14, fine_rate(peak_ma, capacity_mah) >> 14
             self._chain.demand.state(max(mean, _LEAST_RATE), max(peak, _LEAST_RATE))
+        if self.ready:
+            self._chain.walk_all()
+
+    def forget(self) -> None:
+        """Drop all that was learned, the doubts and the count of cycles: for new cells, or wiring that was mended."""
+        self._chain.forget(lambda *field: 0)
+        self._chain.survey()
         if self.ready:
             self._chain.walk_all()
 
@@ -83,7 +92,7 @@ class Gauge(Results):
         if self.ready:
             raise ValueError("restore must come before the first step.")
         from_bytes(self._chain, self._identity, data)
-        self._chain.waking.restore(bool(recent))
+        self._chain.restore(bool(recent))
         if not recent:
             self._chain.display.restore(UNKNOWN)
         self._chain.survey()

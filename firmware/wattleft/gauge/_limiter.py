@@ -7,6 +7,7 @@ does not reach the limit. A `sign` is 1 for charge and -1 for discharge; rates h
 """
 
 from wattleft._shim import TYPE_CHECKING, busy, const, integers, part
+from wattleft.gauge._audit import DOUBT_CAPACITY, LOST
 from wattleft.gauge._bracket import Bracket
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import approach, clamp, scaled, times
@@ -121,14 +122,16 @@ class Outlook:
         self._tested: Rate = cell._TESTED_RATE  # the highest in the profile's recordings
         self.circuit = Circuit(tables)
         self.resistance_ratio: Q10 = 0
+        self._contact: Volts = 0
         self._soc: Soc = 0
         self._now: Volts = 0
 
-    def take(self, soc: Soc, temperature_dc: int, resistance_ratio: Q10) -> None:
-        self._soc, self.resistance_ratio = soc, resistance_ratio
+    def take(self, soc: Soc, temperature_dc: int, resistance_ratio: Q10, contact: Volts) -> None:
+        load = self._polarisation.load
+        self._soc, self.resistance_ratio, self._contact = soc, resistance_ratio, contact
         if not self.circuit.is_near(soc, temperature_dc):
             self.circuit.look_up(soc, temperature_dc)
-        self._now = self.circuit.voltage(self._polarisation.load, soc, resistance_ratio)
+        self._now = self.circuit.voltage(load, soc, resistance_ratio) + (load.rates[NOW] * contact >> 10)
 
     def change(self, hold: Hold, size: Rate, sign: int) -> Volts:
         """Of the voltage, from now to the end of a hold at this current."""
@@ -139,7 +142,7 @@ class Outlook:
             moved += (size - self._tested >> hold.caution) * sign
         drop, shift = hold.drop_left + (rate * hold.resistance >> 8), hold.shift_left + (rate * hold.diffusion >> 9)
         then = self.circuit.from_sums(rate, drop, shift, self._soc + moved, self.resistance_ratio)
-        return then + self.circuit.by_side(side) - self._now
+        return then + (rate * self._contact >> 10) + self.circuit.by_side(side) - self._now
 
     def in_rest(self, hold: Hold) -> Volts:
         """The same with no current."""
@@ -179,10 +182,10 @@ class Direction:
         return self._holds[1]
 
     @busy
-    def update(self, soc: Soc, resistance_ratio: Q10, room_mv: int, dt_ms: int) -> None:
+    def update(self, soc: Soc, resistance_ratio: Q10, contact: Volts, room_mv: int, halvings: int, dt_ms: int) -> None:
         """`room_mv` is what the measured voltages leave, to the end of the cell's range."""
         sign, outlook, temperature_dc = self._sign, self._outlook, self._readings.temperature_dc
-        outlook.take(soc, temperature_dc, resistance_ratio)
+        outlook.take(soc, temperature_dc, resistance_ratio, contact)
         for hold in self._holds:
             hold.prepare(outlook.circuit, self._polarisation.load)
         room = (room_mv << 4) - self._margin
@@ -193,6 +196,8 @@ class Direction:
             most = most * max(inside_dc, 0) // _DERATE_DC
         if sign < 0:  # the last percent: 10 s may draw no more than is left
             most = min(most, 3 * max(soc, 0) + _CREEP)
+        if halvings:
+            most, room = most >> halvings, room >> halvings if room > 0 else room
         recovery = self._rating * min(dt_ms, RECOVERY_MS) // RECOVERY_MS + 1
         for hold in self._holds:
             hold.search(outlook, sign, room, min(most, hold.rate + recovery))
@@ -226,14 +231,19 @@ class Limiter:
         self.discharge = Direction(cell, tables, ratings, readings, polarisation, -1)
         self.charge = Direction(cell, tables, ratings, readings, polarisation, 1)
 
-    def update(self, pack: Pack, dt_ms: int) -> None:
+    def update(self, pack: Pack, doubts: int, dt_ms: int) -> None:
+        halvings = 2 if doubts & LOST else 1 if doubts & DOUBT_CAPACITY else 0
         ratings, readings = self._ratings, self._readings
         resistance_ratio = pack.worst_resistance + (pack.worst_resistance * self._error_share >> 10)
         soc = pack.weakest_soc - _doubt(pack.weakest)
-        self.discharge.update(soc, resistance_ratio, readings.lowest_mv - ratings.v_min_mv, dt_ms)
+        self.discharge.update(
+            soc, resistance_ratio, pack.most_contact, readings.lowest_mv - ratings.v_min_mv, halvings, dt_ms
+        )
         if pack.fullest_soc > _HALF_SOC:  # below half, the emptiest cell has the most resistance either way
             soc = pack.fullest_soc + _doubt(pack.fullest)
-        self.charge.update(soc, resistance_ratio, ratings.v_max_mv - readings.highest_mv, dt_ms)
+        self.charge.update(
+            soc, resistance_ratio, pack.most_contact, ratings.v_max_mv - readings.highest_mv, halvings, dt_ms
+        )
 
     def forbid(self) -> None:
         self.discharge.forbid()

@@ -1,19 +1,17 @@
 """From the current sensor to counted charge, less the sensor's own offset."""
 
-from wattleft._shim import const, part, rare
+from wattleft._shim import TYPE_CHECKING, const, part
 from wattleft.gauge._fixed import LARGE, ONE, clamp, times
 from wattleft.gauge._model import LAG_2_MIN, LAG_16_S
 from wattleft.gauge._polarisation import Polarisation
-from wattleft.gauge._units import Charge, FineCharge, FineRate, Volts
+from wattleft.gauge._units import Charge, FineCharge, FineRate, Share
 
-_FINE_MS = const(225_000)  # a FineRate times ms that moves one count of FineCharge
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
+
+FINE_MS = const(225_000)  # a FineRate times ms that moves one count of FineCharge
 _MOST_OFFSET = const(503_316)  # 0.03C
-
-_QUIET = const(125_829)  # 0.0075C
-_QUIET_PEAK = const(335_544)  # 0.02C
 _NOISE = const(25_166)  # 0.0015C
-_STILL_MS = const(1_800_000)
-_STILL_DRIFT = const(16)  # 1 mV
 
 
 def fine_rate(current_ma: int, capacity_mah: int) -> FineRate:
@@ -37,30 +35,29 @@ class CoulombCounter:
 
     def count(self, rate: FineRate, dt_ms: int) -> FineCharge:
         """At most the whole capacity. Rate and time are each cut in two, so that no product overflows."""
-        whole = rate // _FINE_MS
-        fraction, long_ms = rate - whole * _FINE_MS, dt_ms >> 11
+        whole = rate // FINE_MS
+        fraction, long_ms = rate - whole * FINE_MS, dt_ms >> 11
         if long_ms and abs(whole) * (dt_ms >> 3) > ONE >> 3:
             return ONE if rate > 0 else -ONE
         moved, rest = whole * dt_ms, (dt_ms & 2047) * fraction + self._remainder
         if long_ms:
-            moved += fraction * long_ms // _FINE_MS << 11
-            rest += fraction * long_ms % _FINE_MS << 11
-        self._remainder = rest % _FINE_MS
-        return clamp(moved + rest // _FINE_MS, -ONE, ONE)
+            moved += fraction * long_ms // FINE_MS << 11
+            rest += fraction * long_ms % FINE_MS << 11
+        self._remainder = rest % FINE_MS
+        return clamp(moved + rest // FINE_MS, -ONE, ONE)
 
 
 @part
 class Meter:
     def __init__(self, polarisation: Polarisation) -> None:
         self._polarisation = polarisation
-        self._counter = CoulombCounter()
+        self._counter, self._withholder = CoulombCounter(), CoulombCounter()
         self.offset: FineRate = 0  # what the sensor reads at no current
+        self.assumed: FineRate = 0  # the part of it that may yet prove to be a load
+        self.withheld: FineCharge = 0  # read in the last step, and not counted
         self.isolated = False  # the switches are open
-        self.counting = False  # not while isolated, or once an idle pack is found to draw nothing
-        self._is_still = False  # hardly any current was read and the voltage held, so nothing flows
-        self._quiet_ms = 0
-        self._mean_volts = 0  # of the quiet spell, times 256
-        self._judged_volts: Volts = 0  # when it was last looked at
+        self.is_still = False  # hardly any current was read and the voltage held, so nothing seems to flow
+        self.counting = False  # in neither of those cases
 
     def count(self, measured: FineRate, dt_ms: int) -> FineCharge:
         """Take a step at the rate that was measured, and return the charge moved."""
@@ -68,11 +65,16 @@ class Meter:
         polarisation.set_step(dt_ms)
         if self.isolated and abs(measured) < _MOST_OFFSET:
             self.offset += times(measured - self.offset, polarisation.lag(LAG_16_S).share)
+            self.assumed = 0
         rate = self.true_rate(measured)
         moved = self._counter.count(rate, dt_ms)
         polarisation.follow(rate, moved)
-        self.counting = not (self.isolated or (self._is_still and abs(polarisation.lag(LAG_2_MIN).rate) < _NOISE))
-        return moved if self.counting else 0
+        self.counting = not (self.isolated or (self.is_still and abs(polarisation.lag(LAG_2_MIN).rate) < _NOISE))
+        self.withheld = self._withholder.count(self.assumed, dt_ms) if self.assumed and not self.isolated else 0
+        if self.counting:
+            return moved
+        self.withheld += moved
+        return 0
 
     def true_rate(self, measured: FineRate) -> FineRate:
         return 0 if self.isolated else measured - self.offset
@@ -80,40 +82,27 @@ class Meter:
     def correct_offset(self, change: FineRate) -> None:
         self.offset = clamp(self.offset + change, -_MOST_OFFSET, _MOST_OFFSET)
 
+    def assume_offset(self, change: FineRate) -> None:
+        self.correct_offset(change)
+        self.assumed = clamp(self.assumed + change, -_MOST_OFFSET, _MOST_OFFSET)
+
+    def settle_offset(self, real: Share) -> None:
+        """This share of what was assumed has proved to be a load, and the rest to be offset."""
+        self.correct_offset(-times(self.assumed, real))
+        self.assumed = 0
+
     def set_isolated(self, isolated: bool) -> None:
         self.isolated = isolated
+
+    def set_still(self, is_still: bool) -> None:
+        self.is_still = is_still
 
     def restore(self, offset: FineRate) -> None:
         self.offset = offset
 
-    def restart(self, loaded: bool) -> None:
-        self._polarisation.restart(loaded)
-        self._quiet_ms, self._is_still = 0, False
-
-    def watch_idle(self, measured: FineRate, total_mv: int, series: int, offset_variance: int, dt_ms: int) -> None:
-        """If hardly any current is read and the voltage holds for 30 min, that current is offset."""
-        if abs(measured) >= _QUIET_PEAK:
-            self._quiet_ms, self._is_still = 0, False
-        elif not self._is_still:
-            self._wait_idle((total_mv << 4) // series, offset_variance, dt_ms)
-
-    @rare
-    def _wait_idle(self, volts: Volts, offset_variance: int, dt_ms: int) -> None:
-        mean = self._polarisation.lag(LAG_2_MIN)
-        if not self._quiet_ms:
-            self._mean_volts, self._judged_volts = volts << 8, volts
-        self._mean_volts += times((volts << 8) - self._mean_volts, mean.share)
-        self._quiet_ms += dt_ms
-        if self._quiet_ms < _STILL_MS:
-            return
-        drift = (self._mean_volts >> 8) - self._judged_volts
-        self._judged_volts += drift
-        self._quiet_ms = 1  # the same spell goes on
-        if abs(drift) <= _STILL_DRIFT and abs(self.offset + mean.rate) < _QUIET:
-            self._is_still = True
-            counts = min(abs(mean.rate) >> 4, 1 << 14)  # half of it, in the filter's counts
-            if counts * counts <= offset_variance:  # unless it is known better: within 2 deviations
-                self.correct_offset(mean.rate)
+    def keep(self, keep: "Keep") -> None:
+        self.assumed = keep(self.assumed, 3)
+        self.is_still = keep(self.is_still, 1) > 0
 
 
 @part
@@ -130,5 +119,6 @@ class Odometer:
         if self.cycles_centi < LARGE:
             self.cycles_centi += flowed >> 17
 
-    def restore(self, cycles_centi: int, flowed: int) -> None:
-        self.cycles_centi, self.flowed = cycles_centi, flowed
+    def keep(self, keep: "Keep") -> None:
+        self.cycles_centi = keep(self.cycles_centi)
+        self.flowed = keep(self.flowed)

@@ -1,11 +1,11 @@
 """The series cells, and what they make together."""
 
-from wattleft._shim import const, part
+from wattleft._shim import const, part, rare
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import LARGE, clamp, ratio
 from wattleft.gauge._meter import Odometer
 from wattleft.gauge._polarisation import Polarisation
-from wattleft.gauge._units import Q10, Q13, Q14, Charge, FineCharge, Soc
+from wattleft.gauge._units import Q10, Q13, Q14, Charge, FineCharge, Soc, Volts
 
 _LOWEST_SOC = const(-3277)  # -5 %
 _HIGHEST_SOC = const(66_846)  # 102 %
@@ -27,6 +27,7 @@ class Pack:
         self.least_capacity: Q13 = 0
         self.most_resistance: Q10 = 0
         self.worst_resistance: Q10 = 0  # allowing for what is not yet known of it
+        self.most_contact: Volts = 0  # at 1C
         self.cells = [Cell(polarisation, odometer) for _ in range(series)]
 
     @property
@@ -41,9 +42,22 @@ class Pack:
         for cell in self.cells:
             cell.count(moved, dt_ms)
 
+    @rare
+    def shift(self, moved: FineCharge, variance: int) -> None:
+        for cell in self.cells:
+            cell.shift(moved, variance)
+
+    @rare
+    def forget(self) -> None:
+        """What was learned of the cells' age and joints."""
+        for cell in self.cells:
+            cell.filter.restart()
+            cell.shift(0, 0)
+
     def survey(self, cutoff: Soc, full: Soc) -> None:
         charge = available = room = least_capacity = LARGE
         total_soc = total_capacity = most_resistance = worst_resistance = index = 0
+        most_contact = -LARGE
         for cell in self.cells:
             soc, capacity = clamp(cell.soc, _LOWEST_SOC, _HIGHEST_SOC), cell.capacity
             charge = min(charge, soc * capacity >> 13)
@@ -56,11 +70,12 @@ class Pack:
             least_capacity = min(least_capacity, capacity)
             most_resistance = max(most_resistance, cell.resistance)
             worst_resistance = max(worst_resistance, cell.worst_resistance)
+            most_contact = max(most_contact, cell.contact)
             total_soc += soc
             total_capacity += capacity
             index += 1  # noqa: SIM113 (`enumerate` allocates)
         self.charge, self.available, self.room = charge, available, room
         self.available_soc = ratio(available, available + room) >> 14 if available > 0 else 0
         self.mean_soc, self.mean_capacity = total_soc // self.series, total_capacity // self.series
-        self.least_capacity = least_capacity
+        self.least_capacity, self.most_contact = least_capacity, most_contact
         self.most_resistance, self.worst_resistance = most_resistance, worst_resistance

@@ -1,9 +1,12 @@
 """The past current, as the model's RC branches and its hysteresis remember it."""
 
-from wattleft._shim import const, part, rare
+from wattleft._shim import TYPE_CHECKING, const, part, rare
 from wattleft.gauge._fixed import approach, clamp, ratio, times
 from wattleft.gauge._model import BRANCHES, LAG_2_MIN, LAG_2_S, LAG_17_MIN, NOW, Load, tau_ms
 from wattleft.gauge._units import Q24, FineCharge, FineRate, Rate, Share
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
 
 SIDE_END = const(1 << 24)
 _UNSEEN_MS = const(30_000)  # a load met at boot is taken to have flowed for this long already
@@ -79,3 +82,11 @@ class Polarisation:
 
     def set_side(self, side: Q24) -> None:
         self.side = side
+        self.load.side = side >> 14
+
+    def keep(self, keep: "Keep") -> None:
+        for branch in range(LAG_2_S, BRANCHES):
+            lag = self.lag(branch)
+            lag.set_rate(keep(lag.rate))
+            self.load.rates[branch] = _rounded(lag.rate)
+        self.set_side(keep(self.side))

@@ -2,6 +2,7 @@
 
 from wattleft._shim import TYPE_CHECKING, Int32s, const, part
 from wattleft.gauge._tables import COLDEST_DC, TABLE_WORDS
+from wattleft.gauge._units import Volts
 
 if TYPE_CHECKING:
     from typing import Any
@@ -60,6 +61,7 @@ class Readings:
     def __init__(self, ratings: Ratings) -> None:
         self._ratings = ratings
         self.lowest_mv = self.highest_mv = self.total_mv = 0
+        self.mean_volts: Volts = 0
         self.temperature_dc = 250
 
     def take(self, cell_mv: Int32s, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
@@ -80,9 +82,9 @@ class Readings:
             faults |= BAD_VOLTAGE
         if not faults:
             self.lowest_mv, self.highest_mv, self.total_mv = lowest_mv, highest_mv, total_mv
-            self.temperature_dc = temperature_dc
+            self.mean_volts, self.temperature_dc = (total_mv << 4) // ratings.series, temperature_dc
         return faults
 
     @property
     def mean_mv(self) -> int:
-        return self.total_mv // self._ratings.series
+        return self.mean_volts >> 4

@@ -5,9 +5,11 @@ pass, and that take more than a few operations, are marked fast.
 """
 
 from wattleft._shim import const, fast
+from wattleft.gauge._audit import DOUBT_CAPACITY, LOST
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._fixed import clamp, ratio, times
-from wattleft.gauge._units import Energy, Soc
+from wattleft.gauge._model import AS_NEW
+from wattleft.gauge._units import Q10, Energy, Soc
 
 _WHOLE = const(1 << 16)
 _UNSEEN_ERROR = const(917)  # 1.4 points of SOC, for the errors that the filter cannot see
@@ -19,6 +21,11 @@ def _bp(soc: Soc) -> int:
 
 def _mwh(chain: Chain, energy: Energy) -> int:
     return times(chain.ratings.energy_mwh << 1, clamp(energy, 0, 1 << 21) << 7)
+
+
+def _resistance(chain: Chain) -> Q10:
+    by_contact = (chain.pack.most_contact << 6) // (3 * chain.ratings.rated_loss_mv + 1)
+    return clamp(chain.pack.most_resistance + by_contact, AS_NEW // 2, 5 * AS_NEW)
 
 
 def _soh_capacity_bp(chain: Chain) -> int:
@@ -46,8 +53,11 @@ class Results:
     @fast
     def soc_bound_bp(self) -> int:
         """The truth is within this of `soc_bp`, at least 95 % of the time."""
-        pack = self._chain.pack
-        return _bp(2 * max(pack.weakest.deviation, pack.fullest.deviation) + _UNSEEN_ERROR)
+        pack, leeway = self._chain.pack, self._chain.leeway
+        if self._chain.audit.doubts & LOST:
+            return 10_000
+        counted = 2 * max(pack.weakest.deviation, pack.fullest.deviation) + _UNSEEN_ERROR
+        return _bp(max(counted, max(leeway.below, leeway.above) >> 12))
 
     @property
     def display_bp(self) -> int:
@@ -78,6 +88,22 @@ class Results:
         return _mwh(self._chain, self._chain.model_energy.usable())
 
     @property
+    @fast
+    def energy_sure_mwh(self) -> int:
+        """What the pack delivers at least, 95 % of the time, under loads like those seen or stated."""
+        doubts = self._chain.audit.doubts
+        return (
+            0
+            if doubts & LOST
+            else _mwh(self._chain, self._chain.model_energy.sure() >> (1 if doubts & DOUBT_CAPACITY else 0))
+        )
+
+    @property
+    def doubts(self) -> int:
+        """The DOUBT_ bits: how the readings contradict the set-up."""
+        return self._chain.audit.doubts
+
+    @property
     def balance_gain_mwh(self) -> int:
         """What a perfect balance would add: the pack would then hold as much as its smallest cell."""
         pack = self._chain.pack
@@ -94,8 +120,8 @@ class Results:
 
     @property
     def resistance_bp(self) -> int:
-        """Of the worst cell, over the profile's."""
-        return self._chain.pack.most_resistance * 625 + 32 >> 6
+        """Of the worst cell and the worst joint, over the profile's."""
+        return _resistance(self._chain) * 625 + 32 >> 6
 
     @property
     def soh_capacity_bp(self) -> int:
@@ -105,7 +131,7 @@ class Results:
     def soh_energy_bp(self) -> int:
         """The energy of a C/3 discharge at 25 degC, over the new cell's."""
         ratings = self._chain.ratings
-        left_mv = max(ratings.nominal_mv - (ratings.rated_loss_mv * self._chain.pack.most_resistance >> 10), 0)
+        left_mv = max(ratings.nominal_mv - (ratings.rated_loss_mv * _resistance(self._chain) >> 10), 0)
         return _soh_capacity_bp(self._chain) * left_mv // (ratings.nominal_mv - ratings.rated_loss_mv)
 
     @property
@@ -125,7 +151,7 @@ class Results:
 
     @property
     def time_to_empty_s(self) -> int:
-        """Under the expected load; -1 unless the pack is discharging or a load was stated."""
+        """At the mean current, pauses included; -1 unless the pack is discharging or a load was stated."""
         return self._chain.forecast.to_empty_s()
 
     @property

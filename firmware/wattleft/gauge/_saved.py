@@ -1,63 +1,89 @@
-"""The gauge's saved state as bytes. docs/formats.md gives the layout."""
+"""The gauge's saved state as bytes. docs/formats.md gives the layout.
+
+Each part has one method, `keep`, that lists its fields for both directions: `self.x = keep(self.x)`.
+"""
 
 import struct
-from array import array
 from binascii import crc32
 
-from wattleft._shim import const
+from wattleft._shim import TYPE_CHECKING, const
 from wattleft.gauge._chain import Chain
-from wattleft.gauge._filter import NARROWEST, PAIRS, SOC, STATES
-from wattleft.gauge._model import BRANCHES, LAG_2_S
+from wattleft.gauge._filter import CONTACT
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
 
 _MAGIC = b"WLGS"
-_VERSION = const(1)
+_VERSION = const(2)
 _HEAD = "<4sHHII"  # magic, version, series, parallel, the cell's checksum
 _HEAD_BYTES = const(16)
-_PACK_WORDS = const(11)
+_PACK_BYTES = const(312)
+_CELL_BYTES = const(66)
+_FIRST_PACK_WORDS = const(11)  # of version 1
+_FIRST_PAIRS = const(15)
+_DAMAGED = "The saved state is damaged."
+
+
+def _keep_all(chain: Chain, keep: "Keep") -> None:
+    chain.keep_first(keep)
+    chain.keep_rest(keep)
+    for cell in chain.pack.cells:
+        cell.keep(keep)
 
 
 def to_bytes(chain: Chain, identity: tuple) -> bytes:
-    odometer, polarisation = chain.odometer, chain.polarisation
-    words = array("i", [chain.full.soc, chain.maximum_energy.trim, odometer.cycles_centi, odometer.flowed])
-    words.append(chain.display.shown)
-    words.append(chain.meter.offset)
-    for branch in range(LAG_2_S, BRANCHES):
-        words.append(polarisation.lag(branch).rate)
-    words.append(polarisation.side)
-    for cell in chain.pack.cells:
-        words.append(cell.filter.soc_after(cell.moved))
-        for state in range(SOC + 1, STATES):
-            words.append(cell.filter.states[state])
-        words.append(max(cell.filter.variance(SOC), NARROWEST))
-        for at in range(1, PAIRS):
-            words.append(cell.filter.covariance[at])
-    data = struct.pack(_HEAD, _MAGIC, _VERSION, *identity) + bytes(words)
-    return data + struct.pack("<I", crc32(data))
+    data = bytearray(struct.pack(_HEAD, _MAGIC, _VERSION, *identity))
+
+    def write(value: int, size: int = 4, shift: int = 0) -> int:
+        stored = value + (1 << shift >> 1) >> shift
+        for _ in range(size):
+            data.append(stored & 255)
+            stored >>= 8
+        return value
+
+    _keep_all(chain, write)
+    return bytes(data) + struct.pack("<I", crc32(data))
+
+
+def _reader(data: bytes) -> "Keep":
+    source = iter(data[_HEAD_BYTES:-4])
+
+    def read(_: int, size: int = 4, shift: int = 0) -> int:
+        value = 0
+        for at in range(size - 1):
+            value |= next(source) << 8 * at
+        return (((next(source) ^ 128) - 128 << 8 * size - 8) + value) << shift
+
+    return read
 
 
 def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
     """Raises ValueError, and then changes nothing."""
     if len(data) < _HEAD_BYTES + 4 or data[:4] != _MAGIC or struct.unpack("<I", data[-4:])[0] != crc32(data[:-4]):
-        raise ValueError("The saved state is damaged.")
+        raise ValueError(_DAMAGED)
     head = struct.unpack_from(_HEAD, data)
-    if head[1] != _VERSION:
-        raise ValueError("The saved state has version %d, and this firmware reads version %d." % (head[1], _VERSION))
+    if not 1 <= head[1] <= _VERSION:
+        raise ValueError("The saved state has version %d, and this firmware reads up to %d." % (head[1], _VERSION))
     if head[2:] != identity:
         raise ValueError("The saved state is from another cell profile or pack.")
-    if len(data) != _HEAD_BYTES + 4 * (_PACK_WORDS + chain.pack.series * (STATES + PAIRS)) + 4:
-        raise ValueError("The saved state is damaged.")
-    words = iter(array("i", bytes(data[_HEAD_BYTES:-4])))
-    chain.full.restore(next(words))
-    chain.maximum_energy.restore(next(words))
-    chain.odometer.restore(next(words), next(words))
-    chain.display.restore(next(words))
-    chain.meter.restore(next(words))
-    for branch in range(LAG_2_S, BRANCHES):
-        chain.polarisation.lag(branch).set_rate(next(words))
-    chain.polarisation.set_side(next(words))
+    if head[1] == 1:
+        _from_version_1(chain, data)
+    elif len(data) == _HEAD_BYTES + _PACK_BYTES + chain.pack.series * _CELL_BYTES + 4:
+        _keep_all(chain, _reader(data))
+    else:
+        raise ValueError(_DAMAGED)
     for cell in chain.pack.cells:
-        for state in range(STATES):
-            cell.filter.set_state(state, next(words))
-        for at in range(PAIRS):
-            cell.filter.set_covariance(at, next(words))
         cell.show()
+
+
+def _from_version_1(chain: Chain, data: bytes) -> None:
+    """It has no contact, and of the pack only the first words. The rest stays as at a first boot."""
+    if len(data) != _HEAD_BYTES + 4 * (_FIRST_PACK_WORDS + chain.pack.series * (CONTACT + _FIRST_PAIRS)) + 4:
+        raise ValueError(_DAMAGED)
+    read = _reader(data)
+    chain.keep_first(read)
+    for cell in chain.pack.cells:
+        for state in range(CONTACT):
+            cell.filter.set_state(state, read(0))
+        for at in range(_FIRST_PAIRS):
+            cell.filter.set_covariance(at, read(0))

@@ -3,6 +3,13 @@
 Current and charge are scaled by the profile's capacity, so one set of formats serves every size of cell.
 """
 
+from wattleft._shim import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    Keep = Callable[..., int]  # (value, size in bytes = 4, bits to drop = 0): saves it, or returns the saved one
+
 Share = int  # Q28: a fraction from -1 to 1
 Soc = int  # Q16 of one cell's own capacity
 Charge = int  # Q16 of the profile's capacity
@@ -13,6 +20,7 @@ Volts = int  # 1/16 mV
 Energy = int  # Q20 of the profile's energy, for the average cell of the pack
 
 # For other ratios
+Q8 = int
 Q10 = int
 Q13 = int
 Q14 = int

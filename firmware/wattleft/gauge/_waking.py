@@ -2,16 +2,17 @@
 
 from wattleft._shim import Int32s, const, part, rare
 from wattleft.gauge._cell import Cell
-from wattleft.gauge._filter import FADE, FADE_PRIOR, SOC, WIDEST
+from wattleft.gauge._filter import CONTACT, CONTACT_PRIOR, FADE, FADE_PRIOR, SOC, WIDEST
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._full import FULL_VARIANCE, TOP_SOC, FullCharge
+from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._meter import Meter
-from wattleft.gauge._model import AS_NEW, LAG_2_MIN, LAG_16_S, Circuit
+from wattleft.gauge._model import AS_NEW, LAG_2_MIN, LAG_16_S, NOW, Circuit
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import SIDE_END, Polarisation
 from wattleft.gauge._readings import Readings
 from wattleft.gauge._tables import HIGHEST_FOUND, LOWEST_FOUND, Tables
-from wattleft.gauge._units import FineRate, Soc, Volts
+from wattleft.gauge._units import Q10, FineRate, Soc, Volts
 
 TURN_MS = const(4096)  # the observer corrects a cell no more often than this
 
@@ -19,6 +20,8 @@ _LOADED = const(838_861)  # 0.05C
 _SETTLE_MS = const(400_000)  # after a boot under load, until the lags of the current are known
 _MEAN_MS = const(100_000)
 _BAND = const(240)  # 15 mV: how far the OCV may be from what is inferred at a boot
+_UNSEEN_BAND = const(80)  # 5 mV: for what is left of a load that was not seen
+_KEPT_BAND = const(160)  # 10 mV: a voltage this near the expected one leaves a kept SOC as sure as it was
 _NEAR_FULL = const(1114)  # 1.7 %
 _SOC_1 = const(655)
 _SOC_3 = const(2048)
@@ -31,45 +34,84 @@ _SOC_97 = const(63_570)
 _TOLD = const(3277 * 3277)  # the variance of an SOC that the caller gave: 5 %
 _SLEPT_SOC = const(655 * 655)  # 1 % each, for a time that was not seen
 _SLEPT_FADE = const(1311 * 1311)
+_SLEPT_CONTACT = const(640 * 640)  # 5 mV at 1C
 
 
 @part
 class Waking:
     def __init__(
-        self, tables: Tables, readings: Readings, polarisation: Polarisation, meter: Meter, pack: Pack, full: FullCharge
+        self,
+        tables: Tables,
+        readings: Readings,
+        polarisation: Polarisation,
+        meter: Meter,
+        pack: Pack,
+        full: FullCharge,
+        leeway: Leeway,
     ) -> None:
         self._tables, self._readings, self._polarisation = tables, readings, polarisation
-        self._meter, self._pack, self._full = meter, pack, full
+        self._meter, self._pack, self._full, self._leeway = meter, pack, full, leeway
         self._circuit = Circuit(tables)
         self.settling_ms = 0  # left, after a boot under load
-        self.knows_soc = False  # the cells have one from before this boot...
-        self._knows_lags = False  # ...and the lags of the current too
+        self.knows_soc = False  # the cells have one from before this boot
+        self._is_told = False  # by the caller, who then answers for the time before
 
     def tell(self, soc: Soc) -> None:
         """Start every cell at the SOC that the caller gave."""
         for cell in self._pack.cells:
             cell.place(soc, _TOLD)
-        self.knows_soc = True
+        self.knows_soc = self._is_told = True
 
     def restore(self, recent: bool) -> None:
-        self.knows_soc = self._knows_lags = recent
+        self.knows_soc, self._is_told = recent, False
 
-    def wake(self, cell_mv: Int32s, measured: FineRate) -> None:
-        """An SOC from before stays if the voltage allows it."""
-        if self._knows_lags:  # they are right after a quick reset, and have died away by the end of the wait
-            self._meter.count(measured, 1)
-            at_top, self.settling_ms, self._knows_lags = False, _SETTLE_MS, False
-        else:
-            at_top = self._guess_the_past(measured)
+    def wake(self, cell_mv: Int32s, measured: FineRate, was_cut_off: bool) -> None:
+        """An SOC from before stays if the voltage allows it, unless the pack was evidently in use all along."""
+        pack, leeway, polarisation = self._pack, self._leeway, self._polarisation
+        was_in_use = abs(polarisation.lag(LAG_2_MIN).rate) > _LOADED
+        at_top = self._guess_the_past(measured)
         self._full.leave()
-        for index in range(self._pack.series):
-            cell, volts = self._pack.cells[index], cell_mv[index] << 4
+        may_keep = self.knows_soc and not (was_in_use and self.settling_ms)
+        kept = self._possible_cells(cell_mv) if may_keep else 0
+        if at_top or not kept:
+            draws = self.settling_ms and polarisation.load.rates[NOW] < 0
+            polarisation.set_side(SIDE_END if at_top else -SIDE_END if draws else 0)
+        is_unseen = kept < pack.series or not (self._is_told or was_cut_off)
+        if is_unseen:
+            leeway.open()
+        for index in range(pack.series):
+            cell, volts = pack.cells[index], cell_mv[index] << 4
             cell.set_mean_ocv(0)
-            if self.knows_soc and self._is_possible(cell, volts):
-                self._keep(cell)
+            cell.filter.widen(CONTACT, _SLEPT_CONTACT, CONTACT_PRIOR)
+            if kept and self._is_possible(cell, volts):
+                self._keep(cell, volts)
             else:
                 self._place_anew(cell, volts, at_top)
-        self.knows_soc = True
+            if is_unseen:
+                self._narrow(cell, self._inferred_ocv(cell, volts, cell.soc), 1024 // (index + 1))
+        if at_top and pack.cells[0].filter.variance(SOC) <= FULL_VARIANCE:
+            leeway.close()
+        self.knows_soc, self._is_told = True, False
+
+    def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
+        """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
+        self.settling_ms = _SETTLE_MS  # the lags are right after a quick reset, and else have died away by then
+        if self._possible_cells(cell_mv) < self._pack.series:
+            return False
+        if dt_ms >= TURN_MS:  # the caller knows how long it slept
+            self.settling_ms = 0
+        return True
+
+    def _possible_cells(self, cell_mv: Int32s) -> int:
+        count = 0
+        for index in range(self._pack.series):
+            count += 1 if self._is_possible(self._pack.cells[index], cell_mv[index] << 4) else 0
+        return count
+
+    def _narrow(self, cell: Cell, rested: Volts, weight: Q10) -> None:
+        circuit = self._circuit
+        band = _UNSEEN_BAND + (abs(circuit.drop) >> 1 if self.settling_ms else 0)
+        self._leeway.narrow(circuit, cell.soc + circuit.shift, rested, band, weight)
 
     def wait(self, dt_ms: int) -> None:
         self.settling_ms = max(self.settling_ms - dt_ms, 0)
@@ -80,28 +122,29 @@ class Waking:
         waited_ms = cell.waited_ms
         cell.catch_up(self._meter.counting)
         cell.show()
+        rested = self._inferred_ocv(cell, volts, cell.soc)
         if cell.mean_ocv:
             over_ms = min(_SETTLE_MS - self.settling_ms + waited_ms, _MEAN_MS)
-            miss = self._inferred_ocv(cell, volts, cell.soc) - cell.mean_ocv
+            miss = rested - cell.mean_ocv
             cell.set_mean_ocv(cell.mean_ocv + miss * (min(waited_ms, over_ms) >> 6) // (over_ms >> 6))
             behind: Soc = self._polarisation.load.rates[LAG_2_MIN] * (over_ms >> 7) // 540  # is the mean, by now
             self._place_by(cell, cell.mean_ocv, behind)
+        if self._leeway.fresh_ms:
+            self._narrow(cell, rested, min(waited_ms >> 6, 1024) // self._pack.series)
 
     def _guess_the_past(self, measured: FineRate) -> bool:
         """Set the lags and the hysteresis. Returns whether the pack is near the top."""
         meter, circuit, load = self._meter, self._circuit, self._polarisation.load
         rate = meter.true_rate(measured)
-        meter.restart(False)
+        self._polarisation.restart(False)
         meter.count(measured, 1)
         circuit.look_up(_SOC_97, self._readings.temperature_dc)
         top = circuit.voltage(load, TOP_SOC, AS_NEW) - circuit.by_side(load.side) + circuit.hysteresis
         # So near the top, there was no room for an earlier discharge.
         at_top = rate < 6 * _LOADED and self._readings.mean_mv << 4 > max(top, self._tables.ocv(_SOC_60))
         loaded = abs(rate) > _LOADED and not at_top
-        if at_top or not self.knows_soc:
-            self._polarisation.set_side(SIDE_END if at_top else -SIDE_END if loaded and rate < 0 else 0)
         self._full.guess_soc()
-        meter.restart(loaded)
+        self._polarisation.restart(loaded)
         meter.count(measured, 1)
         self.settling_ms = _SETTLE_MS if loaded else 0
         return at_top
@@ -112,7 +155,12 @@ class Waking:
             soc = clamp(soc, _SOC_20, _SOC_75)
         circuit.look_up(soc, self._readings.temperature_dc)
         circuit.voltage(load, soc, AS_NEW)
-        return volts - (circuit.drop * cell.resistance >> 10) - circuit.by_side(load.side)
+        return (
+            volts
+            - (circuit.drop * cell.resistance >> 10)
+            - (cell.contact * load.rates[NOW] >> 10)
+            - circuit.by_side(load.side)
+        )
 
     def _is_possible(self, cell: Cell, volts: Volts) -> bool:
         circuit, tables, soc = self._circuit, self._tables, cell.soc
@@ -123,9 +171,13 @@ class Waking:
         reach = _SOC_1 + abs(circuit.shift)
         return tables.soc_at(rested - band) - reach <= soc and soc <= tables.soc_at(rested + band) + reach
 
-    def _keep(self, cell: Cell) -> None:
+    def _keep(self, cell: Cell, volts: Volts) -> None:
+        """The further its voltage is from what was expected, the more readily the observer will move it."""
         cell.catch_up(self._meter.counting)
-        cell.filter.widen(SOC, _SLEPT_SOC, WIDEST)
+        rested, tables = self._inferred_ocv(cell, volts, cell.soc), self._tables
+        soc, band = cell.soc + self._circuit.shift, _KEPT_BAND + (abs(self._circuit.drop) >> 1)
+        off = clamp(max(tables.soc_at(rested - band) - soc, soc - tables.soc_at(rested + band)), 0, _SOC_20)
+        cell.filter.widen(SOC, _SLEPT_SOC + off * off, WIDEST)
         cell.filter.widen(FADE, _SLEPT_FADE, FADE_PRIOR)
         cell.set_waited(TURN_MS)
         cell.show()

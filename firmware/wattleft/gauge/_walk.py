@@ -1,13 +1,14 @@
 """Walk the model down to the cut-off under the expected load, a piece at a time.
 
 The load's peaks set the cut-off SOC. Its typical currents set the voltage lost on the way, which warms the cell.
+Walks take turns: one with the likely load, and the next with the heaviest.
 """
 
 from wattleft._shim import TYPE_CHECKING, const, part
-from wattleft.gauge._cell import Cell
 from wattleft.gauge._demand import CHARGE_MS, QUICK_BRANCHES, Pattern
 from wattleft.gauge._fixed import approach, clamp, times
-from wattleft.gauge._model import CHARGED_SIDE, LAG_17_MIN, Circuit, Load, tau_ms
+from wattleft.gauge._model import CHARGED_SIDE, LAG_17_MIN, NOW, Circuit, Load, tau_ms
+from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Q10, Q14, Rate, Share, Soc, Volts
@@ -15,11 +16,15 @@ from wattleft.gauge._units import Q10, Q14, Rate, Share, Soc, Volts
 if TYPE_CHECKING:
     from typing import Any
 
+    from wattleft.gauge._units import Keep
+
 _COARSE = const(4096)  # strides, as SOC
 _FINE = const(256)
 _SHORTEST_WALK = const(16)
 _LOWEST_SOC = const(-3932)  # -6 %
 _MOST_RESISTANCE = const(16_383)
+_COOL_DC = const(200)  # below this the knee comes sooner than fitted models have it...
+_COLD_KNEE = const(150)  # ...as if by this much more resistance, in Q10, at 0 degC and below
 _MOST_LOSS = const(32_767)
 
 _RISE_PER_DC = const(256_000)  # 409600 / 1.6: the core warms that much more than the sensor on the can
@@ -63,16 +68,33 @@ class Warming:
     def rise_dc(self) -> int:
         return self.rise // _RISE_PER_DC
 
+    def keep(self, keep: "Keep") -> None:
+        self.rise = keep(self.rise)
+
+
+@part
+class Ending:
+    """What a walk found."""
+
+    def __init__(self) -> None:
+        self.cutoff: Soc = 0
+        self.mean_loss: Volts = 0  # the OCV less the terminal voltage, from the present SOC to the cut-off
+        self.last_loss: Volts = 0  # at the cut-off
+
+    def set_cutoff(self, cutoff: Soc) -> None:
+        self.cutoff = cutoff
+
+    def set_losses(self, mean_loss: Volts, last_loss: Volts) -> None:
+        self.mean_loss, self.last_loss = mean_loss, last_loss
+
 
 @part
 class Walk:
     def __init__(self, cell: "Any", tables: Tables, ratings: Ratings, readings: Readings) -> None:
         self._tables, self._ratings, self._readings = tables, ratings, readings
-        # What the last walk found
-        self.cutoff: Soc = 0
-        self.mean_loss: Volts = 0  # the OCV less the terminal voltage, from the present SOC to the cut-off
-        self.last_loss: Volts = 0  # at the cut-off
+        self._endings = [Ending() for _ in range(2)]
         # The walk under way
+        self.at_worst = True
         self.is_under_way = False
         self._from: Soc = 0
         self._here: Soc = 0
@@ -91,18 +113,31 @@ class Walk:
         self._own_mean: Rate = 0  # over the cell's own capacity
         self._churn: Q10 = 0
         self._resistance: Q10 = 0
+        self._contact: Volts = 0
         self._surroundings_dc = 0
 
-    def begin(self, cell: Cell, soc: Soc, load: Load, expected: Pattern, warming: Warming) -> None:
-        """For the weakest cell, which is at `soc` under `load`."""
+    @property
+    def likely(self) -> Ending:
+        return self._endings[0]
+
+    @property
+    def worst(self) -> Ending:
+        return self._endings[1]
+
+    def begin(self, pack: Pack, load: Load, expected: Pattern, warming: Warming, at_worst: bool) -> None:
+        """For the weakest cell, which is now under `load`."""
+        cell, self.at_worst = pack.weakest, at_worst
         self._mean, self._churn = expected.mean, expected.churn
-        self._own_mean, self._resistance = cell.stretch * expected.mean >> 13, cell.resistance
+        self._own_mean = cell.stretch * expected.mean >> 13
+        self._resistance, self._contact = cell.resistance, cell.contact
+        if at_worst:
+            self._resistance, self._contact = pack.most_resistance, pack.most_contact
         least = (expected.mean << 10) // expected.churn
         for branch in range(QUICK_BRANCHES):
             self._typical.rates[branch] = -max(expected.typical[branch], least)
             self._peak.rates[branch] = -max(expected.peaks[branch], expected.mean)
         # From above the last cut-off, so as also to find one above the cell's SOC
-        self._from = self._here = min(max(soc, self.cutoff + _COARSE), 1 << 16)
+        self._from = self._here = min(max(pack.weakest_soc, self._endings[at_worst].cutoff + _COARSE), 1 << 16)
         self._slowest = -load.rates[LAG_17_MIN] << 4
         self._stride = self._loss_sum = 0
         self._warming.start_from(warming.rise)
@@ -118,8 +153,13 @@ class Walk:
         slowest = self._slowest + times((self._mean << 4) - self._slowest, self._slowest_pace.share(time_ms))
         self._peak.rates[LAG_17_MIN] = -(slowest >> 4)
         self._typical.rates[LAG_17_MIN] = -((slowest << 6) // self._churn)
-        self._circuit.look_up(soc, self._surroundings_dc + self._warming.rise_dc)
-        headroom = self._circuit.voltage(self._peak, soc, self._resistance) - (self._ratings.v_min_mv << 4)
+        temperature_dc = self._surroundings_dc + self._warming.rise_dc
+        self._circuit.look_up(soc, temperature_dc)
+        at_knee = (
+            self._resistance * (1024 + clamp(_COOL_DC - temperature_dc, 0, _COOL_DC) * _COLD_KNEE // _COOL_DC) >> 10
+        )
+        headroom = self._circuit.voltage(self._peak, soc, at_knee) - (self._ratings.v_min_mv << 4)
+        headroom += self._peak.rates[NOW] * self._contact >> 10
         if headroom >= 0 and soc >= _LOWEST_SOC:
             self._add_loss(soc, time_ms)
             self._here, self._slowest, self._headroom = soc, slowest, headroom
@@ -133,6 +173,7 @@ class Walk:
         # Charge that is returned and drawn again pays the drop each time.
         resistance = min(self._resistance * self._churn >> 10, _MOST_RESISTANCE)
         loaded = self._circuit.voltage(self._typical, soc, resistance)
+        loaded += (self._typical.rates[NOW] * self._contact >> 14) * self._churn >> 6
         loss = clamp(self._tables.ocv(soc) - loaded, 0, _MOST_LOSS)
         self._loss_sum += (loss + self._loss) * self._stride >> 5
         self._warming.follow(self._mean, loss + self._loss >> 1, time_ms)
@@ -143,7 +184,7 @@ class Walk:
             rest = self._stride * self._headroom // (self._headroom - headroom)
             self._here -= rest
             self._loss_sum += rest * self._loss >> 4
-        self.cutoff, self.is_under_way = self._here, False
+        ending, self.is_under_way = self._endings[self.at_worst], False
+        ending.set_cutoff(self._here)
         if self._from - self._here > _SHORTEST_WALK:
-            self.mean_loss = (self._loss_sum << 2) // (self._from - self._here) << 2
-            self.last_loss = self._loss
+            ending.set_losses((self._loss_sum << 2) // (self._from - self._here) << 2, self._loss)

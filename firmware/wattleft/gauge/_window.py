@@ -5,9 +5,12 @@ discharge. The quotient is then a *level*: the maximum energy for each unit of c
 over the cell's nominal voltage.
 """
 
-from wattleft._shim import const, integers, part, rare
+from wattleft._shim import TYPE_CHECKING, const, integers, part, rare
 from wattleft.gauge._fixed import clamp, ratio, scaled, times
 from wattleft.gauge._units import Q26
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
 
 _SLOTS = const(20)
 _SLOT_MS = const(10_000)
@@ -85,3 +88,8 @@ class MovingWindow:
 
     def restart(self) -> None:
         self.seen = self._drawing_ms = 0
+
+    def keep(self, keep: "Keep") -> None:
+        self.level = keep(self.level)
+        self.seen = keep(self.seen)
+        self._drawing_ms = keep(self._drawing_ms, 3)

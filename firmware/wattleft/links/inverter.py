@@ -44,6 +44,11 @@ def _stops_both_ways(status: Status) -> bool:
     return bits & STOPS_CHARGE != 0 and bits & STOPS_DISCHARGE != 0
 
 
+def _warnings(status: Status) -> int:
+    """No dialect has a word for a doubt of the gauge's, so it is an internal warning."""
+    return status.warnings | Status.INTERNAL if status.doubts else status.warnings
+
+
 class _Inverter:
     """The frames that all dialects share, and their pacing. `errors` counts failures of the bus."""
 
@@ -120,7 +125,7 @@ class Pylontech(_Inverter):
 
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
         alarms = status.trips if _stops_both_ways(status) else 0
-        warnings = status.warnings | status.trips & ~alarms
+        warnings = _warnings(status) | status.trips & ~alarms
         pack_into("<HH", self._data[3], 0, _pylontech_flags(alarms), _pylontech_flags(warnings))
         charge_now = may_charge and status.trips & Status.UNDER_VOLTAGE != 0
         self._data[4][0] = may_charge << 7 | may_discharge << 6 | charge_now << 5
@@ -164,13 +169,13 @@ class Victron(_Inverter):
     def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
         pack_into("<H", self._data[1], 4, status.gauge.display_bp)
         trips = status.trips | status.causes
-        if not (trips or status.warnings):
+        if not (trips or status.warnings or status.doubts):
             pack_into("<II", self._data[3], 0, self._all_clear, self._all_clear)
             return
         self._reported |= trips
         self._all_clear = _victron_flags(0, self._reported)
         alarms = trips if _stops_both_ways(status) else 0
-        warnings = _victron_flags(status.warnings | trips & ~alarms, self._reported)
+        warnings = _victron_flags(_warnings(status) | trips & ~alarms, self._reported)
         pack_into("<II", self._data[3], 0, _victron_flags(alarms, self._reported), warnings)
 
 

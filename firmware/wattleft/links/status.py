@@ -51,6 +51,7 @@ class Status:
         self.trips = 0
         self.warnings = 0
         self.causes = 0  # exactly what has tripped
+        self.doubts = 0  # the gauge's
         self.balancing = 0  # bit 0 is the first cell
         self.inverter_heard: bool | None = None  # set by an inverter link: its frames are being acknowledged
         self.clear_asked = False  # set by a link, for a person who wants a latch cleared

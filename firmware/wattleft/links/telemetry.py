@@ -21,8 +21,9 @@ _FIELDS = const(22)
 _CELL_WIDTH = b"\x04"
 _UPTIME_WRAP_S = const(1_000_000_000)
 _START = const(4)  # after "$WL1" or "#WS1"
-_STATE_WIDTHS = b"\x01\x01\x09\x06\x04\x04\x04"
+_STATE_WIDTHS = b"\x01\x01\x09\x06\x04\x04\x04\x09\x04"
 _STATE_EVERY_MS = const(10_000)
+_STALE_BP = const(25)
 _NO_FET_DC = const(-999)
 
 _SPACE = const(32)
@@ -107,6 +108,7 @@ class Telemetry:
         self._words_mv: array | None = None  # the cells' voltages, if they are an array that machine code can read
         self._state_line = _Line(b"#WS1", _STATE_WIDTHS, b":") if states or (states is stream is None) else None
         self._state_ms = _STATE_EVERY_MS
+        self._stale_bp = 0  # below this display, the sure energy that was told last is too old
 
     def report(self, status: "Status") -> None:
         """Send one line. Only the first call allocates."""
@@ -163,12 +165,15 @@ class Telemetry:
         values = line.values
         self._state_ms += status.dt_ms
         same = values[0] == state and values[1] == status.charge_stage and values[2] == status.causes
+        gauge = status.gauge
+        same = same and values[8] == status.doubts and gauge.display_bp >= self._stale_bp
         if same and self._state_ms < _STATE_EVERY_MS:
             return
-        self._state_ms = 0
+        self._state_ms, self._stale_bp = 0, gauge.display_bp - _STALE_BP
         values[0], values[1], values[2] = state, status.charge_stage, status.causes
         values[3], values[4], values[5] = status.charge_mv, status.coldest_dc, status.hottest_dc
         values[6] = _NO_FET_DC if status.fet_dc is None else status.fet_dc
+        values[7], values[8] = getattr(gauge, "energy_sure_mwh", 0), status.doubts
         self._send(line)
 
     def _send(self, line: _Line) -> None:

@@ -8,7 +8,7 @@ from wattleft_tools.runtimes.port import Port
 from wattleft_tools.runtimes.runtime import ScriptError
 
 
-def clear_latch(port: str) -> str:
+def clear_latch(port: str, forget: bool = False) -> str:
     """Returns what was latched, in words. The board restarts either way."""
     with tempfile.TemporaryDirectory() as unused:
         board = Port(port, Path(unused))
@@ -16,7 +16,7 @@ def clear_latch(port: str) -> str:
             board.identify()
             board.hold_watchdog()
             board.run("from wattleft.bms.boot import clear_latch")
-            causes = board.evaluate("clear_latch()")
+            causes = board.evaluate("clear_latch(True)" if forget else "clear_latch()")
             board.restart()
             return str(causes)
         except ScriptError as error:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
-from wattleft_tools.monitor.telemetry import Sample
+from wattleft_tools.monitor.telemetry import Sample, State, sure_mwh
 
 _TITLE = "# wattleft log 1"
+_LATER_COLUMNS = ",Sure Energy / Wh,Doubts"  # a log that was begun without them goes on without them
 _TAIL_BYTES = 1 << 14  # several rows of the longest pack
 
 
@@ -32,6 +33,11 @@ def _row(sample: Sample, time_ms: int, unix_s: float) -> str:
     fields += estimates if sample.ready else [""] * len(estimates)
     fields += [_thousandths(sample.charge_limit_ma), _thousandths(sample.discharge_limit_ma)]
     return ",".join([*fields, str(sample.charge_on + 2 * sample.discharge_on), str(sample.trips)])
+
+
+def _later_fields(sample: Sample, state: State | None) -> str:
+    energy_mwh = sure_mwh(sample, state)
+    return ",," if state is None or energy_mwh is None else f",{_thousandths(energy_mwh)},{state.doubts}"
 
 
 class Log:
@@ -73,9 +79,11 @@ class Log:
             self._time_ms += max(1, round((unix_s - self._unix_s) * 1000))
         self._clock_ms, self._unix_s = clock_ms, unix_s
 
-    def add(self, sample: Sample, unix_s: float) -> None:
+    def add(self, sample: Sample, unix_s: float, state: State | None = None) -> None:
         """Write one row, at once: a monitor that is killed loses nothing."""
-        header = _header(len(sample.cell_mv))
+        header, later = _header(len(sample.cell_mv)), ""
+        if self._header != header:
+            header, later = header + _LATER_COLUMNS, _later_fields(sample, state)
         if self._header not in (None, header):
             raise UserError(
                 f"Cannot add to {self.path}: it is not a log of {len(sample.cell_mv)} cells in series. "
@@ -89,7 +97,7 @@ class Log:
                     self._whole_bytes = None
                 is_new = file.tell() == 0 if file.seekable() else not self.rows  # also after the log was moved away
                 opening = f"{_TITLE}\n{header}\n" if is_new else ""
-                file.write(f"{opening}{_row(sample, self._time_ms, unix_s)}\n".encode())
+                file.write(f"{opening}{_row(sample, self._time_ms, unix_s)}{later}\n".encode())
         except OSError as error:
             raise UserError(f"Cannot write {self.path}: {error.strerror or error}.") from error
         self._header = header

@@ -93,6 +93,15 @@ class State(NamedTuple):
     coldest_dc: int
     hottest_dc: int
     fet_dc: int | None
+    energy_sure_mwh: int | None = None  # an earlier board sends neither
+    doubts: int = 0
+
+
+def sure_mwh(sample: Sample, state: State | None) -> int | None:
+    """It comes less often than the usable energy, and must not be left standing above it."""
+    if state is None or state.energy_sure_mwh is None or not sample.ready:
+        return None
+    return min(state.energy_sure_mwh, sample.energy_usable_mwh)
 
 
 def parse_state(line: bytes) -> State | None:
@@ -101,7 +110,7 @@ def parse_state(line: bytes) -> State | None:
     if not found or binascii.crc_hqx(found[1], 0xFFFF) != int(found[2], 16):
         return None
     try:
-        *values, fet_dc = (int(field) for field in found[1].split(b",")[1 : 1 + len(State._fields)])
-        return State._make([*values, None if fet_dc == _NO_FET_DC else fet_dc])
+        state = State(*(int(field) for field in found[1].split(b",")[1 : 1 + len(State._fields)]))
+        return state._replace(fet_dc=None) if state.fet_dc == _NO_FET_DC else state
     except (ValueError, TypeError):
         return None

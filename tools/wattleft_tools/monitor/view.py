@@ -9,9 +9,10 @@ from rich.text import Text
 
 from wattleft.bms.charging import STAGE_NAMES
 from wattleft.bms.states import LATCHED, RUNNING, STATE_NAMES
+from wattleft.links.doubts import in_sentences
 from wattleft.links.status import in_words
 from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.monitor.telemetry import Sample, State
+from wattleft_tools.monitor.telemetry import Sample, State, sure_mwh
 
 _BAR_WIDTH = 30
 _CELLS_A_ROW = 6
@@ -45,16 +46,22 @@ def _readings(sample: Sample) -> str:
     return f"{pack_v:.2f} V  {current_a:+.2f} A  {pack_v * current_a:+.0f} W  {sample.temperature_dc / 10:.1f} C"
 
 
+def _sure(sample: Sample, state: State | None) -> str:
+    energy_mwh = sure_mwh(sample, state)
+    return "" if energy_mwh is None else f", {_wh(energy_mwh)} for sure"
+
+
 def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
     if sample.ready:
-        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable")
+        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable{_sure(sample, state)}")
     parts.append(f"charge {'on' if sample.charge_on else 'OFF'}  discharge {'on' if sample.discharge_on else 'OFF'}")
     if state:
         parts.append(_state(state))
     if sample.trips:
         parts.append(f"tripped: {_tripped(sample, state)}")
+    parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]
     return "  ".join(parts)
 
 
@@ -62,7 +69,7 @@ def _switch(on: bool, limit_ma: int) -> Text:
     return Text.assemble(("on", "green"), f", up to {limit_ma / 1000:.1f} A") if on else Text("OFF", "bold red")
 
 
-def _estimates(sample: Sample) -> dict[str, Text | str]:
+def _estimates(sample: Sample, state: State | None) -> dict[str, Text | str]:
     if not sample.ready:
         return {"Left": "not known yet"}
     filled = round(sample.display_bp * _BAR_WIDTH / 10000)
@@ -76,7 +83,8 @@ def _estimates(sample: Sample) -> dict[str, Text | str]:
     return {
         "Left": Text.assemble(bar, (f" {sample.display_bp / 100:.1f} %", "bold"), soc),
         "Energy": Text.assemble(
-            (f"{_wh(sample.energy_usable_mwh)} usable", "bold"), f" of {_wh(sample.energy_max_mwh)}{outlook}"
+            (f"{_wh(sample.energy_usable_mwh)} usable", "bold"),
+            f" of {_wh(sample.energy_max_mwh)}{_sure(sample, state)}{outlook}",
         ),
         "Health": f"{sample.capacity_mah / 1000:.2f} Ah ({sample.soh_capacity_bp / 100:.0f} %), "
         f"resistance {sample.resistance_bp / 100:.0f} %, {sample.cycles_centi / 100:.1f} cycles",
@@ -95,7 +103,7 @@ def _cells(sample: Sample) -> Text:
 
 
 def _table(sample: Sample, state: State | None) -> Table:
-    rows = _estimates(sample)
+    rows = _estimates(sample, state)
     rows["Pack"] = Text(_readings(sample), "" if sample.measured else "bold red")
     if state:
         heat = f"; cells {state.coldest_dc / 10:.1f} to {state.hottest_dc / 10:.1f} C" * sample.measured
@@ -108,6 +116,8 @@ def _table(sample: Sample, state: State | None) -> Table:
     rows["Tripped"] = Text(_tripped(sample, state), "bold red") if sample.trips else "nothing"
     if sample.warnings & ~sample.trips:
         rows["Warning"] = Text(in_words(sample.warnings & ~sample.trips), "yellow")
+    if state and state.doubts:
+        rows["Doubt"] = Text(" ".join(in_sentences(state.doubts)), "bold yellow")
     if sample.inverter_heard is not None:
         unheard = Text("no answer on CAN: check the cable, terminators and crystal", "yellow")
         rows["Inverter"] = "acknowledging" if sample.inverter_heard else unheard

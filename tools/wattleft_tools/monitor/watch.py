@@ -67,7 +67,7 @@ class _Watch:
                 continue
             self._heard_s = time.monotonic()
             if self._log:
-                self._log.add(heard, time.time())
+                self._log.add(heard, time.time(), self.listener.state)
             news = (heard.uptime_s, heard.state, heard.trips, self.listener.state)
             if not live and news != self._printed:
                 print(f"{timedelta(seconds=heard.uptime_s)}  {view.summary(heard, self.listener.state)}", flush=True)

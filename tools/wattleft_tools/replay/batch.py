@@ -121,7 +121,7 @@ def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     recording, truth = read_with_truth(job.source, plan)
     rows = len(recording.time_s)
     advance(0)
-    keep = {"faults", *(SCORED.values() if truth or job.report else ())}
+    keep = {"faults", "doubts", *(SCORED.values() if truth or job.report else ())}
     if job.report:
         from wattleft_tools.report import REPLAY_COLUMNS, write_replay_report
 
@@ -131,7 +131,13 @@ def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
         result = replay(recording, plan.profile, plan.setup, lambda done: advance(done / rows), keep=keep, csv=csv)
         if job.report:
             write_replay_report(job.report, result, truth)
-    notes = (*recording.notes, *result.notes, *(truth.notes if truth else ()), *_flag_notes(result))
+    notes = (
+        *recording.notes,
+        *result.notes,
+        *(truth.notes if truth else ()),
+        *_flag_notes(result),
+        *result.doubt_notes,
+    )
     flagged = int(np.count_nonzero(result.counts["faults"]))
     return Outcome(job.source, None, rows, flagged, result.final, score(result, truth) if truth else {}, notes)
 

@@ -46,6 +46,8 @@ COLUMNS = {
     "balance_gain_wh": Column("balance_gain_mwh", 1000),
     "model_v": Column("model_mv", 1000),
     "faults": Column("faults", 1),
+    "energy_sure_wh": Column("energy_sure_mwh", 1000),
+    "doubts": Column("doubts", 1),
 }
 
 

@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from wattleft.links.doubts import in_sentences
 from wattleft_tools.compiling import host_code
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
@@ -58,6 +59,17 @@ class Replay:
     @property
     def notes(self) -> tuple[str, ...]:
         return self.pack.notes
+
+    @property
+    def doubt_notes(self) -> list[str]:
+        """Each doubt that was raised, and when."""
+        doubts = self.counts["doubts"].clip(0)  # blank from an estimator that has none
+        notes = []
+        for bit in range(int(doubts.max()).bit_length()):
+            times_s = self.recording.time_s[doubts >> bit & 1 > 0]
+            if len(times_s):
+                notes.append(f"Doubt from {times_s[0]:.10g} to {times_s[-1]:.10g} s. {in_sentences(1 << bit)[0]}")
+        return notes
 
     @property
     def cell_v_mean(self) -> np.ndarray:

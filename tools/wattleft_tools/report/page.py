@@ -27,6 +27,7 @@ class Line:
     colour: str = BLUE
     dashed: bool = False
     spread: np.ndarray | None = None  # drawn as a band either side
+    floor: np.ndarray | None = None  # drawn as a band down to it
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,11 @@ def _traces(line: Line) -> list[dict[str, Any]]:
     shared = {"x": _numbers(line.x[rows], 8), "mode": "lines", "legendgroup": name}
     style = {"color": line.colour, "width": 1.4, "dash": "dot" if line.dashed else "solid"}
     traces: list[dict[str, Any]] = [{**shared, "y": _numbers(line.y[rows], 5), "name": name, "line": style}]
-    if line.spread is not None:
+    band = None if line.floor is None else (line.floor, line.y)
+    band = band if line.spread is None else (line.y - line.spread, line.y + line.spread)
+    if band:
         edge = {**shared, "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
-        low, high = ({**edge, "y": _numbers((line.y + sign * line.spread)[rows], 4)} for sign in (-1, 1))
+        low, high = ({**edge, "y": _numbers(y[rows], 4)} for y in band)
         traces = [low, {**high, "fill": "tonexty", "fillcolor": line.colour + "2e"}, *traces]
     return traces
 

@@ -10,7 +10,7 @@ from wattleft_tools.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, L
 
 REPLAY_COLUMNS = (
     *("model_v", "soc_pct", "soc_bound_pct", "soe_pct", "energy_usable_wh", "energy_max_wh", "energy_stored_wh"),
-    *("discharge_limit_a", "charge_limit_a", "soh_capacity_pct", "resistance_pct"),
+    *("discharge_limit_a", "charge_limit_a", "soh_capacity_pct", "resistance_pct", "energy_sure_wh", "doubts"),
 )
 _ERRORS = {"soc_rmse": "SOC error, RMS", "soe_rmse": "SOE error, RMS", "usable_rmse": "Usable energy error, RMS"}
 
@@ -39,12 +39,13 @@ def _plots(result: Replay, truth: Truth | None) -> list[Plot]:
     x, x_title = time_axis(result.recording.time_s)
     true = truth.columns if truth else {}
 
-    def line(name: str, y: np.ndarray | None, colour: str, spread: np.ndarray | None = None) -> list[Line]:
+    def line(name: str, y: np.ndarray | None, colour: str, **bands: np.ndarray | None) -> list[Line]:
         """Thinned at once: a long replay's columns would not fit in memory together."""
         if y is None or np.isnan(y).all():
             return []
         rows = thinned(y)
-        return [Line(name, x[rows], y[rows], colour, name.startswith("True"), None if spread is None else spread[rows])]
+        kept = {kind: band[rows] for kind, band in bands.items() if band is not None}
+        return [Line(name, x[rows], y[rows], colour, name.startswith("True"), **kept)]
 
     def shown(name: str, column: str, colour: str, sign: int = 1) -> list[Line]:
         values = result.column(column)
@@ -59,15 +60,18 @@ def _plots(result: Replay, truth: Truth | None) -> list[Plot]:
     def plot(title: str, unit: str, *lines: list[Line], y_range: tuple[float, float] | None = None) -> Plot:
         return Plot(title, unit, x_title, [one for some in lines for one in some], "time", y_range)
 
+    sure_wh = result.column("energy_sure_wh")
+    usable = "Usable" if sure_wh is None else "Usable, down to what is sure"
     return [
         plot(
             "Energy", "Wh",
-            shown("Usable", "energy_usable_wh", BLUE), line("True usable", true.get("energy_usable_wh"), INK),
+            line(usable, result.column("energy_usable_wh"), BLUE, floor=sure_wh),
+            line("True usable", true.get("energy_usable_wh"), INK),
             shown("Stored", "energy_stored_wh", GREY), shown("Maximum", "energy_max_wh", GREEN),
         ),
         plot(
             "State of charge and of energy", "%",
-            line("SOC, with its bound", result.column("soc_pct"), BLUE, result.column("soc_bound_pct")),
+            line("SOC, with its bound", result.column("soc_pct"), BLUE, spread=result.column("soc_bound_pct")),
             line("True SOC", true.get("soc_pct"), INK),
             shown("SOE", "soe_pct", ORANGE), line("True SOE", true.get("soe_pct"), GREY),
             y_range=(-3, 103),
@@ -100,7 +104,7 @@ def write_replay_report(path: Path, result: Replay, truth: Truth | None = None) 
         recording.name,
         f"{profile.name}, {pack}. {len(recording.time_s):,} rows through {setup.estimator or 'the gauge'}.",
         _figures(result, truth),
-        warnings=[*refused, *(f"Profile: {warning}" for warning in profile.warnings)],
+        warnings=[*result.doubt_notes, *refused, *(f"Profile: {warning}" for warning in profile.warnings)],
         notes=[*recording.notes, *result.notes, *scoring, *filter(None, [profile.credit])],
         plots=_plots(result, truth),
     )

@@ -1,0 +1,103 @@
+"""How far the pack's SOC may be from its estimate, for charge that was never counted.
+
+A covariance cannot say this. On a plateau the truth may be anywhere along the flat part, and no more likely near the
+estimate than at its far end. So this is an interval: a sleep opens it, and each voltage cuts off what it rules out.
+"""
+
+from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft.gauge._fixed import clamp
+from wattleft.gauge._model import CHARGED_SIDE, Circuit
+from wattleft.gauge._polarisation import SIDE_END, Polarisation
+from wattleft.gauge._tables import Tables
+from wattleft.gauge._units import Q10, Q24, FineCharge, Soc, Volts
+
+if TYPE_CHECKING:
+    from wattleft.gauge._units import Keep
+
+_ALL = const(1 << 28)
+_CLOSED = const(5 << 20)  # 2 %: the covariance's bound covers this much
+_FRESH_MS = const(600_000)  # a load from before the boot may show for this long, so no cut is final
+_HANDED_OVER = const(1 << 24)  # 6 %: a leeway within this is left to the covariance...
+_SLOPED = const(400)  # ...if the OCV moves by 25 mV over it, both ways
+_LEAST_BAND = const(80)  # 5 mV: the sensor's error, and the OCV's
+_SIDE_BAND = const(80)  # Q8 of the hysteresis
+
+
+@part
+class Leeway:
+    def __init__(self, tables: Tables, polarisation: Polarisation) -> None:
+        self._tables, self._polarisation = tables, polarisation
+        self.below: FineCharge = 0  # negative once the voltage has ruled the estimate out
+        self.above: FineCharge = 0
+        self.fresh_ms = 0
+        # The hysteresis is as unknown as the charge, until enough has flowed one way.
+        self.lowest_side: Q24 = 0
+        self.highest_side: Q24 = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.below > _CLOSED or self.above > _CLOSED or self.fresh_ms > 0
+
+    @property
+    def is_after_sleep(self) -> bool:
+        return self.lowest_side != self.highest_side
+
+    def open(self) -> None:
+        self._set(_ALL, _ALL, _FRESH_MS, -SIDE_END, SIDE_END)
+
+    def close(self) -> None:
+        self._set(0, 0, 0, 0, 0)
+
+    def _set(self, below: FineCharge, above: FineCharge, fresh_ms: int, lowest: Q24, highest: Q24) -> None:
+        self.below, self.above, self.fresh_ms = below, above, fresh_ms
+        self.lowest_side, self.highest_side = lowest, highest
+
+    def follow(self, moved: FineCharge, dt_ms: int) -> None:
+        self.fresh_ms = max(self.fresh_ms - dt_ms, 0)
+        if self.lowest_side != self.highest_side:
+            self.lowest_side = clamp(self.lowest_side + moved * 2, -SIDE_END, SIDE_END)
+            self.highest_side = clamp(self.highest_side + moved * 2, -SIDE_END, SIDE_END)
+
+    def allow_for(self, uncounted: FineCharge) -> None:
+        if uncounted < 0:
+            self.below = min(self.below - uncounted, _ALL)
+        else:
+            self.above = min(self.above + uncounted, _ALL)
+
+    def allow_for_no_more(self, uncounted: FineCharge) -> None:
+        if uncounted < 0:
+            self.below = max(self.below + uncounted, 0)
+        else:
+            self.above = max(self.above - uncounted, 0)
+
+    def keep_ends(self, moved: FineCharge) -> None:
+        """The estimate was moved, and the truth was not."""
+        self.below, self.above = clamp(self.below + moved, 0, _ALL), clamp(self.above - moved, 0, _ALL)
+
+    def narrow(self, circuit: Circuit, surface: Soc, rested: Volts, band: Volts, weight: Q10) -> None:
+        """One cell is estimated at `surface`, and its voltage implies an OCV within `band` of `rested`."""
+        side, tables = self._polarisation.load.side, self._tables
+        band += _LEAST_BAND + (circuit.hysteresis * _SIDE_BAND >> 8)
+        low, high = rested - band, rested + band
+        if self.lowest_side != self.highest_side:
+            low -= circuit.by_side(min(self.highest_side >> 14, CHARGED_SIDE) - side)
+            high += circuit.by_side(side - (self.lowest_side >> 14))
+        if self.fresh_ms or tables.ocv(surface - (self.below >> 12)) < low:
+            self.below = _toward_end(self.below, surface - tables.soc_at(low), weight)
+        if self.fresh_ms or tables.ocv(surface + (self.above >> 12)) > high:
+            self.above = _toward_end(self.above, tables.soc_at(high) - surface, weight)
+        if not self.fresh_ms and 0 < self.below < _HANDED_OVER and 0 < self.above < _HANDED_OVER:
+            middle, reach = tables.ocv(surface), _HANDED_OVER >> 12
+            if min(tables.ocv(surface + reach) - middle, middle - tables.ocv(surface - reach)) > _SLOPED:
+                self.below = self.above = 0
+
+    def keep(self, keep: "Keep") -> None:
+        self.below = keep(self.below)
+        self.above = keep(self.above)
+        self.fresh_ms = keep(self.fresh_ms, 3)
+        self.lowest_side = keep(self.lowest_side, 3, 2)
+        self.highest_side = keep(self.highest_side, 3, 2)
+
+
+def _toward_end(end: FineCharge, found: Soc, weight: Q10) -> FineCharge:
+    return end + ((clamp(found, -(1 << 16), 1 << 16) << 12) - end >> 10) * weight
