@@ -15,6 +15,7 @@ class Results:
         self.soc_bp, self.soc_bound_bp, self.display_bp = 5520, 150, 5432
         self.energy_usable_mwh, self.energy_stored_mwh, self.energy_max_mwh = 2_500_000, 2_650_000, 4_700_000
         self.capacity_mah, self.soh_capacity_bp, self.resistance_bp, self.cycles_centi = 97_000, 9700, 11_000, 12_345
+        self.energy_sure_mwh = 2_300_000
         self.time_to_empty_s, self.time_to_full_s = 6700, -1
 
 

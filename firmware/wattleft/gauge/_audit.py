@@ -58,7 +58,7 @@ class Polarity:
         self._readings, self._polarisation = readings, polarisation
         self._knee: Volts = tables.ocv(_LOW_SOC)  # below this the voltage falls whatever the current does
         self.is_reversed = False
-        self._credit_ms = 0
+        self._credit_ms = 0  # for the sign that the gauge is now using
         self._quick = self._slow = 0  # the mean cell's voltage times 256, after the lags of 2 s and 16 s
         self._slow_rate: Rate = 0
 
@@ -70,26 +70,25 @@ class Polarity:
         step, answer = polarisation.load.rates[LAG_2_S] - self._slow_rate, self._quick - self._slow >> 8
         if abs(step) > _LEAST_STEP + (abs(self._slow_rate) >> 2) and abs(answer) > _LEAST_ANSWER:
             vote_ms = min(dt_ms, _VOTE_MS)
-            if (
-                (step > 0) == (answer > 0)
-            ) != self.is_reversed:  # counts double, so that chance never adds up to a doubt
+            if (step > 0) == (answer > 0):  # counts double, so that chance never adds up to a doubt
                 self._credit_ms = min(self._credit_ms + 2 * vote_ms, _MOST_CREDIT_MS)
             elif volts >> 8 > self._knee:
-                self._credit_ms = max(self._credit_ms - vote_ms, -_MOST_CREDIT_MS)
-            self.is_reversed = self._credit_ms < 0 if self.is_reversed else self._credit_ms <= -_PROOF_MS
+                self._credit_ms -= vote_ms
+            if self._credit_ms <= -_PROOF_MS:
+                self.turn_round()
         self._slow += times(volts - self._slow, polarisation.lag(LAG_16_S).share)
         self._slow_rate = polarisation.load.rates[LAG_16_S]
 
     @property
     def is_proven(self) -> bool:
-        return abs(self._credit_ms) >= _PROOF_MS
+        return self._credit_ms >= _PROOF_MS
 
     def restart(self) -> None:
         self._quick = self._slow = self._readings.mean_volts << 8
         self._slow_rate = self._polarisation.load.rates[NOW]
 
-    def condemn(self) -> None:
-        self._credit_ms, self.is_reversed = -_PROOF_MS, True
+    def turn_round(self) -> None:
+        self._credit_ms, self.is_reversed = 0, not self.is_reversed
 
     def keep(self, keep: "Keep") -> None:
         self.is_reversed = keep(self.is_reversed, 1) > 0
@@ -204,24 +203,26 @@ class Audit:
             if self._strikes < _CONTRADICTIONS:
                 self._lowest, self._highest = lowest, highest
                 return
-            self._name_the_cause(soc - self._start, is_over)
+            self._name_the_cause(soc - self._start, is_over, (high < lowest) == (counted < 0))
             lowest, highest = low, high
         elif lowest <= low and high <= highest:  # the count adds nothing to the voltage
             self._start, self._travel = soc, 0
         self._lowest, self._highest, self._strikes = clamp(low, lowest, highest), clamp(high, lowest, highest), 0
 
-    def _name_the_cause(self, change: Soc, is_over: bool) -> None:
-        """`change` is what the voltage shows for the charge that was counted."""
+    def _name_the_cause(self, change: Soc, is_over: bool, is_ahead: bool) -> None:
+        """`change` is what the voltage shows for the charge that was counted; it `is_ahead` if it has gone too far."""
         travel = abs(self._travel)
         change = change if self._travel > 0 else -change
         if is_over:
             self._raise(DOUBT_CHEMISTRY)
         elif travel < _APART and abs(change) > 8 * travel:
             self._raise(DOUBT_UNCOUNTED)
+        elif is_ahead:
+            self._raise(DOUBT_CAPACITY)
         elif 2 * change < -travel and not self._polarity.is_proven:
-            self._polarity.condemn()
+            self._polarity.turn_round()
             self._pack.forget()
-        elif 5 * change < travel:
+        elif 5 * change < travel and not self._found & DOUBT_CAPACITY:
             self._raise(DOUBT_CHEMISTRY)
         else:
             self._raise(DOUBT_CAPACITY)

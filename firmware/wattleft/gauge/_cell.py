@@ -1,7 +1,7 @@
 """One series cell: its filter, the charge counted since the filter's last turn, and what is shown of both."""
 
 from wattleft._shim import TYPE_CHECKING, const, part
-from wattleft.gauge._filter import CONTACT, ERROR, FADE, GROWTH, SOC, Filter
+from wattleft.gauge._filter import CONTACT, ERROR, FADE, GROWTH, SOC, Filter, pair
 from wattleft.gauge._fixed import ONE, approach, clamp, root
 from wattleft.gauge._meter import Odometer
 from wattleft.gauge._misfit import Misfit
@@ -65,7 +65,7 @@ class Cell:
 
     @property
     def knows_capacity(self) -> bool:
-        return self.filter.variance(FADE) < _KNOWN_FADE
+        return self.filter.variance(FADE) < _KNOWN_FADE and self._odometer.cycles_centi > _STILL_NEW_CENTI
 
     def count(self, moved: FineCharge, dt_ms: int) -> None:
         self.moved = clamp(self.moved + moved, -ONE, ONE)
@@ -104,10 +104,10 @@ class Cell:
         unproven = clamp(fade_variance - _UNPROVEN >> 11, 0, 4096) if score > 0 and not used_centi else 0
         pull = clamp(score * max(newness, unproven) >> 8, -_MOST_PULL, _MOST_PULL)
 
-        soc_link, fade_link = estimate.link(SOC, spread), estimate.link(FADE, spread)
+        soc_link, fade_link = estimate.link(pair(FADE, SOC), spread), estimate.link(pair(FADE, FADE), spread)
         fade = estimate.states[FADE] - fade_link * pull
-        growth = estimate.states[GROWTH] - estimate.link(GROWTH, spread) * pull
-        self.contact = estimate.states[CONTACT] - estimate.link(CONTACT, spread) * pull >> 15
+        growth = estimate.states[GROWTH] - estimate.link(pair(GROWTH, FADE), spread) * pull
+        self.contact = estimate.states[CONTACT] - estimate.link(pair(CONTACT, FADE), spread) * pull >> 15
         self.shown_soc = estimate.states[SOC] - soc_link * pull >> 12
         self.stretch = clamp(_AS_RATED + (fade + 0x8000 >> 16), _LEAST_STRETCH, _MOST_STRETCH)
         self.capacity = (_AS_RATED * _AS_RATED + (self.stretch >> 1)) // self.stretch

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from wattleft.gauge._units import Keep
 
 _SLOW_STEP_MS = const(2048)
+_PIECE_MS = const(2000)  # a walk goes on by a piece this often; more slowly in the long steps of an idle pack
 _DRAWING = const(-4)  # 0.004C
+_RECHARGED_SOC = const(6554)  # 10 %
 _NEARLY_FULL = const(15_900)  # 97 % of the available SOC
 
 
@@ -66,6 +68,7 @@ class Chain:
         self._has_woken = False
         self._resumes = False  # from saved state, in the next step
         self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
+        self._unwalked_ms = 0
         self._crumbs: FineCharge = 0  # energy is reckoned in coarser charge, and the rest waits here
 
     @fast
@@ -104,7 +107,10 @@ class Chain:
         self._account(moved, dt_ms)
         self._warming.follow(load.rates[NOW], (self.readings.lowest_mv << 4) - self.tables.ocv(pack.weakest_soc), dt_ms)
         drawing = load.rates[NOW] < _DRAWING or (load.rates[LAG_16_S] < _DRAWING and load.rates[LAG_2_MIN] < _DRAWING)
-        self._walk_on(max(dt_ms >> 10 if drawing else dt_ms >> 15, 1))  # about a piece a second
+        self._unwalked_ms += dt_ms if drawing or dt_ms <= _PIECE_MS else max(dt_ms >> 4, _PIECE_MS)
+        if self._unwalked_ms >= _PIECE_MS:
+            self._walk_on(self._unwalked_ms // _PIECE_MS)
+            self._unwalked_ms = 0
         self.topping.watch(load, pack.fullest_soc, dt_ms)
         self.display.follow(moved, drawing, dt_ms)
 
@@ -129,13 +135,15 @@ class Chain:
         self._warming.start_from(0)
         self.idle.restart()
         self.topping.restart()
-        self.demand.close_block()
+        before = self.pack.mean_soc
         self.draw.forget()
         self.waking.wake(cell_mv, measured, self._was_isolated and self.meter.isolated)
         # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
         if self._has_woken and not self.waking.settling_ms:
             self._observer.observe(cell_mv, self.polarisation.load, GAP_MS, True)
         self.survey()
+        if self.pack.mean_soc > before + _RECHARGED_SOC:
+            self.demand.restart()
         self.maximum_energy.restart(self.pack.available_soc >= _NEARLY_FULL)
         self.walk_all()
         self.display.wake()
@@ -203,11 +211,13 @@ class Chain:
         self._observer.relearning.keep(keep)
 
     def forget(self, blank: "Keep") -> None:
-        """`blank` gives 0 for every field. The next step is a waking, which finds an SOC in doubt anew."""
-        self.waking.restore(self.waking.knows_soc and not self.audit.doubts)
+        """`blank` gives 0 for every field. The next step is a waking, which finds the SOC anew."""
+        self.waking.restore(False)
         self.keep_rest(blank)
         self.odometer.keep(blank)
         self.meter.restore(0)
         self.maximum_energy.restore(UNTRIMMED)
         self.pack.forget()
+        self.leeway.open()
+        self.audit.wake()
         self._lost_ms, self._resumes = GAP_MS, False

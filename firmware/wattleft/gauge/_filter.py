@@ -51,7 +51,7 @@ _SOC_LEAK_BITS = const(12)  # 0.2 % in a day, for self-discharge and balancing
 _MOST_STATE = const(0x1FA00000)  # as FADE, half the capacity; as GROWTH, five times the resistance
 _LEAST_FADE = const(-70_000_000)  # 115 % of the capacity
 _LEAST_GROWTH = const(-(1 << 26))  # half the resistance
-_LEAST_CONTACT = const(-(1 << 23))  # -16 mV at 1C: the profile has the joints of its own test in it
+LEAST_CONTACT = const(-(1 << 23))  # -16 mV at 1C: the profile has the joints of its own test in it
 _LOWEST_SOC = const(-13_400_000)  # -5 %
 _HIGHEST_SOC = const(273_800_000)  # 102 %
 _STATE_BITS = const(7)  # dropped from saved state
@@ -124,9 +124,9 @@ class Filter:
     def variance(self, state: int) -> int:
         return self.covariance[pair(state, state)]
 
-    def link(self, state: int, spread: int) -> int:
-        """How far a state moves with FADE, when that moves by `spread`, its deviation or more."""
-        return clamp(self.covariance[_either_way(state, FADE)] // spread, -_WIDEST_LINK, _WIDEST_LINK)
+    def link(self, at: int, spread: int) -> int:
+        """How far one state of a pair moves, when the other moves by `spread`: its deviation or more."""
+        return clamp(self.covariance[at] // spread, -_WIDEST_LINK, _WIDEST_LINK)
 
     def growth_deviation(self) -> int:
         """Were the contact known. Under a steady load only their sum is, and that sum is what limits the current."""
@@ -190,7 +190,6 @@ class Filter:
     def bound_ageing(self) -> None:
         self.states[FADE] = max(self.states[FADE], _LEAST_FADE)
         self.states[GROWTH] = max(self.states[GROWTH], _LEAST_GROWTH)
-        self.states[CONTACT] = max(self.states[CONTACT], _LEAST_CONTACT)
 
     def widen(self, state: int, variance: int, most: int) -> None:
         room = most - self.variance(state)

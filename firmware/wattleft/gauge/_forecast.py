@@ -17,6 +17,7 @@ NEVER = const(-1)
 _IDLE = const(5)  # 0.005C
 _CHARGING = const(20)  # 0.02C
 _FAINT = const(83_886)  # 0.005C
+_KNOWN_OFFSET = const(1600 * 1600)  # 0.0008C
 _FINE_RATE_S = const(921_600)  # the time in which one count of FineRate moves one of Charge
 _END_OF_CHARGE = const(51)  # 0.05C
 _TAPER_SOC = const(60_000)  # 92 %
@@ -58,8 +59,8 @@ class Forecast:
     def to_empty_s(self) -> int:
         rate, bits = self._stated, 0
         if not rate:
-            draw = self._draw
-            drawn, time_ms = draw.usual.drawn + draw.tick.drawn, draw.usual.time_ms + draw.tick.time_ms
+            mean = self._draw.mean
+            drawn, time_ms = mean.drawn, mean.time_ms
             if not time_ms or self._meter.isolated or self._polarisation.load.rates[LAG_2_MIN] > _CHARGING:
                 return NEVER
             offset = self._known_offset()
@@ -67,17 +68,17 @@ class Forecast:
             if rate < -_FAINT:
                 return NEVER
             if rate < _FAINT:  # so faint a mean needs more digits, and may be the sensor's noise
-                returned = scaled(draw.usual.returned + draw.tick.returned, FINE_MS << 6, time_ms)
+                returned = scaled(mean.returned, FINE_MS << 6, time_ms)
                 rate, bits = scaled(drawn, FINE_MS << 6, time_ms) + (offset << 6), 6
-                if rate <= returned >> 2:
+                if rate <= returned:
                     return NEVER
         return scaled(max(self._pack.available, 0) << bits, _FINE_RATE_S, rate)
 
     def _known_offset(self) -> FineRate:
-        """A light load must not vanish into an offset that is only a guess: one within two deviations of 0."""
-        offset = self._meter.offset - self._meter.assumed
-        counts = min(abs(offset) >> 4, 1 << 14)
-        return offset if counts * counts > self._pack.cells[0].filter.variance(OFFSET) else 0
+        """A light load must not vanish into an offset that is only a guess, nor appear out of one."""
+        offset, variance = self._meter.offset - self._meter.assumed, self._pack.cells[0].filter.variance(OFFSET)
+        counts = min(abs(offset) >> 5, 1 << 14)  # a quarter of it, in the filter's counts
+        return offset if counts * counts > variance and variance <= _KNOWN_OFFSET else 0
 
     def state(self, rate: FineRate) -> None:
         self._stated = rate

@@ -79,7 +79,7 @@ class Gauge(Results):
 
     def save(self) -> bytes:
         """SOC, all that was learned, and the counters."""
-        if not self._chain.waking.knows_soc:
+        if not (self.ready or self._chain.waking.knows_soc):
             raise ValueError("There is nothing to save before the first good step.")
         return to_bytes(self._chain, self._identity)
 

@@ -9,7 +9,7 @@ from wattleft.gauge._filter import OFFSET
 from wattleft.gauge._fixed import ONE, clamp, ratio, times
 from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._meter import Meter
-from wattleft.gauge._model import LAG_2_MIN, LAG_17_MIN
+from wattleft.gauge._model import LAG_2_MIN
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Readings
@@ -25,7 +25,7 @@ _STILL_MS = const(1_800_000)
 _STILL_DRIFT = const(16)  # 1 mV
 _SHOWN = const(64)  # 4 mV
 _OVERDUE = const(192)  # 12 mV
-_JUDGED = const(1500 * 1500)  # 0.0007C: the variance of an offset that the voltage has ruled on
+_JUDGED = const(1000 * 1000)  # 0.0005C: the variance of an offset that the voltage has ruled on
 
 
 @part
@@ -68,7 +68,7 @@ class Idle:
             self._weigh(drift)
             return
         self.judged_volts += drift
-        rate = self._polarisation.lag(LAG_17_MIN).rate
+        rate = self._polarisation.lag(LAG_2_MIN).rate
         counts = min(abs(rate) >> 4, 1 << 14)  # half of it, in the filter's counts
         is_usual = counts * counts <= self._pack.cells[0].filter.variance(OFFSET)
         if abs(drift) <= _STILL_DRIFT and abs(meter.offset + rate) < _QUIET and is_usual:

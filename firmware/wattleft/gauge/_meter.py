@@ -84,7 +84,7 @@ class Meter:
 
     def assume_offset(self, change: FineRate) -> None:
         self.correct_offset(change)
-        self.assumed = clamp(self.assumed + change, -_MOST_OFFSET, _MOST_OFFSET)
+        self.assumed = clamp(self.assumed + change, min(self.offset, 0), max(self.offset, 0))  # no more than is read
 
     def settle_offset(self, real: Share) -> None:
         """This share of what was assumed has proved to be a load, and the rest to be offset."""

@@ -10,6 +10,7 @@ from wattleft.gauge._filter import (
     ERROR,
     FADE,
     GROWTH,
+    LEAST_CONTACT,
     OFFSET,
     SOC,
     WIDEST,
@@ -49,6 +50,7 @@ _DROP_NOISE = const(11)  # Q8 of the drop
 _SHIFT_NOISE = const(9)  # Q5 of the shift
 _SOC_NOISE = const(112)  # 0.17 %
 _FULL_NOISE = const(328 * 328)  # 1 % of SOC, at the half slope that the gain allows
+_BOUND_NOISE = const(32 * 32)  # 1 mV at 1C, at a quarter slope
 _LEAST_DROP = const(48)  # 3 mV: less cannot show the resistance
 
 _KNOWN_SOC = const(1300 * 1300)  # 2 %: with a wider variance, corrections are to be expected
@@ -56,6 +58,8 @@ _LEAST_JUMP = const(160)  # 10 mV and an eighth of the drop: a smaller miss is n
 _SUDDEN_MS = const(60_000)
 _SENSOR_ERROR = const(16)  # 1 mV
 _CONTACT_BAND = const(48)  # 3 mV at 1C
+_NARROW_MS = const(12_000)
+_UPPER_SOC = const(49_152)  # 75 %
 _RULED_OUT = const(1 << 22)  # 1.6 %
 
 _TANGENT = const(512)  # the SOC over which the OCV's slope is taken
@@ -80,7 +84,7 @@ class Observer:
         self._circuit = Circuit(tables)
         self._gain = Gain()
         self.relearning = Relearning(readings, leeway, pack.series)
-        self._next = 0
+        self._next = self._unnarrowed_ms = 0
 
     def observe(self, cell_mv: Int32s, load: Load, dt_ms: int, is_urgent: bool) -> None:
         """Correct the cells whose turn it is: one of every 16 in each second, so that no step is slow.
@@ -89,6 +93,7 @@ class Observer:
         """
         series = self._pack.series
         self._full.watch(load, dt_ms)
+        self._unnarrowed_ms = _NARROW_MS if is_urgent else min(self._unnarrowed_ms + dt_ms, _NARROW_MS)
         for _ in range(series if is_urgent or dt_ms >= _ROUND_MS else (series * dt_ms + _ROUND_MS - 1) // _ROUND_MS):
             cell = self._pack.cells[self._next]
             if cell.waited_ms < TURN_MS:
@@ -111,6 +116,8 @@ class Observer:
         if at_full:
             self._measure_full(cell)
         corrected = self._measure(cell, load, mv << 4, waited_ms, keep)
+        if estimate.states[CONTACT] < LEAST_CONTACT:
+            self._hold_contact(estimate)
         way = 1 if load.rates[LAG_17_MIN] >= 0 else -1
         if estimate.variance(SOC) < _KNOWN_SOC and not at_full:
             cell.misfit.note_pull(corrected * way)
@@ -133,6 +140,13 @@ class Observer:
         self._gain.schedule(estimate, ONE >> 1, 0, 0, 0, _FULL_NOISE)
         estimate.correct(self._gain, short >> 13)
         estimate.forget(SOC, FULL_VARIANCE)
+
+    @rare
+    def _hold_contact(self, estimate: Filter) -> None:
+        """Its bound is a measurement too. Merely clamped, it would leave the resistance to grow in its place."""
+        self._gain.schedule(estimate, 0, 0, 0, ONE >> 2, _BOUND_NOISE)
+        estimate.correct(self._gain, LEAST_CONTACT - estimate.states[CONTACT] >> 14)
+        estimate.set_state(CONTACT, max(estimate.states[CONTACT], LEAST_CONTACT))
 
     def _measure(self, cell: Cell, load: Load, volts: Volts, waited_ms: int, keep: Share) -> FineCharge:
         """Returns how far that moved the SOC."""
@@ -175,24 +189,29 @@ class Observer:
         tolerated = band + usual + _SENSOR_ERROR
         beyond = clamp(whole_miss - clamp(whole_miss, -tolerated, tolerated), -8191, 8191)
         cell.misfit.note_strain((beyond << 12) // ((slope >> 4) + 1), waited_ms)
-        if self._leeway.is_open:
+        if self._leeway.is_open and self._is_time_to_narrow():
             unknown = min(cell.worst_resistance - cell.resistance, 1024) * 3 >> 1  # three deviations
             band += (usual * 3 >> 2) + (drop * unknown + abs(rate) * _CONTACT_BAND >> 10)
-            self._narrow(surface, whole_miss, band, waited_ms, corrected)
+            self._narrow(surface, whole_miss, band)
+        if self._leeway.below > 0 and self._leeway.above > 0:
+            self._leeway.keep_ends(corrected // self._pack.series)
         return corrected
 
-    def _narrow(self, surface: Soc, miss: Volts, band: Volts, waited_ms: int, corrected: FineCharge) -> None:
-        """The cells together cut the leeway in about half a minute. An estimate that they rule out is moved."""
-        leeway, series = self._leeway, self._pack.series
-        weight = (min(waited_ms >> 5, 512) + series - 1) // series
-        leeway.narrow(self._circuit, surface, self._tables.ocv(surface) + miss, band, weight)
+    def _is_time_to_narrow(self) -> bool:
+        """The search is dear. So it is for the cell that will be first to leave a plateau, and not at every turn."""
+        pack = self._pack
+        telling = pack.fullest_index if pack.mean_soc > _UPPER_SOC else pack.weakest_index
+        return self._next == telling and self._unnarrowed_ms >= _NARROW_MS
+
+    def _narrow(self, surface: Soc, miss: Volts, band: Volts) -> None:
+        """One reading goes half of the way. An estimate that is ruled out is moved."""
+        leeway, self._unnarrowed_ms = self._leeway, 0
+        leeway.narrow(self._circuit, surface, self._tables.ocv(surface) + miss, band, 512)
         if min(leeway.below, leeway.above) < -_RULED_OUT:
             to_middle = leeway.above - leeway.below >> 1
             deviation = min(abs(to_middle) >> 12, 1 << 14)
             self._pack.shift(to_middle, deviation * deviation)
             leeway.keep_ends(to_middle)
-        elif leeway.below > 0 and leeway.above > 0:
-            leeway.keep_ends(corrected // series)
 
     def _slope(self, soc: Soc, variance: int) -> Volts:
         """Of the OCV, for the whole capacity. On a plateau a tangent says too little of an SOC that may be far off."""

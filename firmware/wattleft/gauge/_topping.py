@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 _CHARGING = const(8)  # 0.008C
 _DRAWING = const(-20)
 _LEAST_HELD = const(41)  # 0.04C: the current that a hold must begin above
-_TAIL = const(51)  # 0.05C
+_TAIL = const(72)  # 0.07C
 _CUT_SHORT = const(133)  # 0.13C: many chargers stop at a tenth of their current
 _STEADY = const(48)  # 3 mV...
 _CABLE = const(160)  # ...and 10 mV for each C that the current has fallen
 _LEAST_SOC = const(45_875)  # 70 %
+_NEARLY_FULL = const(58_982)  # 90 %: above this, a charger that holds no voltage is done if it stops...
+_SAME = const(160)  # ...within 10 mV of where it did the last time
 _REACH = const(1024)  # of SOC, below the held voltage...
 _STEEP = const(80)  # ...over which the OCV must fall by 5 mV
 _SETTLE_MS = const(60_000)
@@ -37,6 +39,7 @@ class Topping:
         self._volts: Volts = 0  # of the mean cell, smoothed; 0 while nothing charges
         self._held_volts: Volts = 0  # when the hold began...
         self._held_rate: Rate = 0  # ...at this current
+        self._stopped_volts: Volts = 0  # at the end of the last charge
         self._last_rate: Rate = 0
         self._held_ms = 0
         self._done_soc: Soc = 0
@@ -57,8 +60,9 @@ class Topping:
     def _watch_hold(self, load: Load, dt_ms: int) -> None:
         rate, volts = load.rates[LAG_16_S], self._readings.mean_volts
         if rate < _CHARGING or load.rates[LAG_2_S] < self._last_rate >> 2:  # the charger has stopped
-            self.is_done = self._has_tapered(_CUT_SHORT, 2)
-            self._volts = 0
+            as_before = self._done_soc > _NEARLY_FULL and abs(self._volts - self._stopped_volts) < _SAME
+            self.is_done = self._has_tapered(_CUT_SHORT, 2) or (as_before and self._is_steep())
+            self._stopped_volts, self._volts = self._volts, 0
             return
         self._volts += times(volts - self._volts, self._polarisation.lag(LAG_16_S).share) if self._volts else volts
         self._last_rate, self._held_ms = rate, min(self._held_ms + dt_ms, _SETTLE_MS)
@@ -71,13 +75,17 @@ class Topping:
     def _has_tapered(self, to_rate: Rate, by: int) -> bool:
         if self._held_ms < _SETTLE_MS or self._last_rate > min(to_rate, self._held_rate // by):
             return False
+        return self._held_rate > _LEAST_HELD and self._is_steep()
+
+    def _is_steep(self) -> bool:
         soc = self._tables.soc_at(self._held_volts - _OVER_OCV)
-        return self._held_rate > _LEAST_HELD and self._tables.ocv(soc) - self._tables.ocv(soc - _REACH) > _STEEP
+        return self._tables.ocv(soc) - self._tables.ocv(soc - _REACH) > _STEEP
 
     def keep(self, keep: "Keep") -> None:
         self.is_done = keep(self.is_done, 1) > 0
         self._volts = keep(self._volts, 3)
         self._held_volts = keep(self._held_volts, 3)
+        self._stopped_volts = keep(self._stopped_volts, 3)
         self._held_rate = keep(self._held_rate, 2)
         self._last_rate = keep(self._last_rate, 2)
         self._held_ms = keep(self._held_ms, 3)

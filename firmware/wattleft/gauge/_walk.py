@@ -5,8 +5,8 @@ Walks take turns: one with the likely load, and the next with the heaviest.
 """
 
 from wattleft._shim import TYPE_CHECKING, const, part
-from wattleft.gauge._demand import CHARGE_MS, QUICK_BRANCHES, Pattern
 from wattleft.gauge._fixed import approach, clamp, times
+from wattleft.gauge._loads import CHARGE_MS, QUICK_BRANCHES, Pattern
 from wattleft.gauge._model import CHARGED_SIDE, LAG_17_MIN, NOW, Circuit, Load, tau_ms
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from wattleft.gauge._units import Keep
 
-_COARSE = const(4096)  # strides, as SOC
+_COARSE = const(8192)  # strides, as SOC
 _FINE = const(256)
 _SHORTEST_WALK = const(16)
 _LOWEST_SOC = const(-3932)  # -6 %
@@ -131,7 +131,8 @@ class Walk:
         self._own_mean = cell.stretch * expected.mean >> 13
         self._resistance, self._contact = cell.resistance, cell.contact
         if at_worst:
-            self._resistance, self._contact = pack.most_resistance, pack.most_contact
+            self._resistance = pack.most_resistance + pack.worst_resistance >> 1  # one deviation more
+            self._contact = pack.most_contact
         least = (expected.mean << 10) // expected.churn
         for branch in range(QUICK_BRANCHES):
             self._typical.rates[branch] = -max(expected.typical[branch], least)

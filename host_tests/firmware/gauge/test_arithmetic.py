@@ -122,7 +122,7 @@ def test_the_limiter_equals_knaps_equations(charge, before_a, rated_a):
     vp = -before_a * rp * -math.expm1(-20 * omega)  # the paper's is positive in discharge
     measured_mv = round(1000 * (ocv_v - vp + r0 * before_a))
     assert chain.readings.take([measured_mv], 0, 250, 1000) == 0
-    chain.limiter.update(chain.pack, 10_000)
+    chain.limiter.update(chain.pack, 0, 10_000)
     for seconds, hold in ((1, way.peak), (10, way.held)):
         decay, sign = math.exp(-omega * seconds), 1 if charge else -1
         v_prime, r_prime = ocv_v - vp * decay, (r0 + rp) * (1 - rp / (r0 + rp) * decay)

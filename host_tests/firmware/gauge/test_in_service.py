@@ -39,10 +39,7 @@ def unequal_pack():
     return Rig(NCA, 16, soc=np.linspace(0.82, 0.9, 16), capacity=np.linspace(0.95, 1, 16)[order])
 
 
-NO_REST = pytest.mark.xfail(reason="cycles with no rest in them leave the capacity 2 % high: 2.1 %", strict=True)
-
-
-@pytest.mark.parametrize("rest_s", [1800, pytest.param(0, marks=NO_REST)])
+@pytest.mark.parametrize("rest_s", [1800, 0])
 def test_a_pack_of_unequal_cells_has_its_usable_energy_within_2_percent(rest_s):
     rig = unequal_pack()
     for soc in (0.25, 0.86) * 3:  # in service, and never near empty: that is all it knows of the cells

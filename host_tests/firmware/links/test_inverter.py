@@ -127,6 +127,13 @@ def test_a_chips_protection_that_leaves_one_way_open_is_a_warning():
     assert Rig(Pylontech).run(trips=Status.CHIP, charge_on=False).raised() == {"WarningInternal"}
 
 
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_a_doubt_is_a_warning_and_never_an_alarm(dialect):
+    rig = Rig(dialect)
+    assert rig.run(doubts=2).raised() - {"WarningGeneral"} == {"WarningInternal"}
+    assert rig.run(doubts=0).raised() == set()
+
+
 def test_flags_sit_where_the_protocols_put_them():
     changes = {"trips": Status.UNDER_VOLTAGE | Status.CHARGE_CURRENT, "warnings": Status.DISCHARGE_COLD | Status.SENSOR}
     assert Rig(Pylontech).run(**changes).bus.frames[0x359][:4] == bytes.fromhex("04 01 10 08")

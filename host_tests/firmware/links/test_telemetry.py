@@ -38,6 +38,7 @@ def test_version_1_is_written_and_read_as_ever():
     status.trips, status.warnings, status.balancing, status.charge_on, status.inverter_heard = 1, 16, 4, False, True
     assert lines(status, 5)[-1] == VERSION_1
     sample = parse(VERSION_1)
+    del status.gauge.energy_sure_mwh  # the state line has it
     assert {name: getattr(sample, name) for name in vars(status.gauge)} == vars(status.gauge)
     for name in ("trips", "warnings", "balancing", "current_ma", "temperature_dc", "measured", "inverter_heard"):
         assert getattr(sample, name) == getattr(status, name)
@@ -121,7 +122,27 @@ def test_the_state_is_told_when_it_changes_and_every_ten_seconds_but_only_on_req
         status.state, status.causes, status.fet_dc = (5, 1 << 16, 900) if turn >= 45 else (2, 0, None)
         link.report(status)
     told = [line for line in stream.getvalue().splitlines() if line.startswith(b"#")]
-    assert told[0] == b"#WS1,2,0,        0, 53200, -55, 363,-999:%04X" % binascii.crc_hqx(told[0][:-5], 0xFFFF)
-    running, latched = State(2, 0, 0, 53_200, -55, 363, None), State(5, 0, 1 << 16, 53_200, -55, 363, 900)
+    assert told[0] == b"#WS1,2,0,        0, 53200, -55, 363,-999,  2300000,   0:%04X" % binascii.crc_hqx(
+        told[0][:-5], 0xFFFF
+    )
+    running, latched = (
+        State(2, 0, 0, 53_200, -55, 363, None, 2_300_000),
+        State(5, 0, 1 << 16, 53_200, -55, 363, 900, 2_300_000),
+    )
     assert list(map(parse_state, told)) == [running, running, latched]
     assert parse_state(told[0].replace(b"53200", b"53201")) is None
+
+
+def test_the_state_is_told_again_for_a_doubt_and_before_its_sure_energy_is_stale():
+    status, stream = captured_status(), io.BytesIO()
+    status.state, link = 2, Telemetry(stream, states=True)
+    for status.doubts, status.gauge.display_bp in ((0, 5432), (0, 5420), (2, 5420), (2, 5400), (2, 5390)):
+        status.gauge.energy_sure_mwh = status.gauge.display_bp
+        link.report(status)
+    told = filter(None, map(parse_state, stream.getvalue().splitlines()))
+    assert [(state.doubts, state.energy_sure_mwh) for state in told] == [(0, 5432), (2, 5420), (2, 5390)]
+
+
+def test_a_state_line_without_the_later_fields_is_read():
+    text = b"#WS1,2,0,        0, 53200, -55, 363,-999"
+    assert parse_state(b"%s:%04X" % (text, binascii.crc_hqx(text, 0xFFFF))) == State(2, 0, 0, 53_200, -55, 363, None)

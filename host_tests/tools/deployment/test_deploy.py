@@ -173,6 +173,9 @@ def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(wat
     assert "short circuit" in wattleft("clear", "--port", port).stdout
     assert "discharge on  running" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
     assert "Nothing was latched" in wattleft("clear", "--port", port).stdout
+    assert len(Storage(SimpleNamespace()).load()[0]) > 200
+    wattleft("clear", "--port", port, "--forget")
+    assert len(Storage(SimpleNamespace()).load()[0]) == 200  # the latch's word and the fault log
 
 
 def test_clear_says_so_where_there_is_no_firmware(wattleft, device):

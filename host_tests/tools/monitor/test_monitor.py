@@ -17,6 +17,8 @@ def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_c
     options = ["--cell", "panasonic_18650pf", "--parallel", 4, "--json"]
     final = json.loads(wattleft("replay", log, *options).stdout)["files"][0]["final"]
     assert abs(final["soc_pct"] - pl.read_csv(log, skip_rows=1, infer_schema_length=None)["SOC / %"][-1]) < 0.1
+    last = pl.read_csv(log, skip_rows=1, infer_schema_length=None).row(-1, named=True)
+    assert 0 < last["Sure Energy / Wh"] < last["Usable Energy / Wh"] and last["Doubts"] == 0
     earlier = log.read_text()
     log.write_text(earlier + "481.0,17")
     wattleft("simulate", "--minutes", 0.1, "--log", log)
@@ -34,6 +36,7 @@ def test_the_view_fits_a_terminal_and_names_a_trip():
     status, listener = captured_status(), Listener()
     status.trips, status.charge_on = status.CHARGE_COLD, False
     status.state, status.causes, status.fet_dc = ONE_WAY, status.CHARGE_COLD, 412
+    status.doubts = 1
 
     class Wire:
         def write(self, line):
@@ -45,4 +48,6 @@ def test_the_view_fits_a_terminal_and_names_a_trip():
     shown = console.export_text()
     assert "too cold to charge" in shown and "2500 Wh usable" in shown and "[red]noise" in shown
     assert "one way blocked" in shown and "FETs 41.2 C" in shown
+    assert "2300 Wh for sure" in shown and "Doubt" in shown and "sense wires" in " ".join(shown.split())
     assert len(shown.splitlines()) <= 24
+    assert "doubt: The voltage falls" in view.summary(listener.sample, listener.state)

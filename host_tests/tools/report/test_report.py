@@ -37,6 +37,13 @@ def test_a_replay_report_draws_offline_with_no_console_error_and_names_stay_text
     assert "SOC error, RMS" in body and "few steps of current" in body
 
 
+def test_a_doubt_is_told_and_the_sure_energy_is_a_band(wattleft, tmp_path):
+    done = wattleft("replay", RECORDING, "--cell", "a123_26650", "--parallel", 2, "--report", tmp_path / "out.html")
+    body, console = opened(tmp_path / "out.html", tmp_path)
+    assert console == [] and "down to what is sure" in body and body.count('class="js-fill"') == 2
+    assert all("does not follow this cell" in text for text in (body, done.stderr))
+
+
 def test_a_fit_report_draws_too(wattleft, tmp_path):
     ratings = ["--capacity-ah", 5, "--v-min", 2.5, "--v-max", 4.2, "--name", f"</script>{NAME}"]
     wattleft("fit", RECORDING, *ratings, "-o", tmp_path / "cell.json", "--report", tmp_path / "out.html")

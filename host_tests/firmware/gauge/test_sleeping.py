@@ -1,0 +1,104 @@
+"""Sleeps, restarts and standby loads: charge that the gauge did not see, or could take for an offset."""
+
+from array import array
+
+import numpy as np
+import pytest
+
+from support.native import Diary, FastGauge, discharge, held_pct
+from support.rig import LFP, NCA, Rig, fitted, results
+from wattleft import Gauge
+from wattleft_tools.export import cell_module
+from wattleft_tools.profile import load_profile
+from wattleft_tools.simulation.pack import VirtualPack
+
+HOUR_MS = 3_600_000
+
+
+@pytest.mark.parametrize("recording", [f"{NCA}/ocv_c20_25C", f"{LFP}/ocv_c30_discharge_15C"])
+@pytest.mark.parametrize("every_min", [10, 60])
+def test_a_device_that_restarts_at_every_wake_follows_as_one_that_stays_awake(data, recording, every_min):
+    profile = load_profile(recording.partition("/")[0])
+    rows, true_pct = discharge(data, recording, profile.capacity_ah)
+    clock_ms = np.cumsum(rows[:, 2])
+    wakes = np.unique(clock_ms // (60_000 * every_min), return_index=True)[1]
+    rows = rows[wakes]
+    rows[:, 2] = np.diff(clock_ms[wakes], prepend=0)
+    cell, saved, found = cell_module(profile), None, []
+    for current_ma, temperature_dc, dt_ms, mv in np.rint(rows).astype(int).tolist():
+        gauge = Gauge(cell)
+        if saved:
+            gauge.restore(saved)
+        gauge.step(array("i", [mv]), current_ma, temperature_dc, dt_ms)
+        saved = gauge.save()
+        found.append((gauge.soc_bp, gauge.soc_bound_bp, gauge.display_bp))
+    soc_pct, bound_pct, display_pct = np.transpose(found) / 100
+    awake = FastGauge(profile).live(rows)
+    assert np.mean(np.abs(soc_pct - true_pct[wakes]) <= bound_pct) >= 0.95
+    if every_min < 30 or NCA in recording:  # a longer sleep on a plateau hides what was drawn
+        assert np.abs(soc_pct - true_pct[wakes]).max() < 5
+        assert np.abs(soc_pct - awake["soc_pct"]).max() < 0.5
+        assert np.abs(display_pct - awake["display_pct"]).max() < 1.5
+
+
+def test_the_first_step_after_a_restore_counts_its_time_and_keeps_the_forecasts():
+    rig = Rig(LFP, 3, soc=0.7, soc_bp=7000)
+    rig.run(-0.2, 1200, 20)
+    twin, before_bp = Gauge(rig.cell, 3), rig.gauge.soc_bp
+    twin.restore(rig.gauge.save())
+    rig.pack.step(-0.2 * rig.pack.capacity_ah, 900)
+    readings = array("i", [round(1000 * v) for v in rig.pack.cell_v]), round(1000 * rig.pack.current_a), 250, 900_000
+    for gauge in (rig.gauge, twin):
+        gauge.step(*readings)
+    assert before_bp - twin.soc_bp == pytest.approx(500, abs=50)
+    assert results(twin) == pytest.approx(results(rig.gauge), rel=0.02, abs=2)
+
+
+def test_22_cells_fit_the_retained_ram_of_an_esp32():
+    assert 16 + 8 + 192 + len(Gauge(cell_module(load_profile(NCA)), 22, soc_bp=5000).save()) + 4 <= 2048
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("woke_at", [0.85, 0.75, 0.6, 0.4])
+@pytest.mark.parametrize("wakes_under", [0, -0.5, 0.3])
+def test_the_bound_holds_after_a_sleep_whatever_was_drawn_meanwhile(name, woke_at, wakes_under):
+    diary, gauge = Diary(VirtualPack(load_profile(name), 2, soc=1)), FastGauge(fitted(name), 2)
+    diary.drain(0.5, 0.85)
+    diary.run(0, 3600, 120)
+    gauge.live(diary.take()[0])
+    diary.drain(0.3, woke_at)
+    diary.run(0, 3600, 600)
+    diary.take()
+    diary.run(wakes_under, 900, 10)
+    diary.drain(0.5, 0.1)
+    rows, true_pct = diary.take()
+    rows[0, 2] = 5 * HOUR_MS
+    out = gauge.live(rows)
+    assert held_pct(out, true_pct) > 95 and out["soc_bound_pct"][-1] < 7
+    assert out["soh_capacity_pct"][-1] == pytest.approx(100, abs=6)
+    if woke_at == 0.85:  # nothing was drawn, and a good SOC must not be thrown away
+        assert np.abs(out["soc_pct"] - true_pct)[:90].max() < 2.5
+
+
+def test_a_sleep_with_the_switches_open_costs_no_certainty():
+    bounds = []
+    for isolated in (False, True):
+        rig = Rig(LFP, soc=1)
+        rig.run_to(0.6, 0.5, 30)
+        rig.gauge.set_isolated(isolated)
+        rig.run(0, 600, 60)
+        rig.step(0, 86_400)
+        bounds.append(rig.gauge.soc_bound_bp)
+    assert bounds[1] < 700 < 1500 < bounds[0]
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize(("standby_c", "offset_c"), [(0.001, 0), (0.003, 0), (0.006, 0), (0.002, -0.003)])
+def test_a_standby_load_is_counted_or_within_the_bound(name, standby_c, offset_c):
+    diary = Diary(VirtualPack(load_profile(name), 1, 100, soc=1), offset_c)
+    diary.drain(0.2, 0.9, 300)
+    diary.drain(standby_c, 0.15, 600)
+    rows, true_pct = diary.take()
+    out = FastGauge(fitted(name), 1, 100).live(rows)
+    assert held_pct(out, true_pct) > 95 and not out["doubts"].any()
+    assert np.abs(out["soc_pct"] - true_pct).mean() < 5
