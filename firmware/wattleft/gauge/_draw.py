@@ -1,7 +1,7 @@
 """The mean current over time, pauses included: what the time to empty rests on.
 
 A load that strays from its mean for long enough is a new load. But a fridge strays at every start and stop. So the
-patience grows to three times the time that the last few loads lasted, and after two cycles the pauses are part of the mean.
+patience grows to three times what the last few loads lasted, and after a few cycles the pauses are part of the mean.
 Charges here are positive in discharge, and exact: a mean of microamps is one count in many seconds.
 """
 

@@ -36,8 +36,10 @@ _CHARGING = const(20)  # 0.02C
 _ZEROED = const(400 * 400)  # 0.0002C: the variance of an offset that was measured with the switches open
 
 _REST_ERROR = const(200)  # 0.8 mV, in counts of ERROR
+_MOST_REST_ERROR = const(18_000)  # 70 mV
 _SIDE_ERROR = const(73)  # Q8 of the hysteresis
 _MOST_SIDE_ERROR = const(14_000)  # 55 mV
+_TURN_ERROR = const(20)  # up to 20 mV, while the slowest branch still holds a current of the other sign
 _AGED_ERROR = const(48)  # an old cell's curve has another shape: 2.4 mV for each 10 % of fade...
 _AGED_SLOPE = const(8192)  # ...and less where it is flatter than 5 mV a point
 _COLD_DC = const(200)  # below this the errors grow: 5.5 times at 0 degC
@@ -160,7 +162,7 @@ class Observer:
 
         cold = 16 + (max(_COLD_DC - temperature_dc, 0) * 23 >> 6)  # Q4
         doublings = 1 if load.rates[LAG_2_MIN] > _CHARGING else 0  # fits see little charging: twice the error
-        usual = self._allow_for_error(estimate, slope, cold, doublings, waited_ms, keep)
+        usual = self._allow_for_error(estimate, load, slope, cold, doublings, waited_ms, keep)
 
         drop = abs(circuit.drop)
         by_growth = (((slope >> 6) * (circuit.shift >> 1) >> 9) + circuit.drop) * 2 if drop >= _LEAST_DROP else 0
@@ -223,14 +225,16 @@ class Observer:
         return min(slope, _STEEPEST)
 
     def _allow_for_error(
-        self, estimate: Filter, slope: Volts, cold: int, doublings: int, waited_ms: int, keep: Share
+        self, estimate: Filter, load: Load, slope: Volts, cold: int, doublings: int, waited_ms: int, keep: Share
     ) -> Volts:
         """Renew the share of the model's error that has faded, and return its usual size.
 
         One far beyond that means that the SOC is lost.
         """
         by_age = max(estimate.states[FADE] >> 19, 0) * min(slope, _AGED_SLOPE) * _AGED_ERROR >> 16
-        at_rest = (cold * _REST_ERROR >> 4) + by_age << doublings
+        recent, slowest = load.rates[LAG_2_MIN], load.rates[LAG_17_MIN]
+        by_turn = min(min(abs(recent), abs(slowest)), 256) * _TURN_ERROR if (recent < 0) != (slowest < 0) else 0
+        at_rest = min((cold * _REST_ERROR >> 4) + by_turn + by_age << doublings, _MOST_REST_ERROR)
         by_side = min(self._circuit.hysteresis * _SIDE_ERROR >> 4 << doublings, _MOST_SIDE_ERROR)
         usual = at_rest * at_rest + by_side * by_side
         estimate.widen(ERROR, times(usual, ONE - times(keep, keep)), WIDEST)

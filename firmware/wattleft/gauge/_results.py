@@ -12,6 +12,7 @@ from wattleft.gauge._model import AS_NEW
 from wattleft.gauge._units import Q10, Energy, Soc
 
 _WHOLE = const(1 << 16)
+_MISCOUNTED = const(13_107)  # 20 points
 _UNSEEN_ERROR = const(917)  # 1.4 points of SOC, for the errors that the filter cannot see
 
 
@@ -57,6 +58,8 @@ class Results:
         if self._chain.audit.doubts & LOST:
             return 10_000
         counted = 2 * max(pack.weakest.deviation, pack.fullest.deviation) + _UNSEEN_ERROR
+        if self._chain.audit.doubts & DOUBT_CAPACITY:
+            counted += _MISCOUNTED
         return _bp(max(counted, max(leeway.below, leeway.above) >> 12))
 
     @property
@@ -88,7 +91,6 @@ class Results:
         return _mwh(self._chain, self._chain.model_energy.usable())
 
     @property
-    @fast
     def energy_sure_mwh(self) -> int:
         """What the pack delivers at least, 95 % of the time, under loads like those seen or stated."""
         doubts = self._chain.audit.doubts

@@ -2,7 +2,7 @@
 
 from wattleft._shim import Int32s, const, part, rare
 from wattleft.gauge._cell import Cell
-from wattleft.gauge._filter import CONTACT, CONTACT_PRIOR, FADE, FADE_PRIOR, SOC, WIDEST
+from wattleft.gauge._filter import CONTACT, CONTACT_PRIOR, ERROR, FADE, FADE_PRIOR, SOC, WIDEST
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._full import FULL_VARIANCE, TOP_SOC, FullCharge
 from wattleft.gauge._leeway import Leeway
@@ -18,6 +18,7 @@ TURN_MS = const(4096)  # the observer corrects a cell no more often than this
 
 _LOADED = const(838_861)  # 0.05C
 _SETTLE_MS = const(400_000)  # after a boot under load, until the lags of the current are known
+_BRIEF_MS = const(120_000)
 _MEAN_MS = const(100_000)
 _BAND = const(240)  # 15 mV: how far the OCV may be from what is inferred at a boot
 _UNSEEN_BAND = const(80)  # 5 mV: for what is left of a load that was not seen
@@ -98,6 +99,13 @@ class Waking:
         self.settling_ms = _SETTLE_MS  # the lags are right after a quick reset, and else have died away by then
         if self._possible_cells(cell_mv) < self._pack.series:
             return False
+        cell = self._pack.weakest
+        rested = self._inferred_ocv(cell, cell_mv[self._pack.weakest_index] << 4, cell.soc)
+        miss = rested - self._tables.ocv(cell.soc + self._circuit.shift) - (cell.filter.states[ERROR] >> 16)
+        if dt_ms < _BRIEF_MS and abs(miss) > _KEPT_BAND + abs(
+            self._circuit.drop
+        ):  # it was off for longer than it knows
+            self._leeway.open()
         if dt_ms >= TURN_MS:  # the caller knows how long it slept
             self.settling_ms = 0
         return True

@@ -80,6 +80,19 @@ def test_the_bound_holds_after_a_sleep_whatever_was_drawn_meanwhile(name, woke_a
         assert np.abs(out["soc_pct"] - true_pct)[:90].max() < 2.5
 
 
+def test_the_bound_holds_after_a_restart_that_does_not_know_how_long_it_was_off():
+    diary, gauge = Diary(VirtualPack(load_profile(LFP), soc=1)), FastGauge(fitted(LFP))
+    for soc in (0.85, 0.5):
+        diary.drain(0.5, soc)
+        diary.run(0, 3600, 120)
+        if soc > 0.5:
+            gauge.live(diary.take()[0])
+    diary.take()
+    diary.run(0, 1800, 1)
+    rows, true_pct = diary.take()
+    assert held_pct(FastGauge(fitted(LFP), saved=gauge.save()).live(rows), true_pct) > 95
+
+
 def test_a_sleep_with_the_switches_open_costs_no_certainty():
     bounds = []
     for isolated in (False, True):

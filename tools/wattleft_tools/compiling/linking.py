@@ -83,6 +83,37 @@ def _without_unused(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt
         statements = left
 
 
+def _renamed(statement: ast.stmt, new: dict[str, str]) -> Any:
+    """A copy, since the translator shares nodes between functions."""
+
+    def change(node: Any) -> Any:
+        match node:
+            case ast.Name(name, context) if name in new:
+                return ast.Name(new[name], context)
+            case ast.arg(name, annotation) if name in new:
+                return ast.arg(new[name], annotation)
+        return node
+
+    return rewrite([statement], change)[0]
+
+
+def _shorten_names(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt]:
+    """Number the private functions and their parameters. A board keeps each name in flash and in RAM."""
+    functions = [one for one in statements if isinstance(one, ast.FunctionDef) and one.name.startswith("_")]
+    short = {one.name: f"_{k}" for k, one in enumerate(functions) if one.name not in kept}
+    by_keyword = {node.arg for node in walk(statements) if isinstance(node, ast.keyword)}
+    shortened = []
+    for statement in statements:
+        if isinstance(statement, ast.FunctionDef) and statement.name in short:
+            given = [one.arg for one in statement.args.args if one.arg not in by_keyword]
+            function = _renamed(statement, short | {name: f"_{k}_" for k, name in enumerate(given)})
+            function.name = short[statement.name]
+            shortened.append(function)
+        else:
+            shortened.append(_renamed(statement, short))
+    return shortened
+
+
 class Linker:
     def __init__(self, library: Path = LIBRARY) -> None:
         self.paths: dict[str, str] = {}  # on a board, by module
@@ -160,7 +191,10 @@ class Linker:
     def source(self, module: str, word_bits: int | None) -> str:
         if _home(module) == module:
             statements = [one for node in self.program(module, word_bits).statements() for one in _finished(node)]
-            statements = _without_unused(statements, self._exports(module))
+            exports = self._exports(module)
+            statements = _without_unused(statements, exports)
+            if module in _MERGED.values():
+                statements = _shorten_names(statements, exports)
             return ast.unparse(ast.fix_missing_locations(ast.Module(rewrite(statements, _unbracketed), []))) + "\n"
         # What is left of a merged module is only for a board file that imports it.
         public = [name for one in self._bodies[module] for name in defined(one) if not name.startswith("_")]

@@ -55,12 +55,13 @@ def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
     if sample.ready:
-        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable{_sure(sample, state)}")
+        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable")
     parts.append(f"charge {'on' if sample.charge_on else 'OFF'}  discharge {'on' if sample.discharge_on else 'OFF'}")
     if state:
         parts.append(_state(state))
     if sample.trips:
         parts.append(f"tripped: {_tripped(sample, state)}")
+    parts += filter(None, [_sure(sample, state).removeprefix(", ")])
     parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]
     return "  ".join(parts)
 

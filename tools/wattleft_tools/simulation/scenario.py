@@ -18,7 +18,7 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.monitor import view
 from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.monitor.log import Log
-from wattleft_tools.monitor.telemetry import Sample
+from wattleft_tools.monitor.telemetry import Sample, State
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.host import boot, on_bench, plugged_in
@@ -63,7 +63,7 @@ class _Terminal:
     def __init__(self, listener: Listener, log: Log | None, console: Console, world: World) -> None:
         self._listener, self._log, self._console, self._world = listener, log, console, world
         self._started_s, self._printed = time.time(), ()
-        self._unlogged: list[tuple[Sample, float]] = []
+        self._unlogged: list[tuple[Sample, float, State | None]] = []
         world.watchers.append(self._write_log)
 
     def _write_log(self) -> None:
@@ -77,7 +77,7 @@ class _Terminal:
                 self._say(f"> {heard}")
                 continue
             if self._log:
-                self._unlogged.append((heard, self._started_s + self._world.seconds))
+                self._unlogged.append((heard, self._started_s + self._world.seconds, self._listener.state))
             state = self._listener.state
             news = (heard.uptime_s // _LINE_EVERY_S, heard.state & 15, heard.trips, state and state[:2])
             if news != self._printed:

@@ -31,7 +31,8 @@ from wattleft_tools.compiling.translating.variables import forward
 
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
-_SMALL_IN_BYTECODE = 16
+_SMALL_IN_BYTECODE = 8
+_LARGE = 400
 _ENDLESS = 1 << 20
 
 
@@ -184,6 +185,8 @@ class Program:
         def chosen(name: str, for_busy: bool) -> Function | None:
             if not (inline and (callee := self.functions.get(name))):
                 return None
+            if function.obstacle and not callee.obstacle and self._size(callee) > _LARGE:
+                return None  # outside the subset its locals could not be shared, and each would take a slot
             is_wanted = for_busy and function.is_machine_code and callee.is_machine_code and not callee.is_busy
             is_chosen = can_inline(callee) if is_wanted else self._inlines(callee, function.is_machine_code)
             return callee if is_chosen else None
