@@ -83,7 +83,6 @@ class Draw:
             self._close_tick()
             self._tick.clear()
 
-    @rare
     def _close_tick(self) -> None:
         tick, usual, lasted_ms = self._tick, self._usual, self._lasted_ms
         patience_ms = self._patience_ms()
@@ -119,6 +118,7 @@ class Draw:
         """Whether it is more than any cycle of this load can hold."""
         return beyond > min(2 * abs(self._usual.over(patience_ms)), _MOST_STRAYED)
 
+    @rare
     def _take_up(self, span: Span) -> None:
         lasted_ms = self._lasted_ms
         lasted_ms[0], lasted_ms[1], lasted_ms[2] = lasted_ms[1], lasted_ms[2], max(self._age_ms - span.time_ms, 0)
@@ -128,6 +128,7 @@ class Draw:
         for strayed in self._strayed:
             strayed.clear()
 
+    @rare
     def forget(self) -> None:
         self._usual.clear()
         for strayed in self._strayed:

@@ -30,6 +30,8 @@ from wattleft.gauge._units import FineCharge, Share, Soc, Volts
 from wattleft.gauge._waking import TURN_MS, Waking
 
 _ROUND_MS = const(16_000)  # each cell has a turn about this often, and at most every TURN_MS
+_BUSY_ROUND_MS = const(20_000)  # where that would take a turn in every short step
+_SHORT_MS = const(2000)
 _LOW_SOC = const(9830)  # 15 %
 _GENTLE = const(307)  # 0.3C
 _CHARGING = const(20)  # 0.02C
@@ -89,16 +91,18 @@ class Observer:
         self._next = self._unnarrowed_ms = 0
 
     def observe(self, cell_mv: Int32s, load: Load, dt_ms: int, is_urgent: bool) -> None:
-        """Correct the cells whose turn it is: one of every 16 in each second, so that no step is slow.
+        """Correct the cells whose turn it is: at most one of every 16 in each second, so that no step is slow.
 
         After a restart it is every cell's turn, since the next restart may come before the next step.
         """
         series = self._pack.series
         self._full.watch(load, dt_ms)
         self._unnarrowed_ms = _NARROW_MS if is_urgent else min(self._unnarrowed_ms + dt_ms, _NARROW_MS)
+        is_busy = not is_urgent and dt_ms <= _SHORT_MS and series * dt_ms >= _ROUND_MS
+        least_ms = _BUSY_ROUND_MS if is_busy else TURN_MS
         for _ in range(series if is_urgent or dt_ms >= _ROUND_MS else (series * dt_ms + _ROUND_MS - 1) // _ROUND_MS):
             cell = self._pack.cells[self._next]
-            if cell.waited_ms < TURN_MS:
+            if cell.waited_ms < least_ms:
                 break
             if self._waking.settling_ms:
                 self._waking.settle(cell, cell_mv[self._next] << 4)

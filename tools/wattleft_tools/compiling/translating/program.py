@@ -32,6 +32,7 @@ from wattleft_tools.compiling.translating.variables import forward
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
 _SMALL_IN_BYTECODE = 8
+_SMALL_IN_BUSY_BYTECODE = 16
 _LARGE = 400
 _ENDLESS = 1 << 20
 
@@ -188,6 +189,8 @@ class Program:
             if function.obstacle and not callee.obstacle and self._size(callee) > _LARGE:
                 return None  # outside the subset its locals could not be shared, and each would take a slot
             is_wanted = for_busy and function.is_machine_code and callee.is_machine_code and not callee.is_busy
+            if for_busy and not (function.is_machine_code or callee.obstacle):
+                is_wanted = self._size(callee) <= _SMALL_IN_BUSY_BYTECODE
             is_chosen = can_inline(callee) if is_wanted else self._inlines(callee, function.is_machine_code)
             return callee if is_chosen else None
 
