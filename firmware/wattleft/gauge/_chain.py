@@ -218,6 +218,6 @@ class Chain:
         self.meter.restore(0)
         self.maximum_energy.restore(UNTRIMMED)
         self.pack.forget()
-        self.leeway.open()
+        self.leeway.open(True)
         self.audit.wake()
         self._lost_ms, self._resumes = GAP_MS, False

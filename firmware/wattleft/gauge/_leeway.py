@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 _ALL = const(1 << 28)
 _CLOSED = const(5 << 20)  # 2 %: the covariance's bound covers this much
 _FRESH_MS = const(600_000)  # a load from before the boot may show for this long, so no cut is final
-_HANDED_OVER = const(1 << 24)  # 6 %: a leeway within this is left to the covariance...
-_SLOPED = const(400)  # ...if the OCV moves by 25 mV over it, both ways
+# Off a plateau the covariance is a true account. That of a kept SOC is narrow, and takes over only a narrow leeway.
+_SLOPED = const(10)  # Soc for each count of Volts: 4 mV a point
+_NARROW = const(1 << 24)  # 6 %
 _LEAST_BAND = const(80)  # 5 mV: the sensor's error, and the OCV's
 _SIDE_BAND = const(80)  # Q8 of the hysteresis
 
@@ -30,6 +31,7 @@ class Leeway:
         self.below: FineCharge = 0  # negative once the voltage has ruled the estimate out
         self.above: FineCharge = 0
         self.fresh_ms = 0
+        self._is_kept = True  # the SOC is from before the sleep
         # The hysteresis is as unknown as the charge, until enough has flowed one way.
         self.lowest_side: Q24 = 0
         self.highest_side: Q24 = 0
@@ -42,7 +44,8 @@ class Leeway:
     def is_after_sleep(self) -> bool:
         return self.lowest_side != self.highest_side
 
-    def open(self) -> None:
+    def open(self, is_kept: bool) -> None:
+        self._is_kept = is_kept
         self._set(_ALL, _ALL, _FRESH_MS, -SIDE_END, SIDE_END)
 
     def close(self) -> None:
@@ -86,9 +89,10 @@ class Leeway:
             self.below = _toward_end(self.below, surface - tables.soc_at(low), weight)
         if self.fresh_ms or tables.ocv(surface + (self.above >> 12)) > high:
             self.above = _toward_end(self.above, tables.soc_at(high) - surface, weight)
-        if not self.fresh_ms and 0 < self.below < _HANDED_OVER and 0 < self.above < _HANDED_OVER:
-            middle, reach = tables.ocv(surface), _HANDED_OVER >> 12
-            if min(tables.ocv(surface + reach) - middle, middle - tables.ocv(surface - reach)) > _SLOPED:
+        widest = max(max(self.below, self.above), _NARROW)
+        if not self.fresh_ms and min(self.below, self.above) > 0 and (widest == _NARROW or not self._is_kept):
+            middle, reach = tables.ocv(surface), widest >> 12
+            if min(tables.ocv(surface + reach) - middle, middle - tables.ocv(surface - reach)) > reach // _SLOPED:
                 self.below = self.above = 0
 
     def keep(self, keep: "Keep") -> None:

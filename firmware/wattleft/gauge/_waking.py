@@ -79,7 +79,7 @@ class Waking:
             polarisation.set_side(SIDE_END if at_top else -SIDE_END if draws else 0)
         is_unseen = kept < pack.series or not (self._is_told or was_cut_off)
         if is_unseen:
-            leeway.open()
+            leeway.open(kept > 0)
         for index in range(pack.series):
             cell, volts = pack.cells[index], cell_mv[index] << 4
             cell.set_mean_ocv(0)
@@ -105,7 +105,7 @@ class Waking:
         if dt_ms < _BRIEF_MS and abs(miss) > _KEPT_BAND + abs(
             self._circuit.drop
         ):  # it was off for longer than it knows
-            self._leeway.open()
+            self._leeway.open(True)
         if dt_ms >= TURN_MS:  # the caller knows how long it slept
             self.settling_ms = 0
         return True

@@ -99,7 +99,7 @@ def _renamed(statement: ast.stmt, new: dict[str, str]) -> Any:
 
 def _shorten_names(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt]:
     """Number the private functions and their parameters. A board keeps each name in flash and in RAM."""
-    functions = [one for one in statements if isinstance(one, ast.FunctionDef) and one.name.startswith("_")]
+    functions = [one for one in statements if isinstance(one, ast.FunctionDef)]
     short = {one.name: f"_{k}" for k, one in enumerate(functions) if one.name not in kept}
     by_keyword = {node.arg for node in walk(statements) if isinstance(node, ast.keyword)}
     shortened = []
