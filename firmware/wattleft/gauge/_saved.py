@@ -31,14 +31,23 @@ def _keep_all(chain: Chain, keep: "Keep") -> None:
         cell.keep(keep)
 
 
+def _size_bytes(chain: Chain) -> int:
+    """Without the CRC."""
+    return _HEAD_BYTES + _PACK_BYTES + chain.pack.series * _CELL_BYTES
+
+
+# `write` and `read` run for every field, and have few locals: MicroPython searches its heap for a larger call frame.
 def to_bytes(chain: Chain, identity: tuple) -> bytes:
-    data = bytearray(struct.pack(_HEAD, _MAGIC, _VERSION, *identity))
+    data = bytearray(_size_bytes(chain))
+    struct.pack_into(_HEAD, data, 0, _MAGIC, _VERSION, *identity)
+    places = iter(range(_HEAD_BYTES, len(data)))
 
     def write(value: int, size: int = 4, shift: int = 0) -> int:
-        stored = value + (1 << shift >> 1) >> shift
-        for _ in range(size):
-            data.append(stored & 255)
+        stored = (1 << shift >> 1) + value >> shift
+        while size:
+            data[next(places)] = stored & 255
             stored >>= 8
+            size -= 1
         return value
 
     _keep_all(chain, write)
@@ -48,11 +57,13 @@ def to_bytes(chain: Chain, identity: tuple) -> bytes:
 def _reader(data: bytes) -> "Keep":
     source = iter(data[_HEAD_BYTES:-4])
 
-    def read(_: int, size: int = 4, shift: int = 0) -> int:
+    def read(value: int, size: int = 4, shift: int = 0) -> int:
         value = 0
-        for at in range(size - 1):
-            value |= next(source) << 8 * at
-        return (((next(source) ^ 128) - 128 << 8 * size - 8) + value) << shift
+        while size > 1:
+            value += next(source) << shift
+            shift += 8
+            size -= 1
+        return ((next(source) ^ 128) - 128 << shift) + value
 
     return read
 
@@ -68,7 +79,7 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
         raise ValueError("The saved state is from another cell profile or pack.")
     if head[1] == 1:
         _from_version_1(chain, data)
-    elif len(data) == _HEAD_BYTES + _PACK_BYTES + chain.pack.series * _CELL_BYTES + 4:
+    elif len(data) == _size_bytes(chain) + 4:
         _keep_all(chain, _reader(data))
     else:
         raise ValueError(_DAMAGED)
