@@ -1,10 +1,10 @@
-"""Starts the wattleft BMS, through wattleft.bms.boot. `wattleft deploy` writes the board's and the cell's modules."""
+"""Starts wattleft.bms.boot. `wattleft deploy` writes the other two modules."""
 
 import gc
 import sys
 
 if hasattr(gc, "threshold"):
-    gc.threshold(4096)  # collect often, or the imports leave a small heap in crumbs
+    gc.threshold(4096)  # or the imports leave a small heap in crumbs
 
 # Keep the cell's names, and let its module go: that holds a second copy of the model, 4 KB.
 cell = type("Cell", (), __import__("wattleft_cell").__dict__)

@@ -14,7 +14,7 @@ from wattleft_tools.terminal import new_progress
 _OURS = ("wattleft", "wattleft_board.py", "wattleft_board.mpy", "wattleft_cell.py", "wattleft_cell.mpy")
 _DRAFT = "wattleft_main.new"
 _BLOCK_BYTES = 768
-_SPARE_BLOCKS = 4  # for the saved state and the folders
+_SPARE_BLOCKS = 5  # for the folders: on FAT each of the library's five takes a block
 
 
 def deploy(bundle: Bundle, port: str) -> int:

@@ -31,7 +31,7 @@ from wattleft_tools.compiling.translating.variables import forward
 
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL_IN_MACHINE_CODE = 60
-_SMALL_IN_BYTECODE = 8
+_SMALL_IN_BYTECODE = 12
 _SMALL_IN_BUSY_BYTECODE = 16
 _LARGE = 400
 _ENDLESS = 1 << 20
