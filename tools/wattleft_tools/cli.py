@@ -3,24 +3,57 @@
 import importlib
 import pkgutil
 import sys
-from typing import NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from wattleft_tools import commands
-from wattleft_tools.errors import UserError
+from wattleft_tools.caller import as_command
+from wattleft_tools.errors import UserError, from_os_error
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help shows the type of each option that has no metavar, even of one that takes no value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+app = typer.Typer(cls=_Group, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print("wattleft", version("wattleft"))
+        raise typer.Exit
 
 
 @app.callback()
-def _about() -> None:
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Fit a cell, replay recordings through the gauge firmware, and put it on a board."""
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
     if not _module.name.startswith("_"):
-        app.command(_module.name)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
+        app.command(_module.name, cls=_Command)(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
 
 
 def _fail(message: str) -> NoReturn:
@@ -31,11 +64,12 @@ def _fail(message: str) -> NoReturn:
 def main() -> None:
     """Exit 0 on success, 1 where a limit that the user set is missed, 2 on bad input."""
     try:
-        sys.exit(app(args=sys.argv[1:] or ["--help"], prog_name="wattleft", standalone_mode=False))
+        with as_command():
+            sys.exit(app(args=sys.argv[1:] or ["--help"], prog_name="wattleft", standalone_mode=False))
     except UserError as error:
         _fail(str(error))
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        _fail(str(from_os_error(error)))
     except (KeyboardInterrupt, typer.Abort):
         sys.exit(130)
     except Exception as error:

@@ -9,8 +9,8 @@ import numpy as np
 from wattleft.estimators import BASELINES, NAMES
 from wattleft_tools.errors import UserError
 from wattleft_tools.replay import replay, score
-from wattleft_tools.replay.batch import Plan, read_with_truth
 from wattleft_tools.replay.mismatch import find_mismatch
+from wattleft_tools.replay.plan import Plan, read_with_truth
 from wattleft_tools.replay.scoring import FIGURES
 from wattleft_tools.terminal import new_progress
 

@@ -8,12 +8,14 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column, Table
 from rich.text import Text
 
+from wattleft_tools.caller import is_command
+
 
 def new_progress() -> Progress:
-    """On stderr, only on a terminal, and gone when it is done."""
-    console = Console(stderr=True)
+    """On stderr, only for a command on a terminal, and gone when it is done."""
+    console = Console(stderr=True, quiet=not is_command())
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    return Progress(*columns, console=console, transient=True, disable=console.quiet or not console.is_terminal)
 
 
 def print_rows(rows: Sequence[Sequence[str]], caption: str | None = None) -> None:

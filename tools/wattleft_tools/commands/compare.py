@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from wattleft_tools.commands._board import Cell
-from wattleft_tools.commands._reading import Columns, Temperature, percent, percent_or_column
+from wattleft_tools.commands._reading import Columns, Temperature
 from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 
@@ -24,7 +24,7 @@ def command(
     from wattleft_tools.comparison import compare
     from wattleft_tools.profile import load_profile
     from wattleft_tools.replay import Setup
-    from wattleft_tools.replay.batch import Plan
+    from wattleft_tools.replay.plan import Plan, percent, percent_or_column
     from wattleft_tools.terminal import print_rows
 
     if report:

@@ -19,14 +19,14 @@ def command(
     temperature: Temperature = None,
 ) -> None:
     """Write a recording as Battery Data Format CSV, just as fit and replay read it."""
-    from wattleft_tools.recordings import read_recording
+    from wattleft_tools import read
     from wattleft_tools.recordings.writing import write_recording
 
     if output.suffix.lower() in (".xlsx", ".xls", ".parquet"):
         raise UserError(f"Cannot write {output}: convert writes CSV. Name a .csv or .csv.gz file.")
     check_writable(output, file, kind=Kind.CONVERTED)
-    recording = read_recording(file, columns, temperature)
-    write_recording(output, recording)
+    recording = read(file, columns=columns, temperature_c=temperature)._recording
+    write_recording(output, recording)  # in blocks: the whole frame would double the memory
     for note in recording.notes:
         print(f"{recording.name}: {note}", file=sys.stderr)
     rows, cells = recording.cell_v.shape

@@ -11,6 +11,7 @@ def command(
     report: Annotated[Path | None, typer.Option(metavar="OUT", help="Also write an HTML page of plots.")] = None,
 ) -> None:
     """Replay a simulated drive from a wrong start, beside the truth."""
+    from wattleft_tools import ReplayResult
     from wattleft_tools.demo import print_demo, run_demo
 
     if report:
@@ -18,7 +19,5 @@ def command(
     result, truth = run_demo()
     print_demo(result, truth)
     if report:
-        from wattleft_tools.report import write_replay_report
-
-        write_replay_report(report, result, truth)
+        ReplayResult(result, truth).write_report(report)
         print(f"\nPlots: open {report} in a browser.")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wattleft_tools.commands._reading import Columns, Temperature
+from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 
@@ -13,14 +14,18 @@ if TYPE_CHECKING:
 
 
 def command(
-    capacity_ah: Annotated[float, typer.Option(metavar="AH", help="One cell's rated capacity.")],
-    v_min: Annotated[float, typer.Option(metavar="V", help="The cut-off voltage.")],
-    v_max: Annotated[float, typer.Option(metavar="V", help="The charge voltage.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.json", help="The profile to write.")],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="Tests of a cell, logs of a pack, or a datasheet's curves."),
+        typer.Argument(
+            metavar="[FILE...]",
+            help="Tests of a cell, logs of a pack, or a datasheet's curves. "
+            "Or one parameter set: a BPX file, or a name in PyBaMM such as Chen2020.",
+        ),
     ] = None,
+    capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="One cell's rated capacity.")] = None,
+    v_min: Annotated[float | None, typer.Option(metavar="V", help="The cut-off voltage.")] = None,
+    v_max: Annotated[float | None, typer.Option(metavar="V", help="The charge voltage.")] = None,
     chemistry: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="lfp, nmc, nca, lco, lmo or sodium-ion. With it, no file is needed."),
@@ -42,41 +47,48 @@ def command(
     columns: Columns = None,
     temperature: Temperature = None,
 ) -> None:
-    """Make a cell profile from its ratings and any recordings."""
-    from wattleft_tools.errors import UserError
-    from wattleft_tools.estimators import wanted, with_estimators
-    from wattleft_tools.fitting import STEPS, Ratings, fit_cell
-    from wattleft_tools.fitting.edits import earlier_profile, with_edits
-    from wattleft_tools.fitting.evidence import read_as_one_cell
-    from wattleft_tools.profile import save_profile
-    from wattleft_tools.terminal import new_progress
+    """Make a cell profile from its ratings and any recordings, or from a parameter set.
 
-    resistance_ohm = None if resistance_mohm is None else resistance_mohm / 1000
-    ratings = Ratings(capacity_ah, v_min, v_max, i_discharge_max, i_charge_max, chemistry, resistance_ohm)
-    files, estimators = files or [], wanted(estimator or [])
+    --capacity-ah, --v-min and --v-max are required, unless a parameter set states them.
+    """
+    from wattleft_tools import fit
+    from wattleft_tools.fitting import Fit
+    from wattleft_tools.fitting.edits import earlier_profile, with_edits
+    from wattleft_tools.profile import save_profile
+
+    files = files or []
     check_writable(output, *files, kind=Kind.PROFILE)
     if report:
         check_writable(report, *files, kind=Kind.REPORT)
     if report and report.resolve() == output.resolve():
         raise UserError(f"The profile and the report would both be written to {output}. Give them different names.")
     earlier = earlier_profile(output)
-    with new_progress() as progress:
-        recordings = []
-        for file in progress.track(files, description="Reading"):
-            recordings += read_as_one_cell(file, columns, temperature, ratings, series, parallel)
-        task = progress.add_task("Fitting", total=STEPS)
-        fit = fit_cell(recordings, ratings, (name or output.stem)[:200], lambda: progress.advance(task))
-        profile = with_estimators(fit, progress.track(estimators, description="Estimators") if estimators else [])
-    profile, changes = with_edits(profile, earlier, ratings, bool(name)) if earlier else (profile, [])
+    cell = fit(
+        *files,
+        capacity_ah=capacity_ah,
+        v_min=v_min,
+        v_max=v_max,
+        chemistry=chemistry,
+        resistance_mohm=resistance_mohm,
+        discharge_max_a=i_discharge_max,
+        charge_max_a=i_charge_max,
+        series=series,
+        parallel=parallel,
+        estimator=estimator or [],
+        name=name or output.stem,
+        columns=columns,
+        temperature_c=temperature,
+    )
+    profile = cell._profile
+    profile, changes = (
+        with_edits(profile, earlier, bool(name), i_discharge_max, i_charge_max) if earlier else (profile, [])
+    )
     if report:
-        from wattleft_tools.report import write_fit_report
-
-        write_fit_report(report, fit)
+        cell.write_report(report)
     save_profile(profile, output)
-    for recording in recordings:
-        for note in recording.notes:
-            print(f"{recording.name}: {note}", file=sys.stderr)
-    _print_fit(fit, output)
+    for note in cell._source_notes:
+        print(note, file=sys.stderr)
+    _print_fit(Fit(profile, cell._runs or []), output)
     for change in changes:
         print("Note:", change)
 

@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 from wattleft_tools.commands._board import Cell
-from wattleft_tools.commands._reading import Columns, Temperature, percent, percent_or_column
-from wattleft_tools.errors import UserError
+from wattleft_tools.commands._reading import Columns, Temperature
 
 _PACK, _OUTPUT, _TRUTH = "Pack", "Output", "Errors against the truth"
 
@@ -30,10 +29,12 @@ def command(
     temperature: Temperature = None,
     series: Annotated[
         int | None,
-        typer.Option(min=1, max=192, help="Cells in series, if they have no column each.", rich_help_panel=_PACK),
+        typer.Option(
+            metavar="N", min=1, max=192, help="Cells in series, if they have no column each.", rich_help_panel=_PACK
+        ),
     ] = None,
     parallel: Annotated[
-        int, typer.Option(min=1, help="Cells in parallel, sharing the current.", rich_help_panel=_PACK)
+        int, typer.Option(metavar="N", min=1, help="Cells in parallel, sharing the current.", rich_help_panel=_PACK)
     ] = 1,
     csv: Annotated[
         Path | None,
@@ -68,20 +69,14 @@ def command(
     ] = None,
 ) -> None:
     """Run recordings through the gauge firmware."""
-    from wattleft.estimators import BASELINES, NAMES
     from wattleft_tools.profile import load_profile
     from wattleft_tools.replay import Setup, batch, scoring, summary
+    from wattleft_tools.replay.plan import Plan, checked_estimator, percent, percent_or_column
 
-    if estimator not in (None, "gauge", *NAMES, *BASELINES):
-        raise UserError(
-            f"There is no estimator {estimator!r}. --estimator takes gauge, {', '.join(NAMES + BASELINES)}."
-        )
-    setup = Setup(
-        on, None if estimator == "gauge" else estimator, percent("--initial-soc", initial_soc), series, parallel
-    )
+    setup = Setup(on, checked_estimator(estimator), percent("--initial-soc", initial_soc), series, parallel)
     limits = scoring.parse_limits(max_error or [])
     scored = reference or bool(limits) or reference_soc is not None
-    plan = batch.Plan(load_profile(cell), setup, columns, temperature, scored, percent_or_column(reference_soc))
+    plan = Plan(load_profile(cell), setup, columns, temperature, scored, percent_or_column(reference_soc))
 
     outcomes = batch.run_jobs(batch.plan_jobs(files, csv, report, Path(cell)), plan)
 

@@ -10,7 +10,7 @@ from rich.table import Table
 
 from wattleft_tools.profile import load_profile
 from wattleft_tools.replay import Replay, Setup, Truth, replay, score
-from wattleft_tools.replay.batch import Plan, read_with_truth
+from wattleft_tools.replay.plan import Plan, read_with_truth
 from wattleft_tools.replay.truth import SETTLE_S
 
 RECORDING = Path(__file__).with_name("simulated_dst.csv.gz")  # made by record.py, as is the profile

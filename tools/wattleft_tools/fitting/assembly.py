@@ -13,6 +13,7 @@ from wattleft_tools.fitting.solver import Solution
 from wattleft_tools.profile import Profile, SoeMap, Uncertainty, reason
 
 TYPICAL_CREDIT = "Typical curve: "
+SIMULATED_CREDIT = "Simulated with PyBaMM, from "
 
 # The model misses what the fit did not see by more than what it saw.
 _ERROR_V_BY_CURVE = 0.3
@@ -33,6 +34,7 @@ class Findings:
     error_share: float = 0.03
     discharge_a: float = 0.0  # the most that was recorded
     charge_a: float = 0.0
+    credit: str = ""  # in place of the chemistry's
 
 
 def assemble(name: str, ratings: Ratings, solution: Solution, found: Findings) -> Profile:
@@ -46,7 +48,7 @@ def assemble(name: str, ratings: Ratings, solution: Solution, found: Findings) -
     try:
         return Profile(
             name=name,
-            credit=TYPICAL_CREDIT + ratings.typical.credit if ratings.typical else "",
+            credit=found.credit or (TYPICAL_CREDIT + ratings.typical.credit if ratings.typical else ""),
             capacity_ah=capacity_ah,
             energy_wh=_rounded(capacity_ah * np.interp(np.linspace(0, 1, 1001), OCV_SOC, found.ocv_v).mean()),
             v_min=ratings.v_min,

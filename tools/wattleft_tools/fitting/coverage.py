@@ -11,7 +11,20 @@ from wattleft_tools.fitting.solver import Solution
 def assumed(ratings: Ratings) -> list[str]:
     """For a profile made from ratings alone."""
     found = [f"Nothing was measured: this is a typical {ratings.chemistry} cell of the rated capacity."]
-    found += _about_limits(ratings)
+    return found + _about_limits(ratings) + _about_currents(ratings)
+
+
+def simulated(parameter_set: str, ratings: Ratings) -> list[str]:
+    """For a profile fitted to simulated tests."""
+    return [
+        f"Nothing was measured: this is a simulated cell, from {parameter_set}.",
+        "It was simulated at 25 degC, without hysteresis. For those effects a typical cell is assumed.",
+        *_about_currents(ratings),
+    ]
+
+
+def _about_currents(ratings: Ratings) -> list[str]:
+    found = []
     if ratings.discharge_max_a is None:
         found.append(f"Without --i-discharge-max, the discharge rating is {ratings.usual_discharge_c:g}C.")
     if ratings.charge_max_a is None:

@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.fitting.assembly import TYPICAL_CREDIT
-from wattleft_tools.fitting.ratings import Ratings
+from wattleft_tools.fitting.assembly import SIMULATED_CREDIT, TYPICAL_CREDIT
 from wattleft_tools.profile import Profile, load_profile
 
 
@@ -18,18 +17,20 @@ def earlier_profile(path: Path) -> Profile | None:
         raise UserError(f"{error} Its edits would be lost: mend it, delete it, or name another file.") from error
 
 
-def with_edits(profile: Profile, earlier: Profile, ratings: Ratings, is_named: bool) -> tuple[Profile, list[str]]:
+def with_edits(
+    profile: Profile, earlier: Profile, is_named: bool, discharge_max_a: float | None, charge_max_a: float | None
+) -> tuple[Profile, list[str]]:
     """Keep what no option or recording sets. Returns also what was kept, and what was not."""
     kept = ["charge_c", "discharge_c"] if is_named else ["charge_c", "discharge_c", "name"]
-    if earlier.credit and not earlier.credit.startswith(TYPICAL_CREDIT):
+    if earlier.credit and not earlier.credit.startswith((TYPICAL_CREDIT, SIMULATED_CREDIT)):
         kept.append("credit")
     edits = {name: getattr(earlier, name) for name in kept if getattr(earlier, name) != getattr(profile, name)}
     notes = [f"Kept from the profile before: {name} = {_shown(value)}." for name, value in edits.items()]
     for name, option, given in (
         ("v_min", "--v-min", True),
         ("v_max", "--v-max", True),
-        ("discharge_max_a", "--i-discharge-max", ratings.discharge_max_a),
-        ("charge_max_a", "--i-charge-max", ratings.charge_max_a),
+        ("discharge_max_a", "--i-discharge-max", discharge_max_a),
+        ("charge_max_a", "--i-charge-max", charge_max_a),
     ):
         before, now = getattr(earlier, name), getattr(profile, name)
         if before != now:

@@ -1,14 +1,13 @@
 """Whatever a user has, as recordings of one cell: a pack's log, or a datasheet's curve."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting.ratings import Ratings
-from wattleft_tools.recordings import Curve, Recording, read_evidence
+from wattleft_tools.recordings import Curve, Origin, Recording, read_evidence
 
 _CURVE_ROWS = 500
 _CURVE_RATE_C = 0.2  # IEC 61960's, and so most datasheets'
@@ -23,11 +22,23 @@ class Typed(Recording):
     first_row: int = 0  # those before it only hold the place of a top that the table leaves out
 
 
+@dataclass(frozen=True)
+class Simulated(Recording):
+    """A test of a model of the cell. The fit may follow it closely, but the real cell does not."""
+
+    parameter_set: str = ""
+
+
 def read_as_one_cell(
-    path: Path, columns: str | None, temperature_c: float | None, ratings: Ratings, series: int | None, parallel: int
+    origin: Origin,
+    columns: str | None,
+    temperature_c: float | None,
+    ratings: Ratings,
+    series: int | None,
+    parallel: int,
 ) -> list[Recording]:
     """A datasheet's curve is one cell's, even beside a pack's logs, unless its voltage is the pack's."""
-    found = read_evidence(path, columns, temperature_c)
+    found = read_evidence(origin, columns, temperature_c)
     if isinstance(found, Recording):
         return [one_cell(found, ratings, series, parallel)]
     recordings = []

@@ -1,16 +1,17 @@
 """The whole fit: legs, a first guess, the solver, and the profile made of its result."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting import coverage, priors, summaries, uncertainty
-from wattleft_tools.fitting.assembly import Findings, assemble
+from wattleft_tools.fitting.assembly import SIMULATED_CREDIT, Findings, assemble
 from wattleft_tools.fitting.chemistries import CHEMISTRIES
 from wattleft_tools.fitting.disagreement import disagreements
+from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.first_guess import first_guess, from_ratings, with_evident_chemistry
 from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
 from wattleft_tools.fitting.model import OCV_SOC, Response
@@ -110,6 +111,11 @@ def fit_cell(
         discharge_a=max(-amps.min(), 0),
         charge_a=max(amps.max(), 0),
     )
+    if isinstance(first := recordings[0], Simulated):  # a model survives any current, so its tests show no rating
+        warnings = (*coverage.simulated(first.parameter_set, ratings), *poor)
+        found = replace(
+            found, warnings=warnings, discharge_a=0, charge_a=0, credit=SIMULATED_CREDIT + first.parameter_set
+        )
     return Fit(assemble(name, ratings, solution, found), runs)
 
 

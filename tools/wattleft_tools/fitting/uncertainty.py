@@ -5,7 +5,7 @@ from scipy import linalg
 
 from wattleft_tools.fitting import priors
 from wattleft_tools.fitting.counted import whole_runs
-from wattleft_tools.fitting.evidence import Typed
+from wattleft_tools.fitting.evidence import Simulated, Typed
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import Leg
 from wattleft_tools.fitting.model import INDEX, OCV_SOC, OHMIC, TABLE_C, TABLE_SOC
@@ -16,6 +16,8 @@ from wattleft_tools.profile import Uncertainty
 _RESISTANCE = 0.45
 _STATED_RESISTANCE = 0.3  # a datasheet's figure leaves out the slow part, and the joints
 _NO_CHEMISTRY = Uncertainty(curve=0.05, capacity=0.08, resistance=_RESISTANCE)
+# However well the fit follows a simulation, that does not show how near the model is to the cell.
+_SIMULATED = Uncertainty(curve=0.03, capacity=0.05, resistance=_RESISTANCE)
 _TYPED = 0.6  # a datasheet's curve is of a typical cell: it leaves at least this share of each error
 _UNCOUNTED = 0.5  # likewise, of the capacity's, where only the voltage speaks for it
 _UNSEEN_PER_C = 0.015  # of the capacity: the error of what a faster discharge leaves in the cell
@@ -44,6 +46,8 @@ def of_ratings(ratings: Ratings) -> Uncertainty:
 def of_fit(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) -> Uncertainty | None:
     """None where nothing is left open."""
     before = of_ratings(ratings)
+    if isinstance(legs[0].signals.recording, Simulated):
+        return _SIMULATED
     counted = [run for run in whole_runs(legs, ratings, guess.from_full) if not run.is_typed]
     is_typed = all(isinstance(leg.signals.recording, Typed) for leg in legs)
     is_whole = guess.is_whole and not is_typed

@@ -52,6 +52,7 @@ class Column:
 
 
 Plan = dict[str, list[Column]]
+FRAME_ROW = Column(-1, "", "row")  # each row's place in the frame that it came from
 
 
 def _units(role: str) -> dict[str, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import _charge, _fillers, _habits
-from wattleft_tools.recordings._columns import Column
+from wattleft_tools.recordings._columns import FRAME_ROW, Column
 from wattleft_tools.recordings._direction import signed_current
 from wattleft_tools.recordings._dropouts import blank_fillers, bridged, extremes
 from wattleft_tools.recordings._rows import counted
@@ -44,6 +44,7 @@ def interpret(table: Table, sign: int, temperature_c: float | None) -> Recording
         extra={column.label: table.values[column] for column in table.plan["extra"]},
         highest_v=highest_v,
         lowest_v=lowest_v,
+        frame_rows=table.values.get(FRAME_ROW),
     )
 
 

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings._choices import Choice, parse_choices
 from wattleft_tools.recordings._curves import curves
+from wattleft_tools.recordings._frames import NamedFrame, frame_source
 from wattleft_tools.recordings._interpret import TEMPERATURE_RANGE_C, interpret
 from wattleft_tools.recordings._layout import Layout, find_layout
 from wattleft_tools.recordings._memory import out_of_memory
@@ -17,46 +20,65 @@ from wattleft_tools.recordings._typed import typed_table
 from wattleft_tools.recordings.curve import Curve
 from wattleft_tools.recordings.recording import Recording
 
+Origin = str | Path | NamedFrame | Recording  # the last has been read before
+
 
 def read_recording(
-    path: str | Path, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
+    origin: Origin, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
 ) -> Recording:
     """Read a cycler's export or a logger's table, or raise UserError naming what stands in the way.
 
     `columns` is as `--columns`. `temperature_c` serves where the file logs none. `extra` names more columns to read.
     """
-    found = _read(Path(path), columns, temperature_c, extra)
+    found = _read(origin, columns, temperature_c, extra)
     if isinstance(found, list):
         raise UserError(
-            f"{path} has no time column: it is a discharge curve, not a recording. Give it to `wattleft fit`."
+            f"{_path(origin)} has no time column: it is a discharge curve, not a recording. Give it to `wattleft fit`."
         )
     return found
 
 
 def read_evidence(
-    path: str | Path, columns: str | None = None, temperature_c: float | None = None
+    origin: Origin, columns: str | None = None, temperature_c: float | None = None
 ) -> Recording | list[Curve]:
     """Read a recording, or the discharge curves in a table of charge against voltage that has no time column."""
-    return _read(Path(path), columns, temperature_c, ())
+    return _read(origin, columns, temperature_c, ())
+
+
+def _path(origin: Origin) -> Path:
+    """What messages call it."""
+    return Path(origin.name if isinstance(origin, NamedFrame | Recording) else origin)
 
 
 def _read(
-    path: Path, columns: str | None, temperature_c: float | None, extra: Sequence[str]
+    origin: Origin, columns: str | None, temperature_c: float | None, extra: Sequence[str]
 ) -> Recording | list[Curve]:
     choices = parse_choices(columns)
     low_c, high_c = TEMPERATURE_RANGE_C
     if temperature_c is not None and not low_c <= temperature_c <= high_c:
         raise UserError(f"--temperature is in degC and must be from {low_c} to {high_c}, not {temperature_c:g}.")
+    if isinstance(origin, Recording):
+        return _as_it_was_read(origin, temperature_c, extra)
     try:
-        return _evidence(path, choices, temperature_c, extra)
+        return _evidence(origin, choices, temperature_c, extra)
     except MemoryError:
-        raise out_of_memory(path) from None
+        raise out_of_memory(_path(origin)) from None
+
+
+def _as_it_was_read(recording: Recording, temperature_c: float | None, extra: Sequence[str]) -> Recording:
+    """Its columns are settled, so any choice of them is meant for the files beside it."""
+    if extra:
+        raise UserError(f"`read` did not keep the column '{extra[0]}' of {recording.name}. Give the source itself.")
+    if temperature_c is None or recording.temperature_c is not None:
+        return recording
+    return replace(recording, temperature_c=np.full(len(recording.time_s), temperature_c), ambient=True)
 
 
 def _evidence(
-    path: Path, choices: dict[str, Choice], temperature_c: float | None, extra: Sequence[str]
+    origin: str | Path | NamedFrame, choices: dict[str, Choice], temperature_c: float | None, extra: Sequence[str]
 ) -> Recording | list[Curve]:
-    sources = _sheets(path, choices)
+    path = _path(origin)
+    sources = _sheets(path, [frame_source(origin)] if isinstance(origin, NamedFrame) else open_sources(path), choices)
     try:
         tables = _tables(path, sources, choices, extra)
     except UserError:
@@ -83,7 +105,7 @@ def _recording(
 ) -> Recording:
     layout = tables[0][1]
     notes = list(layout.notes)
-    rows = Rows(path, layout)
+    rows = Rows(path, layout, tables[0][0].header_lines)
     seams = {}
     for source, part in tables:
         seams[source.sheet] = rows.count
@@ -101,8 +123,7 @@ def _recording(
     return interpret(Table(path, layout, values, notes), sign, temperature_c)
 
 
-def _sheets(path: Path, choices: dict[str, Choice]) -> list[Source]:
-    sources = open_sources(path)
+def _sheets(path: Path, sources: list[Source], choices: dict[str, Choice]) -> list[Source]:
     if "sheet" in choices:
         wanted = choices["sheet"].name
         sheets = ", ".join(source.sheet for source in sources) or "none"

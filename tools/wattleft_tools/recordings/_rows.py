@@ -12,7 +12,7 @@ import polars as pl
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import _habits, _text
-from wattleft_tools.recordings._columns import Column
+from wattleft_tools.recordings._columns import FRAME_ROW, Column
 from wattleft_tools.recordings._layout import Layout
 from wattleft_tools.recordings._memory import check_memory
 from wattleft_tools.recordings._sources import Source, check_size
@@ -30,8 +30,9 @@ def counted(rows: int) -> str:
 class Rows:
     """Gathers the rows of one table, which may go on over several sheets."""
 
-    def __init__(self, path: Path, layout: Layout) -> None:
+    def __init__(self, path: Path, layout: Layout, header_lines: int | None = None) -> None:
         self._path = path
+        self._header_lines = header_lines
         self._layout = layout
         self._parts: dict[Column, list[np.ndarray]] = defaultdict(list)
         self._dropped: Counter[str] = Counter()
@@ -86,7 +87,8 @@ class Rows:
     def _drop(self, reason: str, rows: int, line: int, value: str | None = None) -> None:
         self._dropped[reason] += rows
         shown = f": {value[:30]!r}" if value else ""
-        self._first_dropped.setdefault(reason, f"on line {line + 1}{shown}")
+        where = f"on line {line + 1}" if self._header_lines is None else f"in row {line - self._header_lines}"
+        self._first_dropped.setdefault(reason, where + shown)
 
     def _without_tail(self, text: str, line: int) -> str:
         """Take off a last line that is cut short, or that holds totals."""
@@ -120,6 +122,8 @@ class Rows:
         values = {column: column.parse(fields[column.place], layout.mark) for column in self._columns}
         filled = {place: series.is_not_null().to_numpy() for place, series in fields.items()}
         kept = np.any([filled[column.place] for column in self._columns], axis=0)
+        if self._header_lines is not None:  # a blank line means nothing in a file, but a frame has lost a row
+            kept[:] = True
         for place in range(layout.indent):
             kept &= ~filled[place]
         unread = {column: np.isnan(values[column].reshape(len(kept), -1)).any(axis=1) for column in self._needed}
@@ -140,6 +144,8 @@ class Rows:
                 kept[rows] = False
         for column in self._columns:
             self._parts[column].append(values[column][kept])
+        if self._header_lines is not None:
+            self._parts[FRAME_ROW].append(np.flatnonzero(kept) + line - self._header_lines)
         self.count += int(kept.sum())
 
     def _headers(self, fields: dict[int, pl.Series], unread: np.ndarray, line: int) -> np.ndarray:

@@ -29,7 +29,7 @@ _BIOLOGIC_MARK = b"BIO-LOGIC MODULAR FILE"
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
 # Libraries in Rust report some damage by a panic, which is no `Exception`.
-_LIBRARY_ERRORS = (Exception, pl.exceptions.PanicException)
+LIBRARY_ERRORS = (Exception, pl.exceptions.PanicException)
 
 
 class Source(NamedTuple):
@@ -38,6 +38,7 @@ class Source(NamedTuple):
     chunks: Callable[[], Iterator[tuple[bytes, float]]]
     size_bytes: int
     sheet: str = ""
+    header_lines: int | None = None  # of a frame, whose rows are known by their place; None for a file
 
 
 def too_large(path: Path, limit: str) -> UserError:
@@ -118,18 +119,18 @@ def _through(library: Callable[[Path], list[Source]], path: Path, kind: str) -> 
             yield from source.chunks()
         except MemoryError:
             raise
-        except _LIBRARY_ERRORS as error:
+        except LIBRARY_ERRORS as error:
             raise damaged(error) from error
 
     try:
         return [source._replace(chunks=partial(guarded, source)) for source in library(path)]
     except (UserError, MemoryError):
         raise
-    except _LIBRARY_ERRORS as error:
+    except LIBRARY_ERRORS as error:
         raise damaged(error) from error
 
 
-def _as_text(path: Path, frame: pl.LazyFrame, header: bool = True, sheet: str = "") -> Source:
+def as_text(path: Path, frame: pl.LazyFrame, header: bool = True, sheet: str = "") -> Source:
     """Typed tables go the same way as text, so that every habit is handled once."""
     schema = frame.collect_schema()
     rows = frame.select(pl.len()).collect().item()
@@ -155,7 +156,7 @@ def _as_text(path: Path, frame: pl.LazyFrame, header: bool = True, sheet: str = 
 
 
 def _parquet(path: Path) -> list[Source]:
-    return [_as_text(path, pl.scan_parquet(path.resolve(), glob=False))]
+    return [as_text(path, pl.scan_parquet(path.resolve(), glob=False))]
 
 
 def _neware(path: Path) -> list[Source]:
@@ -165,7 +166,7 @@ def _neware(path: Path) -> list[Source]:
         raise missing_extra("The reader of Neware's nda and ndax files", "neware") from None
     _check_archive(path)
     frame = fastnda.read(path)
-    return [_as_text(path, frame.lazy())]
+    return [as_text(path, frame.lazy())]
 
 
 def _biologic(path: Path) -> list[Source]:
@@ -184,7 +185,7 @@ def _biologic(path: Path) -> list[Source]:
         steps_s = pl.col("time/s").diff()
         current_ma = pl.when(steps_s > 0).then(3600 * moved_mah / steps_s).fill_null(strategy="backward")
         frame = frame.with_columns(current_ma.alias("I/mA"))
-    return [_as_text(path, frame.lazy())]
+    return [as_text(path, frame.lazy())]
 
 
 def _workbook(path: Path) -> list[Source]:
@@ -202,7 +203,7 @@ def _workbook(path: Path) -> list[Source]:
             if members and len(book.sheet_names) > sum("worksheets/sheet" in member for member in members):
                 continue  # a chart
             raise
-        sources.append(_as_text(path, frame.lazy(), header=False, sheet=name))
+        sources.append(as_text(path, frame.lazy(), header=False, sheet=name))
     return sources
 
 

@@ -25,6 +25,7 @@ class Recording:
     # The highest and the lowest cell, of a log that has these in place of a column for each cell. Both or neither.
     highest_v: np.ndarray | None = None
     lowest_v: np.ndarray | None = None
+    frame_rows: np.ndarray | None = None  # the place of each row in the frame that was read; None for a file
 
     def require_temperature(self) -> np.ndarray:
         """The temperatures, for work that cannot do without them."""

@@ -1,8 +1,9 @@
-"""Write a recording in the Battery Data Format. Internal."""
+"""A recording in the Battery Data Format, as a table or as a file."""
 
 import gzip
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from wattleft_tools.files import replacing
@@ -12,8 +13,8 @@ _ROWS_AT_ONCE = 100_000
 _DECIMALS = 12  # finer than any cycler, and coarse enough to hide the residue of a change of unit
 
 
-def write_recording(path: Path, recording: Recording) -> None:
-    """Write CSV with the format's preferred labels, gzipped if `path` ends in `.gz`. A pack gets a column per cell."""
+def _columns(recording: Recording) -> dict[str, np.ndarray]:
+    """By the format's preferred labels. A pack gets a column per cell."""
     cells = recording.cell_v.T
     columns = {
         "Test Time / s": recording.time_s,
@@ -26,10 +27,23 @@ def write_recording(path: Path, recording: Recording) -> None:
     }
     if len(cells) > 1:
         columns |= {f"Cell {number} Voltage / V": volts for number, volts in enumerate(cells, 1)}
+    return {label: values for label, values in columns.items() if values is not None}
+
+
+def _table(columns: dict[str, np.ndarray], rows: slice) -> pl.DataFrame:
+    table = pl.DataFrame({label: values[rows] for label, values in columns.items()})
+    return table.select(pl.nth(0).round(6), pl.exclude("Test Time / s").round(_DECIMALS))
+
+
+def recording_table(recording: Recording) -> pl.DataFrame:
+    return _table(_columns(recording), slice(None))
+
+
+def write_recording(path: Path, recording: Recording) -> None:
+    """Write CSV, gzipped if `path` ends in `.gz`."""
+    columns = _columns(recording)
     opener = gzip.open if path.suffix.lower() == ".gz" else open
     with replacing(path) as draft, opener(draft, "wb") as file:
         for first in range(0, len(recording.time_s), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            part = pl.DataFrame({label: values[rows] for label, values in columns.items() if values is not None})
-            part = part.select(pl.nth(0).round(6), pl.exclude("Test Time / s").round(_DECIMALS))
+            part = _table(columns, slice(first, first + _ROWS_AT_ONCE))
             file.write(part.write_csv(include_header=not first, float_scientific=False).encode())

@@ -10,30 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from wattleft_tools.api.replaying import ReplayResult
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable, replacing
 from wattleft_tools.kinds import Kind
-from wattleft_tools.profile import Profile
-from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.replay.mismatch import FAULTS, find_mismatch
-from wattleft_tools.replay.run import NATIVE, Replay, Setup, replay
-from wattleft_tools.replay.scoring import SCORED, score
+from wattleft_tools.replay.mismatch import find_mismatch
+from wattleft_tools.replay.plan import Plan, read_with_truth
+from wattleft_tools.replay.run import NATIVE, replay
+from wattleft_tools.replay.scoring import SCORED
 from wattleft_tools.replay.threads import in_threads
-from wattleft_tools.replay.truth import Truth, find_truth
 from wattleft_tools.runtimes import LOCAL
 from wattleft_tools.terminal import new_progress
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What is the same for every file."""
-
-    profile: Profile
-    setup: Setup
-    columns: str | None = None
-    temperature_c: float | None = None
-    reference: bool = False
-    reference_soc: float | str | None = None  # % at the first row, or a column's name
 
 
 @dataclass(frozen=True)
@@ -110,47 +97,23 @@ def run_jobs(jobs: list[Job], plan: Plan) -> list[Outcome]:
         return in_threads(attempt, jobs, stopping, progress.stop)
 
 
-def read_with_truth(source: Path, plan: Plan) -> tuple[Recording, Truth | None]:
-    soc = plan.reference_soc
-    recording = read_recording(source, plan.columns, plan.temperature_c, extra=[soc] if isinstance(soc, str) else [])
-    if not plan.reference:
-        return recording, None
-    true_soc = recording.extra[soc] if isinstance(soc, str) else soc
-    return recording, find_truth(recording, plan.profile, plan.setup.parallel, true_soc, plan.setup.series)
-
-
 def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     recording, truth = read_with_truth(job.source, plan)
     rows = len(recording.time_s)
     advance(0)
     keep = {"faults", "doubts", *(SCORED.values() if truth or job.report else ())}
     if job.report:
-        from wattleft_tools.report import REPLAY_COLUMNS, write_replay_report
+        from wattleft_tools.report.replay_page import REPLAY_COLUMNS
 
         keep.update(REPLAY_COLUMNS)
     with ExitStack() as stack:  # the CSV appears only once the report has
         csv = stack.enter_context(stack.enter_context(replacing(job.csv)).open("wb")) if job.csv else None
-        result = replay(recording, plan.profile, plan.setup, lambda done: advance(done / rows), keep=keep, csv=csv)
+        # The public `replay` keeps every column in memory; here they go to the CSV as they come.
+        run = replay(recording, plan.profile, plan.setup, lambda done: advance(done / rows), keep=keep, csv=csv)
+        result = ReplayResult(run, truth)
         if job.report:
-            write_replay_report(job.report, result, truth)
-    notes = (
-        *recording.notes,
-        *result.notes,
-        *(truth.notes if truth else ()),
-        *_flag_notes(result),
-        *result.doubt_notes,
-    )
-    flagged = int(np.count_nonzero(result.counts["faults"]))
-    if mismatch := find_mismatch(result):  # the CSV and the report stay: they show where it goes wrong
-        return Outcome(job.source, mismatch, rows, flagged, notes=notes)
-    return Outcome(job.source, None, rows, flagged, result.final, score(result, truth) if truth else {}, notes)
-
-
-def _flag_notes(result: Replay) -> list[str]:
-    notes = []
-    for bit, reading in FAULTS.items():
-        rows = np.flatnonzero(result.counts["faults"] & bit)
-        if len(rows):
-            first_s = result.recording.time_s[rows[0]]
-            notes.append(f"The gauge refused the {reading} of {len(rows):,} row(s), the first at {first_s:.10g} s.")
-    return notes
+            result.write_report(job.report)
+    flagged = int(np.count_nonzero(run.counts["faults"]))
+    if mismatch := find_mismatch(run):  # the CSV and the report stay: they show where it goes wrong
+        return Outcome(job.source, mismatch, rows, flagged, notes=result.notes)
+    return Outcome(job.source, None, rows, flagged, run.final, result.errors, result.notes)

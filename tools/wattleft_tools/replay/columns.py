@@ -61,9 +61,13 @@ def write_header(file: BinaryIO) -> None:
     file.write(",".join(["time_s", *COLUMNS]).encode() + b"\n")
 
 
-def write_rows(file: BinaryIO, time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> None:
+def results_table(time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> pl.DataFrame:
     series = [pl.Series("time_s", time_s)]
     for name, column in COLUMNS.items():
         values = pl.Series(name, in_units(name, counts[name]), nan_to_null=True)
         series.append(values.cast(pl.Int32) if column.per_unit == 1 else values)
-    file.write(pl.DataFrame(series).write_csv(include_header=False).encode())
+    return pl.DataFrame(series)
+
+
+def write_rows(file: BinaryIO, time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> None:
+    file.write(results_table(time_s, counts).write_csv(include_header=False).encode())

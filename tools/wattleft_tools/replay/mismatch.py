@@ -40,6 +40,16 @@ def find_mismatch(result: Replay) -> str | None:
     return _over_the_top(result, rows) or _off_the_curve(result, rows)
 
 
+def refusal_notes(result: Replay) -> list[str]:
+    notes = []
+    for bit, reading in FAULTS.items():
+        rows = np.flatnonzero(result.counts["faults"] & bit)
+        if len(rows):
+            first_s = result.recording.time_s[rows[0]]
+            notes.append(f"The gauge refused the {reading} of {len(rows):,} row(s), the first at {first_s:.10g} s.")
+    return notes
+
+
 def _refusal(result: Replay) -> str:
     recording, profile, faults = result.recording, result.profile, result.counts["faults"]
     bit = max(FAULTS, key=lambda bit: np.count_nonzero(faults & bit))

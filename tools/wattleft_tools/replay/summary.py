@@ -3,7 +3,8 @@
 import json
 import sys
 
-from wattleft_tools.replay.batch import Outcome, Plan
+from wattleft_tools.replay.batch import Outcome
+from wattleft_tools.replay.plan import Plan
 from wattleft_tools.replay.scoring import SCORED, missed
 from wattleft_tools.terminal import print_rows
 

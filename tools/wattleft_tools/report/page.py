@@ -67,19 +67,23 @@ def _numbers(values: np.ndarray, digits: int) -> list[float | None]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values.tolist()]
 
 
-def _traces(line: Line) -> list[dict[str, Any]]:
+def _faint(colour: str) -> str:
+    return "rgba({},{},{},0.18)".format(*bytes.fromhex(colour[1:]))
+
+
+def traces(line: Line) -> list[dict[str, Any]]:
     rows = thinned(line.y)
     name = escape(line.name, quote=False)  # plotly reads tags in names
     shared = {"x": _numbers(line.x[rows], 8), "mode": "lines", "legendgroup": name}
     style = {"color": line.colour, "width": 1.4, "dash": "dot" if line.dashed else "solid"}
-    traces: list[dict[str, Any]] = [{**shared, "y": _numbers(line.y[rows], 5), "name": name, "line": style}]
+    found: list[dict[str, Any]] = [{**shared, "y": _numbers(line.y[rows], 5), "name": name, "line": style}]
     band = None if line.floor is None else (line.floor, line.y)
     band = band if line.spread is None else (line.y - line.spread, line.y + line.spread)
     if band:
         edge = {**shared, "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
         low, high = ({**edge, "y": _numbers(y[rows], 4)} for y in band)
-        traces = [low, {**high, "fill": "tonexty", "fillcolor": line.colour + "2e"}, *traces]
-    return traces
+        found = [low, {**high, "fill": "tonexty", "fillcolor": _faint(line.colour)}, *found]
+    return found
 
 
 def _items(kind: str, heading: str, items: Sequence[str]) -> str:
@@ -97,7 +101,7 @@ def write_page(path: Path, page: Page) -> None:
     plots = [plot for plot in page.plots if plot.lines]
     data = [
         {"group": plot.group, "x": plot.x_title, "y": plot.unit, "range": plot.y_range}
-        | {"traces": [trace for line in plot.lines for trace in _traces(line)]}
+        | {"traces": [trace for line in plot.lines for trace in traces(line)]}
         for plot in plots
     ]
     html = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(

@@ -1,12 +1,10 @@
 """What a replay's report shows."""
 
-from pathlib import Path
-
 import numpy as np
 
 from wattleft_tools.replay import Replay, Truth, score
 from wattleft_tools.replay.truth import SETTLE_S
-from wattleft_tools.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Line, Page, Plot, thinned, write_page
+from wattleft_tools.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Line, Page, Plot, thinned
 
 REPLAY_COLUMNS = (
     *("model_v", "soc_pct", "soc_bound_pct", "soe_pct", "energy_usable_wh", "energy_max_wh", "energy_stored_wh"),
@@ -94,13 +92,13 @@ def _plots(result: Replay, truth: Truth | None) -> list[Plot]:
     ]  # fmt: skip
 
 
-def write_replay_report(path: Path, result: Replay, truth: Truth | None = None) -> None:
+def replay_page(result: Replay, truth: Truth | None = None) -> Page:
     recording, profile, setup = result.recording, result.profile, result.setup
     flagged = np.count_nonzero(result.counts["faults"])
     refused = [f"{flagged:,} row(s) had impossible readings, and were not used."] if flagged else []
     pack = f"{result.series} in series, {setup.parallel} in parallel"
     scoring = (*truth.notes, f"Errors count from {SETTLE_S} s after the load starts.") if truth else ()
-    page = Page(
+    return Page(
         recording.name,
         f"{profile.name}, {pack}. {len(recording.time_s):,} rows through {setup.estimator or 'the gauge'}.",
         _figures(result, truth),
@@ -108,4 +106,3 @@ def write_replay_report(path: Path, result: Replay, truth: Truth | None = None) 
         notes=[*recording.notes, *result.notes, *scoring, *filter(None, [profile.credit])],
         plots=_plots(result, truth),
     )
-    write_page(path, page)

@@ -1,0 +1,101 @@
+"""Open a pandas or polars frame as a table of text, so that it is read just as a file is.
+
+pandas is never imported here, and its columns come over through numpy: polars' own bridge needs pyarrow.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.recordings._sources import LIBRARY_ERRORS, Source, as_text
+
+_UNNAMED_INDEX = {"M": "timestamp", "m": "elapsed time"}  # by numpy's kind
+
+
+@dataclass(frozen=True)
+class NamedFrame:
+    frame: Any
+    name: str  # stands in messages where a file's name would
+
+
+def library_of(value: object) -> Literal["pandas", "polars"] | None:
+    """None for what is no frame."""
+    if isinstance(value, pl.DataFrame | pl.LazyFrame):
+        return "polars"
+    pandas = sys.modules.get("pandas")
+    return "pandas" if pandas and isinstance(value, pandas.DataFrame) else None
+
+
+def frame_source(given: NamedFrame) -> Source:
+    labelled = _pandas_columns(given.frame) if library_of(given.frame) == "pandas" else _polars_columns(given)
+    if not labelled:
+        raise UserError(f"{given.name} is empty.")
+    # Labels may repeat or be no text, so the columns go by their places and the header is written apart.
+    table = pl.DataFrame({str(place): _writable(column) for place, (_, column) in enumerate(labelled)})
+    body = as_text(Path(given.name), table.lazy(), header=False)
+    is_numbered = all(isinstance(label, int | np.integer) for label, _ in labelled)  # as pandas does with no header
+    header = "" if is_numbered else "\t".join(_heading(*one) for one in labelled) + "\n"
+
+    def chunks() -> Iterator[tuple[bytes, float]]:
+        rest = body.chunks()
+        first, share = next(rest, (b"", 1))
+        yield header.encode(errors="replace") + first, share
+        yield from rest
+
+    return Source(chunks, body.size_bytes, header_lines=int(not is_numbered))
+
+
+def _heading(label: object, column: pl.Series) -> str:
+    words = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    heading = words.translate(str.maketrans("\t\r\n", "   ")).strip() or "unnamed"
+    return f"{heading} (s)" if column.dtype == pl.Duration else heading
+
+
+def _writable(column: pl.Series) -> pl.Series:
+    """A column that can hold no reading stays as a blank one, so that the others keep their places."""
+    kind = column.dtype
+    if kind.is_float():
+        return column.fill_nan(None)
+    if kind in (pl.String, pl.Categorical, pl.Enum):
+        return column.cast(pl.String).str.replace_all('"', "", literal=True)  # a stray one would join two rows
+    return (
+        column if kind.is_numeric() or kind.is_temporal() else pl.repeat(None, len(column), dtype=pl.String, eager=True)
+    )
+
+
+def _polars_columns(given: NamedFrame) -> list[tuple[object, pl.Series]]:
+    try:
+        frame = given.frame.lazy().collect()
+    except LIBRARY_ERRORS as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise UserError(f"{given.name} cannot be collected ({cause}). Mend its query.") from error
+    return [(column.name, column) for column in frame]
+
+
+def _pandas_columns(frame: Any) -> list[tuple[object, pl.Series]]:
+    """An index that has a name or holds times comes last, as further columns."""
+    found = list(frame.items())
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        label = _UNNAMED_INDEX.get(level.dtype.kind) if level.name is None else level.name
+        if label is not None and label not in list(frame.columns):
+            found.append((label, level.to_series()))
+    return [(label, _from_pandas(column)) for label, column in found]
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    kind = column.dtype.kind
+    if kind in "iu" and not column.hasnans:
+        return pl.Series(column.to_numpy(f"{kind}8"))
+    if kind in "iuf":  # widening a float32 would give it digits that were never measured
+        return pl.Series(column.to_numpy("f4" if kind == "f" and column.dtype.itemsize < 8 else "f8", na_value=np.nan))
+    if kind in "mM":  # dates with a time zone come as UTC
+        return pl.Series(column.to_numpy(f"{kind}8[us]", na_value=np.dtype(f"{kind}8[us]").type("NaT", "us")))
+    return pl.Series(
+        [None if blank else str(one) for one, blank in zip(column, column.isna(), strict=True)], dtype=pl.String
+    )
