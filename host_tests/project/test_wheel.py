@@ -1,6 +1,8 @@
 """The wheel, installed away from the checkout. Its dependencies are borrowed, to keep this quick."""
 
 import os
+import re
+import shutil
 import site
 import subprocess
 import sys
@@ -19,14 +21,20 @@ def test_an_installed_wheel_has_the_firmware_the_boards_and_the_profiles(tmp_pat
     run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT)
     run(sys.executable, "-m", "venv", "--without-pip", "env")
     python, wattleft = tmp_path / "env/bin/python", tmp_path / "env/bin/wattleft"
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", *tmp_path.glob("*.whl"))
+    (wheel,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-compile", wheel)
     (packages,) = tmp_path.glob("env/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(site.getsitepackages()[0])  # without its .pth files, so without the checkout
-    assert run(python, "-c", "import wattleft; print(wattleft.__file__)").startswith(str(packages))
+    for name in ("wattleft", "wattleft_tools"):
+        assert run(python, "-c", f"import {name}; print({name}.__file__)").startswith(str(packages))
 
     drive = packages / "wattleft_tools/demo/simulated_dst.csv.gz"
     assert "simulated" in run(wattleft, "demo", "--report", "demo.html")
-    run(wattleft, "fit", drive, "--capacity-ah", "5", "--v-min", "2.5", "--v-max", "4.2", "-o", "cell.json")
+    assert run(wattleft, "--version") == f"wattleft {wheel.name.split('-')[1]}\n"
+    assert (packages / "wattleft_tools/py.typed").exists()
+    printed = run(python, shutil.copy(ROOT / "examples/frame_to_plot.py", tmp_path))  # it fits cell.json
+    assert float(re.search(r"soc_rmse ([\d.]+)", printed)[1]) < 2
+    assert all(word in (tmp_path / "replay.html").read_text() for word in ("Plotly.newPlot", "True SOC"))
     run(wattleft, "replay", drive, "--cell", "cell.json", "--max-error", "soc_rmse=2")
     run(wattleft, "init", "bank", "--chemistry", "lfp", "--capacity-ah", "280", "--series", "16")
     run(wattleft, "build", "--board", "stm32_bq76952", "--cell", "a123_26650", "-o", "out")

@@ -28,9 +28,13 @@ def _sources_digest() -> bytes:
     return hashlib.sha256(sys.version.encode() + b"".join(path.read_bytes() for path in sorted(paths))).digest()
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("WATTLEFT_CACHE") or platformdirs.user_cache_dir("wattleft", appauthor=False))
+
+
 def cached(purpose: str, make: Callable[[], bytes]) -> bytes:
     """`purpose` names all that the result depends on, besides this project's source."""
-    folder = Path(os.environ.get("WATTLEFT_CACHE") or platformdirs.user_cache_dir("wattleft", appauthor=False))
+    folder = cache_folder()
     path = folder / f"{hashlib.sha256(purpose.encode() + _sources_digest()).hexdigest()[:32]}.compiled"
     with _MAKING:
         with suppress(OSError):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,6 +13,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from support.command import run
+from wattleft_tools.caching import cache_folder
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.profile import BUILT_IN
 from wattleft_tools.replay.columns import COLUMNS
@@ -31,47 +34,43 @@ EARLIER = ",".join(["time_s", *COLUMNS]) + "\n"
         ("lg_m50", ["cc_0p5c_25C", "cc_0p5c_45C"], "soe_rmse=1,soe_max=2.5,usable_rmse=1.5"),
     ],
 )
-def test_real_drives_hold_their_limits_from_a_wrong_start(wattleft, data, cell, names, limits):
+def test_real_drives_hold_their_limits_from_a_wrong_start(data, cell, names, limits):
     files = [data / f"recordings/{cell}/{name}.csv.gz" for name in names]
     options = ["--initial-soc", 48, "--reference-soc", 100, "--max-error", limits, "--json"]
-    document = json.loads(wattleft("replay", *files, "--cell", cell, *options).stdout)
+    document = json.loads(run("replay", *files, "--cell", cell, *options).out)
     assert document["ok"] and len(document["files"]) == len(names)
 
 
 @pytest.mark.parametrize(
     ("cell", "name"), [(NCA, "us06_10C"), (NCA, "mixed2_-20C"), ("a123_26650", "ocv_c30_charge_5C")]
 )
-def test_every_runtime_writes_the_same_bytes(wattleft, data, tmp_path, cell, name):
+def test_every_runtime_writes_the_same_bytes(data, tmp_path, cell, name):
     for on in RUNTIMES:  # cpython runs the plain source and the rest translations; wasm32 locks its heap
-        wattleft(
-            "replay", data / f"recordings/{cell}/{name}.csv.gz", "--cell", cell, "--on", on, "--csv", tmp_path / on
-        )
+        run("replay", data / f"recordings/{cell}/{name}.csv.gz", "--cell", cell, "--on", on, "--csv", tmp_path / on)
     assert len({(tmp_path / on).read_bytes() for on in RUNTIMES}) == 1
     assert pl.read_csv(tmp_path / "wasm32")["soc_pct"].n_unique() > 500
 
 
 @pytest.mark.skipif(not os.environ.get("WATTLEFT_PORT"), reason="set WATTLEFT_PORT to a board's port")
-def test_a_board_writes_the_same_bytes_as_cpython(wattleft, data, tmp_path):
+def test_a_board_writes_the_same_bytes_as_cpython(data, tmp_path):
     for name, on in (("host", "cpython"), ("board", os.environ["WATTLEFT_PORT"])):
-        wattleft(
-            "replay", data / f"recordings/{NCA}/us06_25C.csv.gz", "--cell", NCA, "--on", on, "--csv", tmp_path / name
-        )
+        run("replay", data / f"recordings/{NCA}/us06_25C.csv.gz", "--cell", NCA, "--on", on, "--csv", tmp_path / name)
     assert (tmp_path / "board").read_bytes() == (tmp_path / "host").read_bytes()
 
 
-def test_a_port_is_streamed_to_and_its_flash_left_alone(wattleft, tmp_path):
+def test_a_port_is_streamed_to_and_its_flash_left_alone(tmp_path):
     from support.ports import unix_port
 
     (flash := tmp_path / "flash").mkdir()
     with unix_port(flash, "-X", "heapsize=400k") as (port, _):
-        wattleft("replay", RECORDING, "--cell", "lg_m50", "--on", port, "--csv", tmp_path / "port.csv")
-    wattleft("replay", RECORDING, "--cell", "lg_m50", "--csv", tmp_path / "host.csv")
+        run("replay", RECORDING, "--cell", "lg_m50", "--on", port, "--csv", tmp_path / "port.csv")
+    run("replay", RECORDING, "--cell", "lg_m50", "--csv", tmp_path / "host.csv")
     assert (tmp_path / "port.csv").read_bytes() == (tmp_path / "host.csv").read_bytes()
     assert not any(flash.iterdir())
 
 
-def test_the_csv_has_a_row_for_each_input_row_and_the_promised_columns(wattleft, tmp_path):
-    wattleft("replay", RECORDING, "--cell", "lg_m50", "--series", 4, "--csv", tmp_path / "out.csv")
+def test_the_csv_has_a_row_for_each_input_row_and_the_promised_columns(tmp_path):
+    run("replay", RECORDING, "--cell", "lg_m50", "--series", 4, "--csv", tmp_path / "out.csv")
     out = pl.read_csv(tmp_path / "out.csv", infer_schema_length=None)
     assert out["time_s"].to_list() == pl.read_csv(RECORDING)[:, 0].to_list()
     assert out.columns[:12] == [
@@ -81,42 +80,42 @@ def test_the_csv_has_a_row_for_each_input_row_and_the_promised_columns(wattleft,
     assert out["energy_stored_wh"][0] == pytest.approx(4 * 18.2, rel=0.03)
 
 
-def test_the_results_do_not_depend_on_which_of_them_are_read(wattleft, tmp_path):
+def test_the_results_do_not_depend_on_which_of_them_are_read(tmp_path):
     words = ["replay", RECORDING, "--cell", "lg_m50", "--reference", "--json"]
-    few, every = (json.loads(wattleft(*words, *more).stdout) for more in ([], ["--csv", tmp_path / "out.csv"]))
+    few, every = (json.loads(run(*words, *more).out) for more in ([], ["--csv", tmp_path / "out.csv"]))
     assert few == every and None not in (few["files"][0]["final"][name] for name in ("model_v", "charge_peak_w"))
 
 
-def test_a_missed_limit_sets_the_exit_status(wattleft):
-    done = wattleft("replay", RECORDING, "--cell", "lg_m50", "--max-error", "soc_max=0.01", check=False)
-    assert done.returncode == 1
-    assert "over the limit" in done.stderr
+def test_a_missed_limit_sets_the_exit_status():
+    done = run("replay", RECORDING, "--cell", "lg_m50", "--max-error", "soc_max=0.01", status=1)
+    assert "over the limit" in done.err
 
 
-def test_one_bad_file_among_several_costs_only_its_own_result(wattleft, tmp_path):
+def test_one_bad_file_among_several_costs_only_its_own_result(tmp_path):
     (tmp_path / "empty.csv").touch()
     (out := tmp_path / "out").mkdir()
-    done = wattleft("replay", RECORDING, tmp_path / "empty.csv", "--cell", "lg_m50", "--csv", out, check=False)
-    assert done.returncode == 2
+    run("replay", RECORDING, tmp_path / "empty.csv", "--cell", "lg_m50", "--csv", out, status=2)
     assert [path.name for path in out.iterdir()] == ["simulated_dst.csv"]
 
 
 def test_replay_is_compiled_by_default_and_works_without_the_compiler(wattleft, tmp_path):
     (tmp_path / "llvmlite.py").write_text("raise ImportError")
     words, without = ["replay", RECORDING, "--cell", "lg_m50", "--json"], {**os.environ, "PYTHONPATH": str(tmp_path)}
-    fast, slow = (json.loads(wattleft(*words, env=environment).stdout) for environment in (None, without))
+    fast, slow = json.loads(run(*words).out), json.loads(wattleft(*words, env=without).stdout)
     assert (fast["on"], slow["on"]) == ("native", "cpython") and fast["files"] == slow["files"]
     assert "llvmlite is not installed" in wattleft(*words, "--on", "native", env=without, check=False).stderr
 
 
 def test_a_damaged_cache_costs_only_time(wattleft, tmp_path):
-    words, environment = ["replay", RECORDING, "--cell", "lg_m50"], {**os.environ, "WATTLEFT_CACHE": str(tmp_path)}
-    first = wattleft(*words, env=environment).stdout
-    made = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    for path, content in made.items():
-        path.write_bytes(content[:-100] + bytes(100))
-    assert wattleft(*words, env=environment).stdout == first
-    assert made and made == {path: path.read_bytes() for path in tmp_path.iterdir()}
+    words = ["replay", RECORDING, "--cell", "lg_m50"]
+    first = wattleft(*words).stdout
+    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("*.part"))
+    sound = {path: path.read_bytes() for path in (tmp_path / "cache").iterdir()}
+    for path, content in sound.items():
+        path.write_bytes(content[:-100] + b"?" * 100)
+    assert wattleft(*words, env={**os.environ, "WATTLEFT_CACHE": str(tmp_path / "cache")}).stdout == first
+    mended = [path for path in (tmp_path / "cache").iterdir() if path.read_bytes() == sound[path]]
+    assert len(mended) == 2  # the translated gauge, and its machine code
 
 
 @pytest.fixture(scope="module")
@@ -186,11 +185,11 @@ def edited_profile(**changes):
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )
-def test_bad_input_gets_one_line_and_leaves_no_output(wattleft, tmp_path, words, profile, cause):
+def test_bad_input_gets_one_line_and_leaves_no_output(tmp_path, monkeypatch, words, profile, cause):
     (tmp_path / "cell.json").write_text(profile or edited_profile())
     (tmp_path / "out.csv").write_text(EARLIER)
-    done = wattleft("replay", *words, "--cell", "cell.json", "--csv", "out.csv", check=False, cwd=tmp_path)
-    assert done.returncode == 2
-    assert len(done.stderr.splitlines()) == 1 and cause in done.stderr
+    monkeypatch.chdir(tmp_path)
+    done = run("replay", *words, "--cell", "cell.json", "--csv", "out.csv", status=2)
+    assert len(done.err.splitlines()) == 1 and cause in done.err
     assert {path.name for path in tmp_path.iterdir()} == {"cell.json", "out.csv"}
     assert (tmp_path / "out.csv").read_text() == EARLIER

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support.command import run
 from support.rig import NCA, cycler_test, fitted
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.errors import UserError
@@ -39,22 +40,22 @@ def test_a_recording_with_a_bad_contact_is_left_out_and_named(data):
     assert any("ocv_c15_24C" in warning and "left out" in warning for warning in profile.warnings)
 
 
-def test_a_real_cell_fitted_to_one_drive_gauges_another(wattleft, data, tmp_path):
+def test_a_real_cell_fitted_to_one_drive_gauges_another(data, tmp_path):
     folder, profile = data / "recordings/calce_inr18650_20r", tmp_path / "cell.json"
     ratings = ["--capacity-ah", 2, "--v-min", 2.5, "--v-max", 4.2]
-    printed = wattleft("fit", folder / "dst_from80_25C.csv.gz", *ratings, "-o", profile).stdout
+    printed = run("fit", folder / "dst_from80_25C.csv.gz", *ratings, "-o", profile).out
     assert "SOE map: a = " in printed and "Voltage RMSE" in printed and "a typical cell is assumed" in printed
     assert json.loads(profile.read_text())["format"] == 1
-    wattleft("replay", folder / "us06_from80_25C.csv.gz", "--cell", profile, "--max-error", "soc_rmse=1.5")
+    run("replay", folder / "us06_from80_25C.csv.gz", "--cell", profile, "--max-error", "soc_rmse=1.5")
 
 
 @pytest.mark.parametrize(
     ("ratings", "cause"), [((50, 2.5, 4.2), "--capacity-ah"), ((5, 1.5, 2.7), "--v-min"), ((5, 4.2, 2.5), "--v-min")]
 )
-def test_wrong_ratings_are_named(wattleft, tmp_path, ratings, cause):
+def test_wrong_ratings_are_named(tmp_path, ratings, cause):
     options = [word for pair in zip(("--capacity-ah", "--v-min", "--v-max"), ratings, strict=True) for word in pair]
-    done = wattleft("fit", RECORDING, *options, "-o", tmp_path / "cell.json", check=False)
-    assert done.returncode == 2 and cause in done.stderr
+    done = run("fit", RECORDING, *options, "-o", tmp_path / "cell.json", status=2)
+    assert cause in done.err
     assert not any(tmp_path.iterdir())
 
 

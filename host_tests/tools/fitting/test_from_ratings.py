@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support import left_out
+from support.command import run
 from support.rig import LFP, NCA, Rig
 from wattleft import Gauge
 from wattleft_tools.errors import UserError
@@ -63,18 +64,18 @@ def test_ratings_that_cannot_make_a_profile_are_named(ratings, cause):
         fit_cell([], Ratings(*ratings))
 
 
-def test_fit_says_what_is_not_known_and_keeps_a_users_edits(wattleft, tmp_path):
+def test_fit_says_what_is_not_known_and_keeps_a_users_edits(tmp_path):
     path = tmp_path / "cell.json"
-    printed = wattleft("fit", *NMC, "-o", path, "--report", tmp_path / "fit.html").stdout
+    printed = run("fit", *NMC, "-o", path, "--report", tmp_path / "fit.html").out
     assert printed.count("Not settled") == 3 and "Not settled" in (tmp_path / "fit.html").read_text()
     edits = {"charge_c": [5, 40], "name": "Mine", "charge_max_a": 1.5}
     path.write_text(json.dumps(json.loads(path.read_text()) | edits), encoding="utf-8-sig")
-    printed = wattleft("fit", *NMC, "-o", path).stdout
+    printed = run("fit", *NMC, "-o", path).out
     assert load_profile(path).charge_c == (5, 40) and load_profile(path).name == "Mine"
     assert "charge_c = 5 to 40" in printed and "charge_max_a was 1.5 and is now 2.5" in printed
 
     path.write_text(broken := path.read_text().replace('"charge_c": [', '"charge_c": [,'))
-    assert "edits would be lost" in wattleft("fit", *NMC, "-o", path, check=False).stderr
+    assert "edits would be lost" in run("fit", *NMC, "-o", path, status=2).err
     assert path.read_text() == broken
 
 

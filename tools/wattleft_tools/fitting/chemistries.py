@@ -15,7 +15,7 @@ import numpy as np
 from wattleft_tools.fitting.model import OCV_SOC
 
 _BOTTOM_SLOPE_V = 40  # past the end of a known curve, for the whole capacity
-_UNDER_FULL_V = 0.035  # a cell rests at least this far below its charger; a curve from a paper does not
+UNDER_FULL_V = 0.035  # a cell rests at least this far below its charger; a curve from a paper does not
 _OVER_EMPTY_V = 0.02  # the OCV above the cut-off, at the end of a slow discharge
 _POWER_CELL_C = 10
 
@@ -74,7 +74,7 @@ class Chemistry:
         """A cell's curve, carried on past both ends, and where on it these limits lie."""
         known = _typical_cells()["cells"][cell]
         volts = np.array(known["ocv_mv"]) / 1000
-        rested_v = v_max - max(known["v_max"] - volts[-1], _UNDER_FULL_V)
+        rested_v = v_max - max(known["v_max"] - volts[-1], UNDER_FULL_V)
         soc = np.array([-1, *np.divide(_typical_cells()["soc_pct"], 100), 2])
         volts = np.array([volts[0] - _BOTTOM_SLOPE_V, *volts, volts[-1] + self.top_slope_v])
         empty, full = np.interp([v_min + _OVER_EMPTY_V, rested_v], volts, soc)

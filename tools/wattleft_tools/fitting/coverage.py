@@ -4,8 +4,11 @@ import numpy as np
 
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import Leg
+from wattleft_tools.fitting.model import OCV_SOC
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C, Ratings
 from wattleft_tools.fitting.solver import Solution
+
+_PLATEAU_V = 0.2  # over the middle half of the SOC
 
 
 def assumed(ratings: Ratings) -> list[str]:
@@ -14,13 +17,18 @@ def assumed(ratings: Ratings) -> list[str]:
     return found + _about_limits(ratings) + _about_currents(ratings)
 
 
-def simulated(parameter_set: str, ratings: Ratings) -> list[str]:
+def simulated(parameter_set: str, ratings: Ratings, ocv_v: np.ndarray) -> list[str]:
     """For a profile fitted to simulated tests."""
-    return [
+    found = [
         f"Nothing was measured: this is a simulated cell, from {parameter_set}.",
         "It was simulated at 25 degC, without hysteresis. For those effects a typical cell is assumed.",
-        *_about_currents(ratings),
     ]
+    if np.ptp(np.interp([0.25, 0.75], OCV_SOC, ocv_v)) < _PLATEAU_V:
+        found.append(
+            "Its curve is so flat that a model's usual error can put the SOC far outside its bound. "
+            "For a real cell, prefer one measured cycle, or --chemistry lfp with no parameter set."
+        )
+    return found + _about_currents(ratings)
 
 
 def _about_currents(ratings: Ratings) -> list[str]:

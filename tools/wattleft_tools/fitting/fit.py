@@ -112,7 +112,7 @@ def fit_cell(
         charge_a=max(amps.max(), 0),
     )
     if isinstance(first := recordings[0], Simulated):  # a model survives any current, so its tests show no rating
-        warnings = (*coverage.simulated(first.parameter_set, ratings), *poor)
+        warnings = (*coverage.simulated(first.parameter_set, ratings, ocv_v), *poor)
         found = replace(
             found, warnings=warnings, discharge_a=0, charge_a=0, credit=SIMULATED_CREDIT + first.parameter_set
         )

@@ -17,7 +17,8 @@ _RESISTANCE = 0.45
 _STATED_RESISTANCE = 0.3  # a datasheet's figure leaves out the slow part, and the joints
 _NO_CHEMISTRY = Uncertainty(curve=0.05, capacity=0.08, resistance=_RESISTANCE)
 # However well the fit follows a simulation, that does not show how near the model is to the cell.
-_SIMULATED = Uncertainty(curve=0.03, capacity=0.05, resistance=_RESISTANCE)
+# With less, the bound of PyBaMM's Chen2020 does not hold on a real LG M50 in the cold.
+_SIMULATED = Uncertainty(curve=0.06, capacity=0.08, resistance=_RESISTANCE)
 _TYPED = 0.6  # a datasheet's curve is of a typical cell: it leaves at least this share of each error
 _UNCOUNTED = 0.5  # likewise, of the capacity's, where only the voltage speaks for it
 _UNSEEN_PER_C = 0.015  # of the capacity: the error of what a faster discharge leaves in the cell

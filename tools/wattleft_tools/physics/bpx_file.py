@@ -18,7 +18,6 @@ from wattleft_tools.profile import reason
 
 _LARGEST_BYTES = 50_000_000
 _FUNCTIONS = ("exp", "tanh", "cosh")  # all that the format has
-_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.UAdd, ast.USub)
 
 
 def is_bpx(path: Path) -> bool:
@@ -76,9 +75,9 @@ def _arithmetic(node: ast.expr) -> ast.expr:
             return ast.Constant(float(value))
         case ast.Name("x"):
             return node
-        case ast.UnaryOp(operator, operand) if isinstance(operator, _OPERATORS):
-            return ast.UnaryOp(operator, _arithmetic(operand))
-        case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
+        case ast.UnaryOp(ast.UAdd() | ast.USub() as sign, operand):
+            return ast.UnaryOp(sign, _arithmetic(operand))
+        case ast.BinOp(left, ast.Add() | ast.Sub() | ast.Mult() | ast.Div() | ast.Pow() as operator, right):
             return ast.BinOp(_arithmetic(left), operator, _arithmetic(right))
         case ast.Call(ast.Name(name) as function, [argument], []) if name in _FUNCTIONS:
             return ast.Call(function, [_arithmetic(argument)], [])

@@ -30,6 +30,7 @@ class Cycler:
             self._model,
             parameter_values=self._values,
             experiment=pybamm.Experiment(cycles, period=period_s),
+            experiment_model_mode="unified",
             solver=pybamm.IDAKLUSolver(options={"silence_sundials_errors": True}),
         )
         return simulation.solve(initial_soc=1.0, calc_esoh=False)

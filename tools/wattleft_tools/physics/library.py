@@ -13,7 +13,8 @@ def load_pybamm() -> Any:
     # Without this, the import asks on the terminal whether to send usage data. Each later sending checks it again.
     os.environ["PYBAMM_DISABLE_TELEMETRY"] = "true"
     try:
-        import bpx  # noqa: F401  # PyBaMM imports it only at the first use, also for some of its own sets
+        with warnings.catch_warnings(action="ignore"):
+            import bpx  # noqa: F401  # PyBaMM imports it only at the first use, also for some of its own sets
         import pybamm
     except ImportError:
         raise missing_extra("PyBaMM, with its reader of BPX,", "pybamm") from None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wattleft_tools.errors import UserError
+from wattleft_tools.fitting.chemistries import UNDER_FULL_V
 from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.physics.bpx_file import is_bpx, read_bpx
@@ -64,7 +65,7 @@ class ParameterSet:
             (RATINGS["v_min"], ratings.v_min),
             (RATINGS["v_max"], ratings.v_max),
             ("Open-circuit voltage at 0% SOC [V]", ratings.v_min),
-            ("Open-circuit voltage at 100% SOC [V]", ratings.v_max),
+            ("Open-circuit voltage at 100% SOC [V]", ratings.v_max - UNDER_FULL_V),
             ("Ambient temperature [K]", _ROOM_K),
             ("Initial temperature [K]", _ROOM_K),
         ):

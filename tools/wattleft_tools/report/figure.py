@@ -26,7 +26,8 @@ def as_figure(page: Page) -> Figure:
         "showlegend": True,
         "modebar": {"remove": ["sendChartToCloud"]},
     }
-    data, leaders = [], {}
+    data = []
+    leaders: dict[str, str] = {}  # the axis that the others of a group follow
     for k, plot in enumerate(plots):
         n = str(k + 1) if k else ""  # plotly numbers its axes and legends from the second
         top = 1 - (k * pitch_px + _HEAD_PX) / height_px
