@@ -8,7 +8,6 @@ import polars as pl
 import pytest
 
 from support.command import run
-from wattleft.estimators import BASELINES
 from wattleft_tools import plot, replay
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.report.page import Line, Page, Plot, thinned, write_page
@@ -74,7 +73,7 @@ def test_a_comparison_draws_too(tmp_path):
     pl.read_csv(RECORDING).head(600).write_csv(tmp_path / "short.csv")
     run("compare", tmp_path / "short.csv", "--cell", "lg_m50", "--report", tmp_path / "out.html")
     body, console = opened(tmp_path / "out.html")
-    assert console == [] and body.count('class="js-line"') == 1 + len(BASELINES) and "charge-counter" in body
+    assert console == [] and body.count('class="trace scatter') == 2 and "charge-counter" in body
 
 
 def test_the_figure_of_the_api_draws_too(tmp_path):

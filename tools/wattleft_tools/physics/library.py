@@ -32,7 +32,13 @@ def quietly(failure: str) -> Iterator[None]:
     except UserError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
-        raise UserError(f"{failure}: {cause}.") from error
+        raise UserError(f"{failure}: {_cause(error)}.") from error
     finally:
         logger.disabled = was_disabled
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ZeroDivisionError):  # it comes without a message
+        return "it divides by a parameter that is 0"
+    message = error.args[0] if isinstance(error, KeyError) and error.args else error
+    return " ".join(str(message).partition("Best matches")[0].split())[:300].rstrip(".") or type(error).__name__

@@ -5,6 +5,7 @@ from itertools import cycle
 import numpy as np
 
 from wattleft_tools.fitting import Fit, Run
+from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.uncertainty import in_words
 from wattleft_tools.profile import Profile, steady_ohm
 from wattleft_tools.report.page import BLUE, COLOURS, GREY, Line, Page, Plot
@@ -36,7 +37,8 @@ def fit_page(profile: Profile, fitted: list[Run] | None) -> Page:
     ]
     for run in sorted(runs, key=lambda run: -run.rmse_mv)[:_MOST_RUNS]:
         x, x_title = time_axis(run.recording.time_s)
-        lines = [Line("Measured", x, run.recording.cell_v[:, 0], GREY), Line("Modelled", x, run.model_v, BLUE)]
+        given = "Simulated" if isinstance(run.recording, Simulated) else "Measured"
+        lines = [Line(given, x, run.recording.cell_v[:, 0], GREY), Line("Modelled", x, run.model_v, BLUE)]
         plots.append(Plot(f"{run.recording.name}: {run.rmse_mv:.1f} mV", "V", x_title, lines))
     figures = [("Capacity", f"{profile.capacity_ah:g} Ah"), ("Stored energy", f"{profile.energy_wh:g} Wh")]
     notes = [*in_words(profile.uncertainty), f"SOE map: a = {soe.a:.6f}, b = {soe.b:.6f}, c = {soe.c:.6f}"]
