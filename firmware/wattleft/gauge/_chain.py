@@ -50,7 +50,7 @@ class Chain:
         self.uncertainty = Uncertainty(cell)
         self.pack = Pack(series, self.uncertainty, self.polarisation, self.odometer)
         self.full = FullCharge(tables, readings, cell.V_MAX_MV)
-        self.leeway = Leeway(tables, self.polarisation)
+        self.leeway = Leeway(tables, self.polarisation, self.uncertainty)
         self.idle = Idle(tables, readings, self.polarisation, self.meter, self.pack, self.leeway)
         self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full, self.leeway)
         self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking, self.leeway)

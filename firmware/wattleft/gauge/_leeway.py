@@ -9,6 +9,7 @@ from wattleft.gauge._fixed import clamp
 from wattleft.gauge._model import CHARGED_SIDE, Circuit
 from wattleft.gauge._polarisation import SIDE_END, Polarisation
 from wattleft.gauge._tables import Tables
+from wattleft.gauge._uncertainty import Uncertainty
 from wattleft.gauge._units import Q10, Q24, FineCharge, Soc, Volts
 
 if TYPE_CHECKING:
@@ -27,8 +28,8 @@ _SIDE_BAND = const(80)  # Q8 of the hysteresis
 
 @part
 class Leeway:
-    def __init__(self, tables: Tables, polarisation: Polarisation) -> None:
-        self._tables, self._polarisation = tables, polarisation
+    def __init__(self, tables: Tables, polarisation: Polarisation, uncertainty: Uncertainty) -> None:
+        self._tables, self._polarisation, self._uncertainty = tables, polarisation, uncertainty
         self.below: FineCharge = 0  # negative once the voltage has ruled the estimate out
         self.above: FineCharge = 0
         self.fresh_ms = 0
@@ -93,7 +94,7 @@ class Leeway:
         widest = max(max(self.below, self.above), _NARROW)
         if (
             not self.fresh_ms
-            and band < _WIDE_BAND
+            and (band < _WIDE_BAND or not self._uncertainty.growth)
             and min(self.below, self.above) > 0
             and (widest == _NARROW or not self._is_kept)
         ):

@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 import pytest
 
-from support.native import Diary, FastGauge, discharge
+from support.native import Diary, FastGauge, discharge, held_pct
 from support.rig import LFP, NCA, Rig, fitted
 from wattleft import Gauge
 from wattleft_tools.export import cell_module
@@ -165,3 +165,11 @@ def test_the_sure_energy_of_a_stated_load_is_delivered():
     rig.gauge.expect_load(6000)
     sure_wh = rig.gauge.energy_sure_mwh / 1000
     assert sure_wh < rig.drain(6 / rig.pack.capacity_ah, 2) < 1.15 * sure_wh
+
+
+def test_the_bound_narrows_after_a_boot_under_load_in_deep_cold(data):
+    profile = load_profile(NCA)
+    rows, true_pct = discharge(data, f"{NCA}/hwfet_-20C", profile.capacity_ah)
+    late = true_pct < 70
+    out = FastGauge(profile).live(rows[late])
+    assert held_pct(out, true_pct[late]) >= 95 and np.median(out["soc_bound_pct"]) < 15
