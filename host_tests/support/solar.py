@@ -55,12 +55,22 @@ def _weather(chance):
     return sun
 
 
-def month(settings, seed):
-    """Rows for a FastGauge, and the true SOC in % at each. The charger keeps to the board's `settings`."""
+def month(settings, seed, standby_c=None):
+    """Rows for a FastGauge, and the true SOC in % at each. The charger keeps to the board's `settings`.
+
+    With `standby_c` it is a cabin: that is all its load but for a few hours, and after two clear days the panel lies under
+    snow, with nobody there, for as long as the bank lasts or ten days.
+    """
     chance, series, rated_ah = np.random.default_rng(seed), settings.series, settings.capacity_mah / 1000
     pack, sun = _bank(series, rated_ah, chance), _weather(chance)
     clouds = chance.uniform(0.7, 1.1, DAYS * 96)  # for each quarter of an hour
     house_c = 0.009 + chance.exponential(0.004, DAYS * 96) + 0.2 * (chance.random(DAYS * 96) < 0.03)
+    away = ()
+    if standby_c:
+        house_c = np.where(house_c > 0.02, house_c, standby_c * chance.uniform(0.8, 1.2, DAYS * 96))
+        sun *= 0.8
+        away = range(start := chance.integers(8, 15), start + min(10, int(0.75 / 24 / standby_c)))
+        sun[start - 2 : start] = 1
     log, seconds, absorbed_s, on_grid = [], 0, 0, False
     while seconds < DAYS * 86_400:
         day, hour, quarter, soc = seconds // 86_400, seconds / 3600 % 24, seconds // 900, _soc(pack)
@@ -68,6 +78,8 @@ def month(settings, seed):
         absorbed_s *= soc > 0.95
         solar_c = 0.16 * sun[day] * clouds[quarter] * max(np.sin((hour - 6) / 12 * np.pi), 0)
         load_c = 0 if on_grid else house_c[quarter] + 0.025 * (18 <= hour < 22)
+        if day in away:
+            solar_c, load_c = 0, min(load_c, standby_c)
         amps = np.clip((solar_c - load_c) * rated_ah, -settings.discharge_ma / 1000, settings.charge_ma / 1000)
         dt_s, highest_v = _STEP_S, pack.cell_v.max()
         if amps > 0 and soc > 0.97:  # the highest cell is held to the absorption voltage, and then to the float

@@ -42,6 +42,7 @@ class Bms:
 
     def __init__(self, cell: "Any", settings: "Settings", monitor: "Any", links: "Any") -> None:
         self.gauge = Gauge(cell, settings.series, settings.parallel)
+        self._fed = monitor.feed(self.gauge) if hasattr(monitor, "feed") else self.gauge
         self._overlay: Any = None
         if settings.estimator is not None:
             from wattleft.estimators.overlay import Overlay
@@ -127,7 +128,7 @@ class Bms:
         status.measured = readings.trusted
         if readings.trusted:
             gauge.set_isolated(self._switches.isolated and abs(status.current_ma) <= settings.leak_ma)
-            gauge.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
+            self._fed.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
             if self._overlay:
                 self._overlay.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
             self._unread_ms, status.doubts = 0, gauge.doubts

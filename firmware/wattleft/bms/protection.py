@@ -182,7 +182,7 @@ class Protection:
             self._strikes[_SHORT_RULE] = self._strikes[_PRECHARGE_RULE] = self._strikes[rule]
         self._calm_ms = self._timers_ms[rule] = 0
         self.trips |= _RULES[rule][0]
-        if 0 < _RULES[rule][3] <= self._strikes[rule]:
+        if 0 < _RULES[rule][3] <= self._strikes[rule] and self._settings.latches:
             self.latched |= _RULES[rule][0]
 
     def _forgive(self) -> None:

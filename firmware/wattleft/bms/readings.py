@@ -94,9 +94,10 @@ class Readings:
         return 0 if sound and abs(self.current_ma) <= _MOST_RATE * settings.capacity_mah else Status.SENSOR
 
     def complain(self, error: OSError) -> None:
-        if not self._complained:
+        """An error with no cause is from a monitor that waits for its first reading."""
+        if error.args and not self._complained:
             say("The monitor chip does not answer rightly: %s" % error)
-        self._complained = True
+            self._complained = True
 
 
 class Means:

@@ -45,6 +45,7 @@ class Settings:
     def _take_protection(self) -> None:
         self.charge_trip_ma, self.discharge_trip_ma = self.charge_ma * 6 // 5, self.discharge_ma * 6 // 5
         self.short_ma = 3 * self.discharge_ma
+        self.latches = True  # a monitor that has no switches of its own clears this
         # A sensor's offset goes with its range. Over `flowing_ma` a current has a direction; over `leak_ma` it is real.
         self.leak_ma = max(self.charge_ma // 50, self.discharge_ma // 50, 20)
         self.flowing_ma = min(self.leak_ma // 2, 500)

@@ -144,6 +144,9 @@ class Audit:
         self._lowest, self._highest, self._strikes = -_WHOLE, 2 * _WHOLE, 0
         self.allow_for_new_cells()
 
+    def allow_for(self, uncounted: Charge) -> None:
+        self._lowest, self._highest = max(self._lowest - uncounted, -_WHOLE), min(self._highest + uncounted, 2 * _WHOLE)
+
     def allow_for_new_cells(self) -> None:
         if (
             not self._probation

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _WIDEST_DEVIATION = const(1 << 14)
 _AS_RATED = const(1 << 13)  # the profile's capacity
 
+_HIDDEN = const(3)  # Q4: the deviation of a charge that was not counted, over the most that it can be
 _SETTLED = const(8)  # 0.008C
 _ERROR_MS = const(1_900_000)  # the model's error changes over this time, or over 7 % of SOC
 _ERROR_PRIOR = const(900 * 900)  # 3.5 mV
@@ -158,6 +159,11 @@ class Cell:
         """Charge had moved unseen. It tells nothing of the capacity."""
         soc = self.filter.soc_after(clamp(self.moved + moved, -ONE, ONE))
         self.place(soc >> 12, max(variance, self.filter.variance(SOC)))
+
+    def allow_for(self, uncounted: Soc) -> None:
+        """A hidden load errs the same way hour after hour, so deviations add, not variances."""
+        more = uncounted * _HIDDEN >> 4
+        self.filter.widen(SOC, more * (2 * root(self.filter.variance(SOC)) + more), WIDEST)
 
     def show_deviation(self, deviation: Soc) -> None:
         self.deviation = min(deviation, _WIDEST_DEVIATION)

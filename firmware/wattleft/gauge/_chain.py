@@ -127,6 +127,13 @@ class Chain:
         self.audit.allow_for_new_cells()
         return True
 
+    def allow_for(self, uncounted: FineCharge) -> None:
+        self.leeway.allow_for(uncounted)
+        self.leeway.allow_for(-uncounted)
+        self.audit.allow_for(uncounted >> 12)
+        for cell in self.pack.cells:
+            cell.allow_for(uncounted >> 12)
+
     def restore(self, recent: bool) -> None:
         self.waking.restore(recent)
         self._resumes = self._has_woken = recent

@@ -51,6 +51,12 @@ class Gauge(Results):
         """Say whether the switches are open. While they are, nothing is counted and the sensor's offset is learned."""
         self._chain.meter.set_isolated(bool(isolated))
 
+    def allow_for(self, uncounted_mah: int) -> None:
+        """Say that up to this much may have flowed unmeasured, either way. The bound widens until the voltage tells."""
+        check_whole("uncounted_mah", uncounted_mah, 0, _HUGE)
+        capacity_mah = self._chain.ratings.capacity_mah
+        self._chain.allow_for(fine_rate(min(uncounted_mah, capacity_mah), capacity_mah) << 4)
+
     def expect_load(self, mean_ma: "int | None", peak_ma: "int | None" = None) -> None:
         """Give energy and time to empty for a discharge of `mean_ma`, with 10 s peaks of `peak_ma`; both positive.
 

@@ -7,6 +7,8 @@ from wattleft import _clock
 from wattleft_tools.simulation.bq_chip import Bq76952Chip
 from wattleft_tools.simulation.can_chips import CanBus
 from wattleft_tools.simulation.ina_chip import InaChip
+from wattleft_tools.simulation.jbd_chip import JbdChip
+from wattleft_tools.simulation.jk_chip import JkChip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +45,8 @@ class Bench:
         self.open_wire = -1  # the cell, from 0, whose plus wire is broken
         self.i2c_errno = 0  # raised by every transfer while it is set
         self.refused_writes = 0  # so many of the next I2C writes have a data byte that is not acknowledged
+        self.unplugged, self.reply_ms = False, 40  # the line to another maker's BMS, and how soon that answers
+        self.spoil: Any = None  # is handed that BMS, with each of its replies
         # The board
         self.chip: Any = None
         self.can = CanBus()
@@ -66,14 +70,17 @@ class Bench:
         series = board.PACK["series"]
         self.cell_mv = array("i", [3700] * series)
         self.is_stm32 = (getattr(board, "ARCH", None) or "arm").startswith("arm")
-        if hasattr(monitor, "_bus"):
+        if hasattr(monitor, "MAKER"):  # a board file allows for a wider dead band than the BMS has
+            self.chip = (JkChip if monitor.MAKER == "JK" else JbdChip)(self, monitor.dead_band_ma * 7 // 10)
+            cells, fets = [], None
+        elif hasattr(monitor, "_bus"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
             self.chip = Bq76952Chip(self, monitor._shunt_uohm, monitor._bus.crc, inputs)
             cells = [pin.rstrip("?") for pin in monitor._cell_thermistors]
             fets = monitor._fet_thermistor and monitor._fet_thermistor.rstrip("?")
         else:
             sensor, pins = monitor._sensor, (monitor._charge_pin, monitor._discharge_pin, monitor._precharge_pin)
-            self.chip = InaChip(self, 226 if sensor.MOST_MV == 36_000 else 228, sensor.shunt_uohm, pins)
+            self.chip = InaChip(self, {26_000: 219, 36_000: 226}.get(sensor.MOST_MV, 228), sensor.shunt_uohm, pins)
             cells = [_pin_of(thermometer) for thermometer in monitor._thermometers]
             fets = _pin_of(monitor._fet_thermometer)
         self.thermistors = {pin: pin == fets for pin in cells + [fets] if pin is not None}  # noqa: RUF005

@@ -1,4 +1,4 @@
-"""An INA228 or an INA226 at its registers, after TI's datasheets. Plain MicroPython; a pass allocates nothing."""
+"""An INA228, INA226 or INA219 at its registers, after TI's datasheets. Plain MicroPython; a pass allocates nothing."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -7,6 +7,9 @@ if TYPE_CHECKING:
 _AVERAGED = (1, 4, 16, 64, 128, 256, 512, 1024)
 _INA226_US = (140, 204, 332, 588, 1100, 2116, 4156, 8244)
 _INA228_US = (50, 84, 150, 280, 540, 1052, 2074, 4120)
+_INA219_US = (84, 148, 276, 532) * 2 + (532, 1060, 2130, 4260, 8510, 17_020, 34_050, 68_100)
+_RANGE_NV = {219: 320_000_000, 226: 81_920_000, 228: 163_840_000}
+_SUPPLY_UA = {219: (6, 700), 226: (3, 330), 228: (3, 640)}  # powered down, and running
 
 
 class InaChip:
@@ -24,11 +27,17 @@ class InaChip:
         self.registers = {0: 0, 1: 0xFB68, 0x3E: 0x5449, 0x3F: 0x2281, 4: 0, 5: 0}
         if self._number == 226:
             self.registers = {0: 0x4127, 0xFE: 0x5449, 0xFF: 0x2260, 1: 0, 2: 0}
+        elif self._number == 219:
+            self.registers = {0: 0x399F, 1: 0, 2: 0}
         self._restart()
 
     def _restart(self) -> None:
         """It converts shunt and bus in turn, and a result is the mean of so many turns. A write starts anew."""
-        if self._number == 226:
+        if self._number == 219:  # this one takes all its shunt readings first
+            config = self.registers[0]
+            self._running, averaged = config & 7 == 7, 0
+            turn_us = _INA219_US[config >> 7 & 15] + _INA219_US[config >> 3 & 15]
+        elif self._number == 226:
             config = self.registers[0]
             self._running, averaged = config & 7 == 7, config >> 9 & 7
             turn_us = _INA226_US[config >> 6 & 7] + _INA226_US[config >> 3 & 7]
@@ -55,7 +64,7 @@ class InaChip:
     @property
     def supply_ua(self) -> int:
         """Typical, from the datasheets."""
-        return 3 if not self._running else 330 if self._number == 226 else 640
+        return _SUPPLY_UA[self._number][self._running]
 
     def tick(self, dt_ms: int) -> None:
         bench = self._bench
@@ -74,7 +83,9 @@ class InaChip:
 
     def _mean_ma(self, start_ms: int, end_ms: int) -> int:
         """Each conversion is clipped to the range, before they are averaged."""
-        bench, most_ma = self._bench, (81_920_000 if self._number == 226 else 163_840_000) // self._shunt_uohm
+        bench, most_ma = self._bench, _RANGE_NV[self._number] // self._shunt_uohm
+        if self._number == 219:
+            most_ma >>= 3 - (self.registers[0] >> 11 & 3)
         mean_ma = bench.current_ma + bench.offset_ma
         if abs(mean_ma) + abs(bench.ripple_ma) <= most_ma:
             return mean_ma + bench.ripple(bench.ripple_ma, start_ms, end_ms)
@@ -85,7 +96,10 @@ class InaChip:
 
     def _publish(self, current_ma: int, pack_mv: int) -> None:
         shunt_nv = current_ma * self._shunt_uohm
-        if self._number == 226:
+        if self._number == 219:
+            most_mv = 32_000 if self.registers[0] & 0x2000 else 16_000
+            self.registers[1], self.registers[2] = shunt_nv // 10_000, min(pack_mv, most_mv) // 4 << 3 | 2
+        elif self._number == 226:
             self.registers[1], self.registers[2] = max(-32768, min(shunt_nv // 2500, 32767)), pack_mv * 4 // 5
         else:
             self.registers[4] = max(-1 << 19, min(2 * shunt_nv // 625, (1 << 19) - 1)) << 4

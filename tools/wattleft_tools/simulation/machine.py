@@ -4,6 +4,7 @@ from math import exp
 
 from wattleft_tools.simulation.bench import Bench, DeepSleepReset
 from wattleft_tools.simulation.can_chips import MachineCanChip, Mcp2515Chip
+from wattleft_tools.simulation.serial_chip import SerialLine
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -61,6 +62,10 @@ def SPI(*_: "Any", **__: "Any") -> Mcp2515Chip:
     bench = Bench.current
     bench.spi_chip = bench.spi_chip or Mcp2515Chip(bench.can)
     return bench.spi_chip
+
+
+def UART(id: int, baudrate: int = 115_200, rxbuf: int = 256, **_: "Any") -> SerialLine:
+    return SerialLine(Bench.current, baudrate, rxbuf)
 
 
 def CAN(id: int, bitrate: int) -> MachineCanChip:

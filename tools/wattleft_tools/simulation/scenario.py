@@ -25,7 +25,9 @@ from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import last_heard
 from wattleft_tools.simulation.host import boot, on_bench, plugged_in
+from wattleft_tools.simulation.ina_chip import InaChip
 from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.simulation.serial_chip import SerialChip
 from wattleft_tools.simulation.usb import UsbPort
 from wattleft_tools.simulation.world import World
 
@@ -111,7 +113,9 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         check_settings(board_file, board.PACK, settings, profile)
         bench.wire(board)
-        spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * hasattr(bench.chip, "bleeds")
+        if isinstance(bench.chip, SerialChip):  # as its owner would set it
+            bench.chip.over_mv, bench.chip.under_mv = settings.v_max_mv + 20, settings.v_min_mv
+        spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * (not isinstance(bench.chip, InaChip))
         soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
         pack = VirtualPack(
             profile, settings.series, settings.parallel, soc, 1 - 0.03 * spread[1], 1, scenario.ambient_c

@@ -1,0 +1,45 @@
+"""Hands the gauge each reading of another BMS once, and tells it how much charge that BMS may have missed."""
+
+from wattleft._shim import TYPE_CHECKING, const
+
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+    from wattleft import Gauge
+    from wattleft.bms.settings import Settings
+
+_LONGEST_MS = const(1 << 29)
+_RESTART_S = const(60)  # the pack stays in use while the board restarts, or is deployed to
+_MAS_PER_MAH = const(3600)
+_MOST_MAS = const(1 << 29)
+
+
+class Feed:
+    """Stands in for the gauge's `step`. After more than `gap_ms` without a reading, any current may have flowed."""
+
+    def __init__(self, gauge: "Gauge", bms: "Any", settings: "Settings", gap_ms: int) -> None:
+        self._gauge, self._bms, self._gap_ms = gauge, bms, gap_ms
+        self._most_ma = max(settings.charge_ma, settings.discharge_ma)
+        self._lot_mah = settings.capacity_mah // 1000 + 1  # 0.1 %: much less would be lost to rounding
+        self._serial_number = self._waited_ms = self._missed_mas = 0
+        self._miss(self._most_ma, _RESTART_S)
+
+    def _miss(self, current_ma: int, seconds: int) -> None:
+        self._missed_mas += current_ma * min(seconds, _MOST_MAS // current_ma)
+
+    def step(self, held_mv: "array", held_ma: int, held_dc: int, dt_ms: int) -> None:
+        """The loop's own readings are not used: they repeat the last one until the next comes."""
+        bms = self._bms
+        self._waited_ms = dt_ms = min(self._waited_ms + dt_ms, _LONGEST_MS)
+        if bms.serial_number == self._serial_number:
+            return
+        self._serial_number, self._waited_ms = bms.serial_number, 0
+        if dt_ms > self._gap_ms:  # the gauge counts the new current for all that time
+            self._miss(self._most_ma + abs(bms.current_ma), dt_ms // 1000)
+        elif not (bms.current_ma or bms.isolated):
+            self._missed_mas += (bms.dead_band_ma * dt_ms + 999) // 1000
+        if self._missed_mas // _MAS_PER_MAH >= self._lot_mah:
+            self._gauge.allow_for(self._missed_mas // _MAS_PER_MAH)
+            self._missed_mas %= _MAS_PER_MAH
+        self._gauge.step(bms.cell_mv, bms.current_ma, bms.temperature_dc, dt_ms)
