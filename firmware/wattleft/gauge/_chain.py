@@ -50,7 +50,7 @@ class Chain:
         self.uncertainty = Uncertainty(cell)
         self.pack = Pack(series, self.uncertainty, self.polarisation, self.odometer)
         self.full = FullCharge(tables, readings, cell.V_MAX_MV)
-        self.leeway = Leeway(tables, self.polarisation)
+        self.leeway = Leeway(tables, self.polarisation, self.uncertainty)
         self.idle = Idle(tables, readings, self.polarisation, self.meter, self.pack, self.leeway)
         self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full, self.leeway)
         self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking, self.leeway)
@@ -126,6 +126,13 @@ class Chain:
         self.walk_all()
         self.audit.allow_for_new_cells()
         return True
+
+    def allow_for(self, uncounted: FineCharge) -> None:
+        self.leeway.allow_for(uncounted)
+        self.leeway.allow_for(-uncounted)
+        self.audit.allow_for(uncounted >> 12)
+        for cell in self.pack.cells:
+            cell.allow_for(uncounted >> 12)
 
     def restore(self, recent: bool) -> None:
         self.waking.restore(recent)
