@@ -108,6 +108,8 @@ def test_a_figure_holds_the_results():
         (lambda: replay(DRIVE, "lg_m50", reference_soc_pct="SOC?"), "has no column 'SOC"),
         (lambda: replay(read(DRIVE), "lg_m50", reference_soc_pct=TRUE_SOC), "did not keep the column"),
         (lambda: replay(DRIVE, "a123_26650"), "another chemistry.* Check `cell` and `series`"),
+        (lambda: CellProfile("lg_m50"), "CellProfile.load"),
+        (lambda: fit(iter(["~/absent.csv"]), **RATINGS), "^[^~]+absent.csv does not exist"),
         (lambda: plot(DRIVE), "not its frame"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -109,12 +108,11 @@ def test_replay_is_compiled_by_default_and_works_without_the_compiler(wattleft, 
 def test_a_damaged_cache_costs_only_time(wattleft, tmp_path):
     words = ["replay", RECORDING, "--cell", "lg_m50"]
     first = wattleft(*words).stdout
-    shutil.copytree(cache_folder(), tmp_path / "cache", ignore=shutil.ignore_patterns("*.part"))
-    sound = {path: path.read_bytes() for path in (tmp_path / "cache").iterdir()}
+    sound = {tmp_path / path.name: path.read_bytes() for path in cache_folder().glob("*.compiled")}
     for path, content in sound.items():
         path.write_bytes(content[:-100] + b"?" * 100)
-    assert wattleft(*words, env={**os.environ, "WATTLEFT_CACHE": str(tmp_path / "cache")}).stdout == first
-    mended = [path for path in (tmp_path / "cache").iterdir() if path.read_bytes() == sound[path]]
+    assert wattleft(*words, env={**os.environ, "WATTLEFT_CACHE": str(tmp_path)}).stdout == first
+    mended = [path for path in tmp_path.iterdir() if path.read_bytes() == sound[path]]
     assert len(mended) == 2  # the translated gauge, and its machine code
 
 

@@ -49,7 +49,7 @@ def text(name: str, value: Any) -> str | None:
 def file_path(name: str, value: Any, wanted: str = "a path") -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
         raise wrong_type(name, wanted, value)
-    return Path(os.fsdecode(value))
+    return Path(os.path.expanduser(os.fsdecode(value)))  # no shell has done so
 
 
 def columns_option(columns: Any) -> str | None:

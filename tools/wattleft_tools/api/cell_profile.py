@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from wattleft_tools.api.arguments import file_path, user_errors
 from wattleft_tools.caller import worded
+from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 from wattleft_tools.profile import Profile, load_profile, save_profile
@@ -18,6 +19,8 @@ class CellProfile:
     """What the gauge knows of one cell. It comes from `fit` or from `CellProfile.load`."""
 
     def __init__(self, profile: Profile, runs: "list[Run] | None" = None, source_notes: tuple[str, ...] = ()) -> None:
+        if not isinstance(profile, Profile):
+            raise UserError("Open a profile with CellProfile.load, or make one with fit.")
         self._profile, self._runs, self._source_notes = profile, runs, source_notes  # a file holds no runs
 
     @staticmethod

@@ -1,9 +1,10 @@
 """`fit`."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from wattleft_tools.api.arguments import columns_option, count, number, text, user_errors
+from wattleft_tools.api.arguments import columns_option, count, file_path, number, text, user_errors
 from wattleft_tools.api.cell_profile import CellProfile
 from wattleft_tools.api.reading import Source, origin_of
 from wattleft_tools.errors import UserError
@@ -21,7 +22,7 @@ _LONGEST_NAME = 200
 
 
 def fit(
-    *sources: "Source | ParameterValues | Sequence[Source]",
+    *sources: "Source | ParameterValues | Sequence[Source] | Iterator[Source]",
     capacity_ah: float | None = None,
     v_min: float | None = None,
     v_max: float | None = None,
@@ -58,7 +59,9 @@ def fit(
         UserError: The input is bad, or a parameter set is given without the `pybamm` extra.
     """
     with user_errors(), new_progress() as progress:
-        given = [one for source in sources for one in (source if isinstance(source, list | tuple) else [source])]
+        given = [
+            one for source in sources for one in (source if isinstance(source, list | tuple | Iterator) else [source])
+        ]
         reading = columns_option(columns), number("temperature_c", temperature_c)
         pack = None if series is None else count("series", series), count("parallel", parallel)
         estimators = wanted(
@@ -93,6 +96,7 @@ def fit(
 
 
 def _only_parameter_set(sources: list[Any], has_log_options: bool) -> ParameterSet | None:
+    sources = [file_path("source", one) if isinstance(one, str | os.PathLike) else one for one in sources]
     found = next(filter(None, map(as_parameter_set, sources)), None)
     if found and len(sources) > 1:
         raise UserError(

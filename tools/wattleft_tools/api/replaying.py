@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from wattleft_tools.api.arguments import columns_option, count, file_path, number, text, user_errors, wrong_type
@@ -109,7 +110,7 @@ def replay(
         origin, kind = origin_of(source), kind_for(source, library)
         if not isinstance(cell, CellProfile):
             cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
-        if not isinstance(reference, bool):
+        if not isinstance(reference, bool | np.bool_):
             raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
         true_soc = reference_soc_pct
         if not isinstance(true_soc, str):
@@ -122,7 +123,7 @@ def replay(
             count("parallel", parallel),
         )
         reading = columns_option(columns), number("temperature_c", temperature_c)
-        plan = Plan(cell._profile, setup, *reading, reference or true_soc is not None, true_soc)
+        plan = Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)
         recording, truth = read_with_truth(origin, plan)
         run = run_firmware(recording, plan.profile, setup)
         if mismatch := find_mismatch(run):

@@ -85,11 +85,11 @@ def as_parameter_set(source: object) -> ParameterSet | None:
     """From PyBaMM's own object, a BPX file, or a bare name that is no file. None for any other source."""
     if (pybamm := sys.modules.get("pybamm")) and isinstance(source, pybamm.ParameterValues):
         return ParameterSet("PyBaMM parameters", source)
-    if not isinstance(source, str | Path):
+    if not isinstance(source, Path):
         return None
-    if re.fullmatch(r"\w+", str(source)) and not Path(source).exists():
+    if re.fullmatch(r"\w+", str(source)) and not source.exists():
         return _named(str(source))
-    return ParameterSet(Path(source).name, read_bpx(Path(source))) if is_bpx(Path(source)) else None
+    return ParameterSet(source.name, read_bpx(source)) if is_bpx(source) else None
 
 
 def _named(name: str) -> ParameterSet:

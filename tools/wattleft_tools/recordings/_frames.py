@@ -40,7 +40,7 @@ def frame_source(given: NamedFrame) -> Source:
     table = pl.DataFrame({str(place): _writable(column) for place, (_, column) in enumerate(labelled)})
     body = as_text(Path(given.name), table.lazy(), header=False)
     is_numbered = all(isinstance(label, int | np.integer) for label, _ in labelled)  # as pandas does with no header
-    header = "" if is_numbered else "\t".join(_heading(*one) for one in labelled) + "\n"
+    header = "" if is_numbered else "\t".join(_heading(label) for label, _ in labelled) + "\n"
 
     def chunks() -> Iterator[tuple[bytes, float]]:
         rest = body.chunks()
@@ -51,15 +51,16 @@ def frame_source(given: NamedFrame) -> Source:
     return Source(chunks, body.size_bytes, header_lines=int(not is_numbered))
 
 
-def _heading(label: object, column: pl.Series) -> str:
+def _heading(label: object) -> str:
     words = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-    heading = words.translate(str.maketrans("\t\r\n", "   ")).strip() or "unnamed"
-    return f"{heading} (s)" if column.dtype == pl.Duration else heading
+    return words.translate(str.maketrans("\t\r\n", "   ")).strip() or "unnamed"
 
 
 def _writable(column: pl.Series) -> pl.Series:
     """A column that can hold no reading stays as a blank one, so that the others keep their places."""
     kind = column.dtype
+    if kind == pl.Duration:  # each value carries its unit, since the label may state another
+        return (column.dt.total_microseconds() / 1e6).cast(pl.String) + " s"
     if kind.is_float():
         return column.fill_nan(None)
     if kind in (pl.String, pl.Categorical, pl.Enum):
@@ -92,10 +93,15 @@ def _from_pandas(column: Any) -> pl.Series:
     kind = column.dtype.kind
     if kind in "iu" and not column.hasnans:
         return pl.Series(column.to_numpy(f"{kind}8"))
-    if kind in "iuf":  # widening a float32 would give it digits that were never measured
-        return pl.Series(column.to_numpy("f4" if kind == "f" and column.dtype.itemsize < 8 else "f8", na_value=np.nan))
+    if kind in "iuf":
+        is_narrow = kind == "f" and getattr(column.dtype, "itemsize", 8) < 8  # widening would add digits of noise
+        return pl.Series(column.to_numpy("f4" if is_narrow else "f8", na_value=np.nan))
     if kind in "mM":  # dates with a time zone come as UTC
         return pl.Series(column.to_numpy(f"{kind}8[us]", na_value=np.dtype(f"{kind}8[us]").type("NaT", "us")))
     return pl.Series(
-        [None if blank else str(one) for one, blank in zip(column, column.isna(), strict=True)], dtype=pl.String
+        [
+            None if blank else str(one).encode(errors="replace").decode()
+            for one, blank in zip(column, column.isna(), strict=True)
+        ],
+        dtype=pl.String,
     )
