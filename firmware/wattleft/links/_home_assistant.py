@@ -104,12 +104,7 @@ class Device:
         self.is_due = self._waited_ms >= (self._every_ms if self._told == self._news(status) else _SOONEST_MS)
 
     def _news(self, status: "Status") -> int:
-        return (
-            ((status.causes << 6 | status.doubts) << 3)
-            + 4 * status.measured
-            + 2 * status.charge_on
-            + status.discharge_on
-        )
+        return ((status.causes << 6 | status.doubts) << 3) + 4 * status.measured + 2 * status.charge_on + status.discharge_on
 
     def entities(self, series: int) -> "Iterator[tuple[str, str]]":
         """Each one's topic and description, made only when it is asked for."""
