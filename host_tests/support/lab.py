@@ -18,10 +18,12 @@ from wattleft_tools.simulation.usb import UsbPort
 from wattleft_tools.simulation.world import World
 
 BOARD = """
-from machine import ADC, CAN, I2C, Pin
+from machine import ADC, CAN, I2C, UART, Pin
 from wattleft.drivers.bq76952 import BQ76952
 from wattleft.drivers.ina226 import INA226
 from wattleft.drivers.ina228 import INA228
+from wattleft.drivers.jbd import JBD
+from wattleft.drivers.jk import JK
 from wattleft.drivers.machine_can import MachineCan
 from wattleft.drivers.shunt_monitor import ShuntMonitor
 from wattleft.drivers.thermistor import Thermistor
@@ -50,6 +52,7 @@ MONITORS = {
     "bq76952+": "BQ76952(I2C(1), 500, True, cell_thermistors=('TS1', 'HDQ'), fet_thermistor='TS3', trickle=True)",
     "ina228+": "ShuntMonitor(INA228(I2C(1), 500), (ntc('TS1'), ntc('HDQ')), out(25), out(26), ntc('TS3'), out(27), 22)",
 }
+RIDDEN = {"jbd": "JBD(UART(1, 9600), 500)", "jk": "JK(UART(1, 115_200, rxbuf=512), 500)"}
 PLAIN, FITTED = ("bq76952", "ina228", "ina226"), ("bq76952+", "ina228+")
 
 Row = namedtuple("Row", "seconds amps lowest_v highest_v charge_closed discharge_closed diode_a fet_c")

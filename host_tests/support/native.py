@@ -16,9 +16,15 @@ class FastGauge(native.NativeGauge):
             self._twin.restore(saved, recent)
             self._words[1:] = self._twin._words
 
-    def save(self):
+    def as_python(self, call):
+        """For the gauge's methods other than `step`."""
         self._twin._words[:] = self._words[1:].tolist()
-        return self._twin.save()
+        result = call(self._twin)
+        self._words[1:] = self._twin._words
+        return result
+
+    def save(self):
+        return self.as_python(lambda gauge: gauge.save())
 
     def live(self, rows):
         """Rows of `current_ma, temperature_dc, dt_ms, *cell_mv` give the columns of a replay."""

@@ -58,8 +58,8 @@ def _weather(chance):
 def month(settings, seed, standby_c=None):
     """Rows for a FastGauge, and the true SOC in % at each. The charger keeps to the board's `settings`.
 
-    With `standby_c` it is a cabin: that is all its load but for a few hours, and after two clear days the panel lies under
-    snow, with nobody there, for as long as the bank lasts or ten days.
+    With `standby_c` it is a cabin: that is all its load but for a few hours, and after two clear days the panel
+    lies under snow, with nobody there, for as long as the bank lasts or ten days.
     """
     chance, series, rated_ah = np.random.default_rng(seed), settings.series, settings.capacity_mah / 1000
     pack, sun = _bank(series, rated_ah, chance), _weather(chance)

@@ -209,7 +209,7 @@ class SerialBms:
         self.coldest_dc, self.hottest_dc = coldest_dc, hottest_dc
 
     def _note_switches(self, closed: int, protections: int) -> None:
-        """Bit 0 of `closed` is the charge switch, and bit 1 the discharge switch. Call this after the current is set."""
+        """Bit 0 of `closed` is the charge switch, and bit 1 the discharge switch. The current must be set first."""
         faults = 0
         for bit in range(len(self._CAUSES)):
             faults |= self._CAUSES[bit] if protections >> bit & 1 else 0

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from wattleft.bms.settings import Settings
 
 _LONGEST_MS = const(1 << 29)
-_RESTART_S = const(60)  # the pack stays in use while the board restarts, or is deployed to
+_RESTART_LOTS = const(10)  # the pack stays in use while the board restarts, or is deployed to
 _MAS_PER_MAH = const(3600)
 _MOST_MAS = const(1 << 29)
 
@@ -22,11 +22,8 @@ class Feed:
         self._gauge, self._bms, self._gap_ms = gauge, bms, gap_ms
         self._most_ma = max(settings.charge_ma, settings.discharge_ma)
         self._lot_mah = settings.capacity_mah // 1000 + 1  # 0.1 %: much less would be lost to rounding
-        self._serial_number = self._waited_ms = self._missed_mas = 0
-        self._miss(self._most_ma, _RESTART_S)
-
-    def _miss(self, current_ma: int, seconds: int) -> None:
-        self._missed_mas += current_ma * min(seconds, _MOST_MAS // current_ma)
+        self._serial_number = self._waited_ms = 0
+        self._missed_mas = _RESTART_LOTS * self._lot_mah * _MAS_PER_MAH
 
     def step(self, held_mv: "array", held_ma: int, held_dc: int, dt_ms: int) -> None:
         """The loop's own readings are not used: they repeat the last one until the next comes."""
@@ -35,8 +32,9 @@ class Feed:
         if bms.serial_number == self._serial_number:
             return
         self._serial_number, self._waited_ms = bms.serial_number, 0
-        if dt_ms > self._gap_ms:  # the gauge counts the new current for all that time
-            self._miss(self._most_ma + abs(bms.current_ma), dt_ms // 1000)
+        if dt_ms > self._gap_ms:
+            most_ma = self._most_ma + abs(bms.current_ma)  # the gauge counts the new current for all that time
+            self._missed_mas += most_ma * min(dt_ms // 1000, _MOST_MAS // most_ma)
         elif not (bms.current_ma or bms.isolated):
             self._missed_mas += (bms.dead_band_ma * dt_ms + 999) // 1000
         if self._missed_mas // _MAS_PER_MAH >= self._lot_mah:

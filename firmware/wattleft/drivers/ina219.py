@@ -17,7 +17,7 @@ _BUS = const(0x02)
 _AVERAGED = const(0x3E7F)
 _MODE = const(0x0007)
 _RESERVED = const(0x4000)  # reads 0. The chip has no identity register, and an INA226 at this address reads 1 here
-_FIRST_MS = const(90)
+_FIRST_MS = const(100)
 
 
 class INA219:

@@ -34,6 +34,7 @@ _SLOW_STEP_MS = const(2048)
 _PIECE_MS = const(2000)  # a walk goes on by a piece this often; more slowly in the long steps of an idle pack
 _DRAWING = const(-4)  # 0.004C
 _RECHARGED_SOC = const(6554)  # 10 %
+_UNSEEN_LOAD = const(5 << 20)  # 2 %: so much at a stroke was no trickle, and the voltage may still show it
 _NEARLY_FULL = const(15_900)  # 97 % of the available SOC
 
 
@@ -131,6 +132,8 @@ class Chain:
         self.leeway.allow_for(uncounted)
         self.leeway.allow_for(-uncounted)
         self.audit.allow_for(uncounted >> 12)
+        if uncounted > _UNSEEN_LOAD:
+            self.waking.lose_track()
         for cell in self.pack.cells:
             cell.allow_for(uncounted >> 12)
 

@@ -111,6 +111,13 @@ class Waking:
             self.settling_ms = 0
         return True
 
+    def lose_track(self) -> None:
+        """The SOC stays, and no voltage corrects it until the lags of the current are known again."""
+        self.settling_ms = _SETTLE_MS
+        self._leeway.open(True)
+        for cell in self._pack.cells:
+            cell.set_mean_ocv(0)
+
     def _possible_cells(self, cell_mv: Int32s) -> int:
         count = 0
         for index in range(self._pack.series):

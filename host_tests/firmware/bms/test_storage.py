@@ -1,4 +1,5 @@
 import builtins
+import functools
 from array import array
 from types import SimpleNamespace
 
@@ -79,16 +80,10 @@ def test_retained_ram_is_trusted_when_whole_and_flash_stands_in_when_not():
     assert booted(machine)[1] == (b"old", False)
 
 
-@pytest.mark.parametrize("name", board_names())
-def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases(name):
-    """With no wear levelling, and a reset every week. Saves take turns in two sectors, or an STM32 has one."""
-    cell, backup, writes = (
-        cell_module(linear_profile(charge_max_a=3, discharge_max_a=6)),
-        memoryview(bytearray(4096)),
-        [],
-    )
-    with on_bench(Bench(), find_board(name), cell) as (_, settings):
-        pass
+@functools.cache
+def writes_in_ten_years(save_every_s):
+    """With a reset every week."""
+    cell, backup, writes = cell_module(linear_profile()), memoryview(bytearray(4096)), []
 
     class Counting(Storage):
         def write_flash(self, payload):
@@ -96,13 +91,22 @@ def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases(name):
 
     for _ in range(522):
         gauge = Gauge(cell)
-        keeper = Keeper(Counting(SimpleNamespace(mem_backup=lambda: backup)), gauge, FaultLog(), settings.save_every_s)
+        keeper = Keeper(Counting(SimpleNamespace(mem_backup=lambda: backup)), gauge, FaultLog(), save_every_s)
         keeper.restore()
         gauge.step(array("i", [3700]), 0, 250, 1000)
         for hour in range(3, 7 * 24 + 1, 3):
             keeper.step(3600 * hour, 0)
-    worst_sector, rating = (len(writes), 10_000) if name.startswith("stm32") else (len(writes) / 2, 100_000)
-    assert 200 < worst_sector < rating / 10
+    return len(writes)
+
+
+def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases():
+    """With no wear levelling. Saves take turns in two sectors, or an STM32 has one."""
+    cell = cell_module(linear_profile(charge_max_a=3, discharge_max_a=6))
+    for name in board_names():
+        with on_bench(Bench(), find_board(name), cell) as (_, settings):
+            writes = writes_in_ten_years(settings.save_every_s)
+        worst_sector, rating = (writes, 10_000) if name.startswith("stm32") else (writes / 2, 100_000)
+        assert 200 < worst_sector < rating / 10, name
 
 
 def test_state_from_flash_keeps_what_was_learned_but_not_a_stale_soc():

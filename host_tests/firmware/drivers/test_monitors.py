@@ -9,6 +9,7 @@ from wattleft import _clock
 from wattleft.bms.settings import Settings
 from wattleft.drivers._bq_bus import BqBus
 from wattleft.drivers.bq76952 import BQ76952
+from wattleft.drivers.ina219 import INA219
 from wattleft.drivers.ina226 import INA226
 from wattleft.drivers.ina228 import INA228
 from wattleft.drivers.thermistor import Thermistor
@@ -113,6 +114,20 @@ def test_an_ina226_reads_the_datasheets_example_and_a_discharge():
     assert (sensor.current_ma, len(wire.written)) == (-40_000, 1)
 
 
+def test_an_ina219_reads_the_datasheets_examples_and_is_told_from_its_siblings():
+    """11.98 V is 0x5D98 with its flags clear, 10 A through 2 mOhm is 0x07D0, and -320 mV is 0x8300."""
+    sensor = INA219(wire := Wire({0: "399f", 1: "07d0", 2: "5d9a"}), 2000)
+    sensor.read()
+    assert (sensor.pack_mv, sensor.current_ma, wire.written) == (11_980, 10_000, ["80 00 3e 7f"])
+    wire.replies |= {1: "8300"}
+    sensor.read()
+    sensor.power_down()
+    assert (sensor.current_ma, wire.written[1:]) == (-160_000, ["80 00 3e 78"])
+    for config in ("4127", "0000"):
+        with pytest.raises(OSError, match="not an INA219"):
+            INA219(Wire({0: config}), 2000).read()
+
+
 def test_an_ina228_drops_four_bits_and_extends_the_sign():
     sensor = INA228(wire := Wire({1: "fb68", 4: "c18000", 5: "3c0000", 0x3F: "2281"}), 1000)  # -80 mV, 48 V
     sensor.read()
@@ -123,7 +138,7 @@ def test_an_ina228_drops_four_bits_and_extends_the_sign():
         sensor.read()
 
 
-@pytest.mark.parametrize("driver", [INA226, INA228])
+@pytest.mark.parametrize("driver", [INA219, INA226, INA228])
 def test_an_ina_that_resets_does_not_look_like_an_idle_battery(bench, driver):
     bench.cell_mv, bench.current_ma = array("i", [3700] * 4), -5000
     bench.chip, sensor = InaChip(bench, int(driver.__name__[3:]), 2000, ()), driver(machine.I2C(), 2000)
