@@ -56,18 +56,25 @@ def test_the_next_steps_that_it_prints_can_be_pasted(tmp_path):
 
 @pytest.mark.parametrize(("board", "inverter"), [*itertools.product(BOARDS, INVERTERS)])
 def test_every_board_runs_with_every_inverter(tmp_path, board, inverter):
-    series = 8 if board == "esp32_ina226" else 16
+    series = {"esp32_ina226": 8, "esp32c3_ina219": 4}.get(board, 16)
     words = ["init", "pack", *BANK[:4], "--series", series, "--board", board, "--inverter", inverter]
-    if inverter == "sma" and series == 8:
-        assert "41 to 63 V" in run(*words, status=2).err
+    if (inverter == "sma" and series == 8) or (inverter != "none" and series == 4):
+        assert ("41 to 63 V" if series == 8 else "no pins") in run(*words, status=2).err
         return
     run(*words)
     source, printed = (tmp_path / "pack/board.py").read_text(), run("simulate", "pack", "--minutes", 0.15).out
-    assert "running" in printed and "tripped" not in printed
+    assert "running" in printed and "tripped" not in printed.split(" % ", 1)[1]  # once it has a reading
     assert ("last heard" in printed) == ("transceiver" in source) == (inverter != "none")
     assert inverter == "none" or (inverter in printed.lower() and f"inverter = {INVERTERS[inverter]}(" in source)
-    assert set(re.findall(r"BQ76952|INA22\d", source)) == {BOARDS[board].chip}
+    assert set(re.findall(r"BQ76952|INA2\d\d|J\w+ BMS", source)) == {BOARDS[board].chip}
     assert ("| PDSG" in source) == ("bq76952" in board)  # the chip's wiring is in the file itself
+
+
+@pytest.mark.parametrize("board", ["esp32_bq76952", "esp32c3_ina219", "esp32_jbd"])
+def test_an_esp32_can_be_given_the_link_to_home_assistant(board):
+    told = run("init", "pack", *BANK[:4], "--series", 4, "--board", board, "--home-assistant").out
+    assert "wattleft network --wifi" in told
+    assert run("simulate", "pack", "--minutes", 0.05).out.count("MQTT is not set up") == 1
 
 
 def test_a_pack_that_outreaches_a_sunny_island_is_pointed_out():
@@ -117,12 +124,14 @@ def test_any_chemistry_at_any_size_gets_limits_within_its_ratings_and_runs(
         ([*BANK, "--series", 0], "--series takes a whole number"),
         ([*BANK, "--series", 96], "--series 96 reaches 350"),
         ([*BANK, "--parallel", 16], "4480 Ah"),
-        ([*BANK, "--series", 20, "--board", "stm32_bq76952"], "Use --board esp32_ina228."),
+        ([*BANK, "--series", 20, "--board", "stm32_bq76952"], "Use --board esp32_ina228 or esp32_jbd or esp32_jk."),
         ([*BANK, "--board", "esp32_ina226"], "INA226 takes 36 V"),
         ([*BANK, "--inverter", "deye"], "pylontech"),
         ([*BANK, "--capacity-ah", 0.1, "--inverter", "victron"], "steps of 0.1 A"),
         ([*BANK, "--capacity-ah", 2, "--pack-discharge-a", 200], "rated 1 x 2 A"),
         ([*BANK, "--pack-discharge-a", 280], "up to 250 A"),
+        ([*BANK, "--board", "esp32_jk", "--shunt-uohm", 500], "measures the current itself"),
+        ([*BANK, "--board", "stm32_bq76952", "--home-assistant"], "monitor --mqtt"),
         ([*BANK, "--shunt-uohm", 5000], "500 would suit"),
         ([*BANK, "--shunt-uohm", 1500], "smaller shunt"),
     ],

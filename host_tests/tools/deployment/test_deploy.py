@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from support.command import run
 from wattleft import Gauge
 from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.keeper import Keeper
@@ -87,10 +88,12 @@ def test_a_build_for_another_processor_touches_nothing(wattleft, device):
 
 @pytest.mark.parametrize("name", board_names())
 @pytest.mark.parametrize("portable", [False, True])
-def test_every_board_builds_for_its_architecture(wattleft, tmp_path, name, portable):
-    wattleft("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
-    header = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3]
-    assert header[2] >> 2 == (0 if portable else 7 if name.startswith("stm32") else 10)
+def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
+    run("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
+    header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name in ("esp32_jbd", "esp32_jk")
+    assert header[2] >> 2 == (0 if portable or rides else {"stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]])
+    optional = [path for path in tmp_path.rglob("*.mpy") if re.search("mqtt|network|home|serial|jbd|jk", path.name)]
+    assert len(optional) == (8 if rides else 0)
 
 
 @pytest.mark.parametrize(
@@ -113,10 +116,9 @@ def test_every_board_builds_for_its_architecture(wattleft, tmp_path, name, porta
         ('"TS1", ', "", "own pin"),
     ],
 )
-def test_bad_settings_are_named_and_nothing_is_built(wattleft, tmp_path, old, new, cause):
+def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
     (tmp_path / "mine.py").write_text(find_board("esp32_bq76952").read_text().replace(old, new))
-    done = wattleft("build", "--board", "mine.py", "--cell", NCA, "-o", "out", check=False, cwd=tmp_path)
-    assert done.returncode == 2 and cause in done.stderr
+    assert cause in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
     assert not (tmp_path / "out").exists()
 
 

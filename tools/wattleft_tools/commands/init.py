@@ -24,7 +24,10 @@ def command(
     board: Annotated[
         str | None,
         _option(
-            _PACK, "NAME", "esp32_bq76952 (the default for 3 to 16 cells), stm32_bq76952, esp32_ina228 or esp32_ina226."
+            _PACK,
+            "NAME",
+            "esp32_jbd or esp32_jk, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 cells), "
+            "stm32_bq76952, esp32_ina228, esp32_ina226 or esp32c3_ina219.",
         ),
     ] = None,
     inverter: Annotated[str | None, _option(_PACK, "NAME", "pylontech, victron, sma, or none (the default).")] = None,
@@ -33,6 +36,12 @@ def command(
     ] = None,
     pack_discharge_a: Annotated[float | None, _option(_PACK, "A", "The same, for discharge.")] = None,
     shunt_uohm: Annotated[int | None, _option(_PACK, "R", "The shunt; without it, one that suits is named.")] = None,
+    home_assistant: Annotated[
+        bool,
+        typer.Option(
+            "--home-assistant", help="Publish over Wi-Fi, as esp32_jbd and esp32_jk always can.", rich_help_panel=_PACK
+        ),
+    ] = False,
 ) -> None:
     """Start from a datasheet: write a cell profile and a board file.
 

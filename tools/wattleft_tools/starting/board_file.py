@@ -7,6 +7,7 @@ from wattleft_tools.starting.hardware import INVERTERS, Hardware
 
 _ORIGIN = "`wattleft init` wrote this file, and it is yours to edit. The cell's limits are in cell.json."
 _FULLEST = "esp32_bq76952"  # the other files refer to it, or lack its MCP2515
+_PUBLISHING = "esp32_jbd"
 _OF_CAN = r"(?m)^.*(?:MCP2515|MachineCan|transceiver|links\.inverter|spi = ).*\n"
 
 
@@ -22,7 +23,9 @@ def _replaced(source: str, pattern: str, text: str) -> str:
 
 def _without_inverter(source: str) -> str:
     source = _replaced(_replaced(source, _OF_CAN, ""), r" inverter,", "")
-    return re.sub(r"\n\n\n(?=\|)", "\n\n", _replaced(source, r"(?m)(^from machine import.*?) (CAN|SPI),", r"\1"))
+    source = re.sub(r"\n\n\n(?=[|A-Z])", "\n\n", source)  # in its heading
+    source = _replaced(source, r"(?m)(^from machine import.*?) (CAN|SPI),", r"\1")
+    return source if "Pin(" in source else _replaced(source, r", Pin\n", "\n")
 
 
 def _with_mcp2515(source: str) -> str:
@@ -44,6 +47,14 @@ def _with_mcp2515(source: str) -> str:
     ):
         source = _replaced(source, pattern, text)
     return source
+
+
+def _with_mqtt(source: str) -> str:
+    """As bytecode, like the shipped boards that publish."""
+    (arch,) = re.findall(r"(?m)^ARCH = .*", _shipped(_PUBLISHING))
+    source = _replaced(source, r"(?m)^ARCH = .*", arch)
+    source = _replaced(source, r"(?m)^(?=from wattleft.links.telemetry)", "from wattleft.links.mqtt import Mqtt\n")
+    return _replaced(source, r"(?m)^(    return monitor, .*)\)$", r"\1, Mqtt())")
 
 
 def board_file(hardware: Hardware) -> str:
@@ -71,7 +82,10 @@ def board_file(hardware: Hardware) -> str:
     }
     for name, value in pack.items():
         source = _replaced(source, rf'(?<="{name}": )[\d_]+', f"{value:_}" if value > 9999 else str(value))
-    source = _replaced(source, r"(?<=shunt_uohm=)\d+", str(hardware.shunt_uohm))
+    if not board.rides:
+        source = _replaced(source, r"(?<=shunt_uohm=)[\d_]+", str(hardware.shunt_uohm))
+    if hardware.publishes and "links.mqtt" not in source:
+        source = _with_mqtt(source)
     source = _replaced(
         source, r"(?m)^(?=PACK = )", "# The currents are the most that the cables, fuse and FETs bear.\n"
     )

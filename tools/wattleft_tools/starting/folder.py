@@ -63,13 +63,22 @@ def _ohms(milliohms: Any) -> float | None:
     return None if milliohms == UNKNOWN else number(milliohms) / 1000
 
 
+def _shunt_uohm(ask: Questions, board: parts.Board, most_a: float) -> int:
+    if not board.rides:
+        check = partial(parts.check_shunt, board=board, most_a=most_a)
+        return ask.answer("--shunt-uohm", "The shunt, in uOhm", whole, parts.usual_shunt_uohm(board, most_a), check)
+    if ask.given["--shunt-uohm"] is not None:
+        raise UserError(f"A {board.chip} measures the current itself. Leave --shunt-uohm out.")
+    return 0
+
+
 def _hardware(ask: Questions, profile: Profile) -> Hardware:
     series = ask.answer("--series", "Cells in series", whole, None, partial(parts.check_series, profile=profile))
     parallel = ask.answer("--parallel", "Cells in parallel", whole, 1, partial(parts.check_parallel, profile=profile))
     check: Any = partial(parts.check_board, series=series, profile=profile)
     usual = parts.usual_board(series)
     board = BOARDS[ask.answer("--board", f"Board ({', '.join(BOARDS)})", one_of(BOARDS), usual, check)]
-    check = partial(parts.check_inverter, series=series, parallel=parallel, profile=profile)
+    check = partial(parts.check_inverter, board=board, series=series, parallel=parallel, profile=profile)
     inverter = ask.answer("--inverter", f"Inverter ({', '.join(INVERTERS)})", one_of(INVERTERS), NO_INVERTER, check)
 
     def limit_a(way: str, rated_a: float) -> float:
@@ -78,15 +87,15 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
         return ask.answer(f"--pack-{way}-a", question, number, parts.usual_current_a(rated_a, parallel), check)
 
     charge_a, discharge_a = limit_a("charge", profile.charge_max_a), limit_a("discharge", profile.discharge_max_a)
-    most_a = max(charge_a, discharge_a)
-    check = partial(parts.check_shunt, board=board, most_a=most_a)
-    shunt_uohm = ask.answer("--shunt-uohm", "The shunt, in uOhm", whole, parts.usual_shunt_uohm(board, most_a), check)
+    shunt_uohm = _shunt_uohm(ask, board, max(charge_a, discharge_a))
+    publishes = bool(ask.given["--home-assistant"]) or board.rides
+    if publishes and not board.name.startswith("esp32"):
+        raise UserError(f"{board.name} has no Wi-Fi. Leave --home-assistant out, and use wattleft monitor --mqtt.")
     precharge_ohm = parts.usual_precharge_ohm(series * profile.v_max, discharge_a)
-    return Hardware(board, inverter, series, parallel, charge_a, discharge_a, shunt_uohm, precharge_ohm)
+    return Hardware(board, inverter, series, parallel, charge_a, discharge_a, shunt_uohm, precharge_ohm, publishes)
 
 
 def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]:
-    shunt_w = max(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
     lines = list(profile.warnings)
     if not {"--v-min", "--v-max"} <= ask.chosen.keys():
         lines.append(f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet.")
@@ -94,13 +103,22 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
         f"Compare the temperatures above with the datasheet: they are charge_c and discharge_c in {CELL_FILE}.",
         f"Cables, fuse and FETs must bear {hardware.charge_a:g} A in and {hardware.discharge_a:g} A out: "
         f"charge_ma and discharge_ma in {BOARD_FILE}.",
-        f"The shunt must be {hardware.shunt_uohm} uOhm, and bear {shunt_w:.2g} W: shunt_uohm in {BOARD_FILE}. "
-        "Every current and its trip level rest on that.",
     ]
     least_v, most_v = parts.SUNNY_ISLAND_V
     low_v, high_v = hardware.series * np.interp([5, 95], profile.soc_pct, profile.ocv_v)
     if hardware.inverter == "sma" and not (least_v < low_v and high_v < most_v):
         lines.append(f"A Sunny Island works from {least_v} to {most_v} V, so it cannot use all of this pack.")
+    if hardware.board.rides:
+        return [
+            *lines,
+            f"dead_band_ma in {BOARD_FILE} must be no less than the smallest current that the BMS's app shows.",
+            f"Wire it as the top of {BOARD_FILE} says. docs/existing-bms.md explains why its ground must stay apart.",
+        ]
+    shunt_w = max(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
+    lines.append(
+        f"The shunt must be {hardware.shunt_uohm} uOhm, and bear {shunt_w:.2g} W: shunt_uohm in {BOARD_FILE}. "
+        "Every current and its trip level rest on that."
+    )
     if hardware.board.chip != "BQ76952" and hardware.series > 1:
         lines.append(
             f"The {hardware.board.chip} sees no single cell, so the cells need a protection board of their own."
@@ -122,6 +140,7 @@ def _next_steps(ask: Questions, folder: Path, profile: Profile, hardware: Hardwa
     return [
         f"wattleft simulate {place}",
         f"wattleft deploy {place}",
+        *["wattleft network --wifi SSID --mqtt mqtt://USER@homeassistant.local"] * hardware.publishes,
         "wattleft monitor --log log.csv",
         f"wattleft fit log.csv {ratings} --series {hardware.series} --parallel {hardware.parallel} -o {cell}",
     ]

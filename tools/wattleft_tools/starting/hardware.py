@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from wattleft.drivers.ina219 import INA219
 from wattleft.drivers.ina226 import INA226
 from wattleft.drivers.ina228 import INA228
 from wattleft_tools.errors import UserError
@@ -32,6 +33,15 @@ class Board:
     most_a: float
     range_uv: int  # across the shunt
 
+    @property
+    def rides(self) -> bool:
+        """On another maker's BMS, which has the shunt and the switches."""
+        return not self.range_uv
+
+
+def _whole_pack(name: str, shipped: str, sensor: type[INA219 | INA226 | INA228]) -> Board:
+    return Board(name, shipped, sensor.__name__, range(1, 193), sensor.MOST_MV / 1000, math.inf, sensor.MOST_SHUNT_UV)
+
 
 _BQ76952 = "BQ76952", range(3, 17), math.inf, 250, 200_000
 BOARDS = {
@@ -39,24 +49,11 @@ BOARDS = {
     for board in (
         Board("esp32_bq76952", "esp32_bq76952", *_BQ76952),
         Board("stm32_bq76952", "stm32_bq76952", *_BQ76952),
-        Board(
-            "esp32_ina228",
-            "esp32_ina228",
-            "INA228",
-            range(1, 193),
-            INA228.MOST_MV / 1000,
-            math.inf,
-            INA228.MOST_SHUNT_UV,
-        ),
-        Board(
-            "esp32_ina226",
-            "esp32_ina228",
-            "INA226",
-            range(1, 193),
-            INA226.MOST_MV / 1000,
-            math.inf,
-            INA226.MOST_SHUNT_UV,
-        ),
+        _whole_pack("esp32_ina228", "esp32_ina228", INA228),
+        _whole_pack("esp32_ina226", "esp32_ina228", INA226),
+        _whole_pack("esp32c3_ina219", "esp32c3_ina219", INA219),
+        Board("esp32_jbd", "esp32_jbd", "JBD BMS", range(2, 33), math.inf, math.inf, 0),
+        Board("esp32_jk", "esp32_jk", "JK BMS", range(3, 33), math.inf, math.inf, 0),
     )
 }
 
@@ -71,6 +68,7 @@ class Hardware:
     discharge_a: float
     shunt_uohm: int
     precharge_ohm: int
+    publishes: bool  # to Home Assistant
 
 
 def usual_board(series: int) -> str:
@@ -99,7 +97,7 @@ def _serving(series: int, profile: Profile) -> list[str]:
 def check_series(series: int, profile: Profile) -> None:
     if not _serving(series, profile):
         raise UserError(
-            f"--series {series} reaches {series * profile.v_max:.4g} V. The boards here measure up to 16 single cells, "
+            f"--series {series} reaches {series * profile.v_max:.4g} V. The boards here measure up to 32 single cells, "
             f"or a pack of {INA228.MOST_MV // 1000} V; any more needs a driver and a board file of your own."
         )
 
@@ -122,7 +120,9 @@ def check_board(name: str, series: int, profile: Profile) -> None:
         )
 
 
-def check_inverter(inverter: str, series: int, parallel: int, profile: Profile) -> None:
+def check_inverter(inverter: str, board: Board, series: int, parallel: int, profile: Profile) -> None:
+    if inverter != NO_INVERTER and board.name.startswith("esp32c3"):
+        raise UserError(f"{board.name} has no pins laid out for an inverter. Use --board esp32_ina226.")
     least_v, most_v = SUNNY_ISLAND_V
     nominal_v = series * profile.energy_wh / profile.capacity_ah
     if inverter != NO_INVERTER and profile.charge_max_a * parallel < _FRAME_A:

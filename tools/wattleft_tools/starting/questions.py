@@ -46,7 +46,7 @@ class Questions:
     """Nothing is asked of one who gives the options that have no usual value."""
 
     def __init__(self, given: dict[str, Any]) -> None:
-        self._given = given
+        self.given = given
         self.chosen: dict[str, Any] = {}  # by option: the answers that were not left to the usual value
         missing = [option for option in _NEEDED if given[option] is None]
         self._asks = bool(missing)
@@ -64,7 +64,7 @@ class Questions:
         check: Callable[[_Value], object] = lambda value: None,
     ) -> _Value:
         """`check` raises UserError. A typed answer that does not do is asked for again."""
-        given = self._given[option]
+        given = self.given[option]
         while True:
             word = self._ask(question, usual) if given is None and self._asks else given
             try:
