@@ -73,7 +73,7 @@ def _minutes(seconds: int) -> "str | None":
     return _decimal(seconds // 6, 1) if seconds >= 0 else None
 
 
-def _words(text: str) -> str:
+def _quoted(text: str) -> str:
     return json.dumps(text[:_LONGEST_STATE] or "none")
 
 
@@ -104,7 +104,12 @@ class Device:
         self.is_due = self._waited_ms >= (self._every_ms if self._told == self._news(status) else _SOONEST_MS)
 
     def _news(self, status: "Status") -> int:
-        return ((status.causes << 6 | status.doubts) << 3) + 4 * status.measured + 2 * status.charge_on + status.discharge_on
+        return (
+            ((status.causes << 6 | status.doubts) << 3)
+            + 4 * status.measured
+            + 2 * status.charge_on
+            + status.discharge_on
+        )
 
     def entities(self, series: int) -> "Iterator[tuple[str, str]]":
         """Each one's topic and description, made only when it is asked for."""
@@ -176,9 +181,9 @@ class Device:
         add("charge_on", _on(status.charge_on))
         add("discharge_on", _on(status.discharge_on))
         add("problem", _on(status.causes or status.doubts))
-        add("trips", _words(in_words(status.causes)))
+        add("trips", _quoted(in_words(status.causes)))
         doubts = in_sentences(status.doubts)
         if len(" ".join(doubts)) > _LONGEST_STATE:  # then without their cures
             doubts = [sentence.split(":")[0] + "." for sentence in doubts]
-        add("doubts", _words(" ".join(doubts)))
+        add("doubts", _quoted(" ".join(doubts)))
         return "{" + ",".join(fields) + "}"

@@ -40,7 +40,12 @@ class Publisher:
             self._connected_ms = 0
             if client:
                 client.close()
-            self._say("is not published, and will be tried again: %s" % (str(error).strip() or repr(error)))
+            self._say("is not published, and will be tried again: " + self._cause(error))
+
+    def _cause(self, error: Exception) -> str:
+        if error.args and isinstance(error.args[0], str):
+            return error.args[0].strip()
+        return "no connection to %s:%d (%s)" % (self._settings["host"], self._settings["port"], error)
 
     def _connect(self, status: "Status") -> None:
         self._wait_ms = max(self._wait_ms - status.dt_ms, 0)

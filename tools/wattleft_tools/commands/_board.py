@@ -16,6 +16,17 @@ BoardsCell = Annotated[
 Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Without it, the one USB serial port.")]
 Portable = Annotated[bool, typer.Option("--portable", help="Bytecode for any MicroPython: slower, and smaller.")]
 LogFile = Annotated[Path | None, typer.Option("--log", metavar="OUT.csv", help="Add each pass to a file for `replay`.")]
+Mqtt = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="The broker of Home Assistant: mqtt://USER@HOST:PORT, or mqtts:// for TLS."),
+]
+USUAL_NAME = "Battery"
+PackName = Annotated[
+    str | None, typer.Option("--name", metavar="NAME", help=f"The pack's own name there; without it, {USUAL_NAME}.")
+]
+Authority = Annotated[
+    Path | None, typer.Option("--ca", metavar="FILE", help="For TLS, the certificate that signed the broker's.")
+]
 
 
 def board_and_cell(

@@ -2,17 +2,30 @@ from typing import Annotated
 
 import typer
 
-from wattleft_tools.commands._board import LogFile, Port
+from wattleft_tools.commands._board import USUAL_NAME, Authority, LogFile, Mqtt, PackName, Port
+from wattleft_tools.errors import UserError
 
 
 def command(
     port: Port = None,
     log: LogFile = None,
     seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
+    mqtt: Mqtt = None,
+    name: PackName = None,
+    ca: Authority = None,
 ) -> None:
-    """Watch a running board. It is never written to."""
+    """Watch a running board, and with --mqtt publish it to Home Assistant. The board is never written to.
+
+    The broker's password is asked for, or read from WATTLEFT_MQTT_PASSWORD.
+    """
     from wattleft_tools.deployment.ports import choose_port
     from wattleft_tools.monitor.log import Log
     from wattleft_tools.monitor.watch import watch
+    from wattleft_tools.mqtt.broker import broker_at, checked_name
+    from wattleft_tools.mqtt.publisher import Publisher
 
-    watch(choose_port(port), Log(log) if log else None, seconds)
+    if mqtt is None and (name is not None or ca):
+        raise UserError("--name and --ca are for --mqtt.")
+    name = checked_name(USUAL_NAME if name is None else name)
+    publisher = None if mqtt is None else Publisher(broker_at(mqtt, ca), name)
+    watch(choose_port(port), Log(log) if log else None, seconds, publisher)

@@ -1,6 +1,8 @@
 """Copy a build to a board. main.py goes first and returns last, so a board cut off midway starts nothing."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from wattleft_tools.deployment import state_sectors
@@ -17,24 +19,48 @@ _BLOCK_BYTES = 768
 _SPARE_BLOCKS = 5  # for the folders: on FAT each of the library's five takes a block
 
 
-def deploy(bundle: Bundle, port: str) -> int:
-    """Returns how many files had to be copied."""
+@contextmanager
+def _with_agent(port: str, failure: str) -> Iterator[Port]:
+    """`failure` has a {reason}."""
     with tempfile.TemporaryDirectory() as unused:
         board = Port(port, Path(unused))
         try:
             board.identify()
             board.run(Path(__file__).with_name("agent.py").read_text(encoding="utf-8"))
-            return _deploy(bundle, board)
+            yield board
         except ScriptError as error:
-            raise UserError(f"The deployment stopped on {port}: {error.reason}. Deploy again.") from error
+            raise UserError(failure.replace("{reason}", error.reason)) from error
         finally:
             board.close()
 
 
+def _ours(board: Port) -> dict[str, int]:
+    return {name: size for root in _OURS for name, size in board.evaluate(f"sizes({root!r})").items()}
+
+
+def deploy(bundle: Bundle, port: str) -> int:
+    """Returns how many files had to be copied."""
+    with _with_agent(port, f"The deployment stopped on {port}: {{reason}}. Deploy again.") as board:
+        return _deploy(bundle, board)
+
+
+def put_beside(port: str, name: str, content: bytes | None) -> list[str]:
+    """Write a file that deployments leave alone, or with None remove it. Returns the deployed files."""
+    with _with_agent(port, f"Cannot change {name} on {port}: {{reason}}.") as board:
+        if content is not None:  # a cut leaves the old one
+            _copy(board, _DRAFT, content)
+            board.run(f"os.rename({_DRAFT!r}, {name!r})")
+        else:
+            for path in (name, _DRAFT):
+                board.run(f"if sizes({path!r}): os.remove({path!r})")
+        board.run("sync()")
+        deployed = list(_ours(board))
+        board.restart()
+        return deployed
+
+
 def _deploy(bundle: Bundle, board: Port) -> int:
-    present: dict[str, int] = {
-        name: size for root in _OURS for name, size in board.evaluate(f"sizes({root!r})").items()
-    }
+    present = _ours(board)
     check_compatible(bundle, board)
     spare_bytes = _spare_bytes(bundle, board, present)
     missing = state_sectors.missing_sectors(board)
@@ -85,4 +111,4 @@ def _copy(board: Port, name: str, content: bytes) -> None:
         board.run(f"file.write(bytes.fromhex('{content[at : at + _BLOCK_BYTES].hex()}'))")
     board.run("file.close()")
     if board.evaluate(f"digest({name!r})") != digest(content):
-        raise UserError(f"{name} does not read back from {board.name} as it was written. Deploy again.")
+        raise UserError(f"{name} does not read back from {board.name} as it was written. Try again.")

@@ -130,7 +130,7 @@ def _table(sample: Sample, state: State | None) -> Table:
     return table
 
 
-def screen(port: str, listener: Listener, trouble: str, footer: str) -> RenderableType:
+def screen(port: str, listener: Listener, trouble: str, footer: str, note: str = "") -> RenderableType:
     """The whole view. `trouble` says why the figures are not live, if they are not."""
     sample = listener.sample
     title = f"wattleft on {port}" + (f", up {timedelta(seconds=sample.uptime_s)}" if sample else "")
@@ -140,5 +140,7 @@ def screen(port: str, listener: Listener, trouble: str, footer: str) -> Renderab
     if sample:
         parts.append(_table(sample, listener.state))
     parts += [Text(f"> {message}", no_wrap=True, overflow="ellipsis") for message in listener.messages]
+    if note:
+        parts.append(Text(note, "dim"))
     damaged = f"Damaged lines: {listener.damaged}. " if listener.damaged else ""
     return Group(*parts, Rule(Text(f"{damaged}{footer}Ctrl-C stops watching"), style="dim"))

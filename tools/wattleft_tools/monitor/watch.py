@@ -13,6 +13,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.monitor import view
 from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.monitor.log import Log
+from wattleft_tools.mqtt.publisher import Publisher
 from wattleft_tools.runtimes.port import connect
 
 _TURN_S = 0.2
@@ -48,15 +49,15 @@ class _Wire:
 
 
 class _Watch:
-    def __init__(self, port: str, log: Log | None) -> None:
+    def __init__(self, port: str, log: Log | None, publisher: Publisher | None) -> None:
         self.listener = Listener()
         self.wire = _Wire(port)
         self._port = port
-        self._log = log
+        self._log, self._publisher = log, publisher
         self._heard_s = time.monotonic()
         self._drawn_s = -math.inf
         self._printed: tuple = ()
-        self._trouble = ""
+        self._trouble = self._news = ""
 
     def turn(self, live: Live | None) -> None:
         """Take in what has arrived, and show it: in `live`, or else as lines."""
@@ -68,6 +69,8 @@ class _Watch:
             self._heard_s = time.monotonic()
             if self._log:
                 self._log.add(heard, time.time(), self.listener.state)
+            if self._publisher:
+                self._publisher.add(heard, self.listener.state)
             news = (heard.uptime_s, heard.state, heard.trips, self.listener.state)
             if not live and news != self._printed:
                 print(f"{timedelta(seconds=heard.uptime_s)}  {view.summary(heard, self.listener.state)}", flush=True)
@@ -76,10 +79,20 @@ class _Watch:
         if not live and trouble and trouble != self._trouble:
             print(trouble, flush=True)
         self._trouble = trouble
+        if self._publisher:
+            self._follow_broker(self._publisher, live)
         if live and time.monotonic() - self._drawn_s >= _TURN_S:
             footer = f"{self._log.rows} rows to {self._log.path.name}. " if self._log else ""
-            live.update(view.screen(self._port, self.listener, trouble, footer), refresh=True)
+            live.update(view.screen(self._port, self.listener, trouble, footer, self._news), refresh=True)
             self._drawn_s = time.monotonic()
+
+    def _follow_broker(self, publisher: Publisher, live: Live | None) -> None:
+        if self._trouble:
+            publisher.miss()
+        news = publisher.news
+        if not live and news != self._news:
+            print(news, flush=True)
+        self._news = news
 
     def _find_trouble(self) -> str:
         if not self.wire.serial:
@@ -89,13 +102,15 @@ class _Watch:
         return ""
 
 
-def watch(port: str, log: Log | None, seconds: float | None) -> None:
-    """Show and log the board until Ctrl-C, or for `seconds`."""
+def watch(port: str, log: Log | None, seconds: float | None, publisher: Publisher | None = None) -> None:
+    """Show, log and publish the board until Ctrl-C, or for `seconds`."""
     console = Console()
-    state = _Watch(port, log)
+    state = _Watch(port, log, publisher)
     end_s = time.monotonic() + (seconds or math.inf)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         stack.callback(state.wire.close)
+        if publisher:
+            stack.enter_context(publisher)
         live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_interactive else None
         while time.monotonic() < end_s:
             state.turn(live)
