@@ -3,13 +3,18 @@ VENV := .venv
 BIN := $(VENV)/bin
 WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 
-.PHONY: demo test lint format clean
+.PHONY: demo test accuracy lint format clean
 
 demo: $(VENV)/.product
 	$(BIN)/wattleft demo --report demo.html
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto
+
+# make accuracy DATA=folder [ONLY="soc bound"]
+accuracy: $(VENV)/.accuracy
+	$(if $(DATA),,$(error Name the folder that docs/public-data.md describes: make accuracy DATA=folder))
+	$(BIN)/python -m accuracy "$(DATA)" $(ONLY)
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --quiet --fix-only .
@@ -29,6 +34,10 @@ $(BIN)/python:
 
 $(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.accuracy: accuracy/requirements.txt $(VENV)/.product
+	$(BIN)/python -m pip install --quiet --requirement $<
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support import left_out
+from accuracy import left_out
 from support.rig import NCA, cycler_test
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting import Ratings, fit_cell

@@ -3,7 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from support import left_out
+from accuracy import left_out
+from accuracy.scores import together
+from accuracy.trials import boot_under_load, from_full
 from support.rig import LFP, NCA, Rig
 from wattleft import Gauge
 from wattleft_tools.errors import UserError
@@ -125,8 +127,9 @@ def test_a_better_profile_keeps_the_cycles_and_the_soc_and_learns_the_age_anew()
 
 
 def test_real_cells_are_gauged_by_a_chemistry_made_without_them(data):
-    found = np.array([left_out.mean_figures(data, name) for name in left_out.CELLS])
-    soc, usable, outside, bound = found.T
-    assert soc.mean() < 3 and usable.mean() < 5 and bound.mean() < 8 and outside.max() < 5
-    booted_under_load = np.array([left_out.mean_figures(data, name, 0.3) for name in left_out.CELLS])
-    assert booted_under_load[:, 2].max() < 5
+    full, booted = (
+        [left_out.score_left_out(data, name, way) for name in left_out.CELLS] for way in (from_full, boot_under_load)
+    )
+    mean = together(full)
+    assert mean.soc_rmse < 3 and mean.usable_rmse < 5 and mean.median_bound < 8
+    assert all(one.outside_pct < 5 for one in full + booted)
