@@ -21,6 +21,7 @@ from wattleft_tools.cli import app
 from wattleft_tools.demo import RECORDING
 
 ROOT = Path(__file__).resolve().parents[2]
+RECORDING_FOLDER = "tools/wattleft_tools/demo"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -31,7 +32,8 @@ def blocks(page, kinds):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|python")], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     shutil.copy(RECORDING, tmp_path / "drive.csv.gz")
-    shutil.copytree(ROOT / "boards", tmp_path / "boards")
+    for folder in ("boards", RECORDING_FOLDER):  # as a fresh clone has them
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for kind, code in blocks(page, "sh|python"):
         command = ["bash", "-ec", code] if kind == "sh" else [sys.executable, "-c", code]
@@ -39,7 +41,7 @@ def test_the_examples_run(page, tmp_path):
         assert done.returncode == 0, f"{code}\n{done.stderr}"
 
 
-def test_every_command_option_and_link_in_the_manual_exists():
+def test_every_command_and_option_in_the_manual_exists():
     commands, checked = typer.main.get_command(app).commands, 0
     for page in PAGES:
         for name, rest in re.findall(
@@ -48,9 +50,47 @@ def test_every_command_option_and_link_in_the_manual_exists():
             known = {option for parameter in commands[name].params for option in parameter.opts}
             assert set(re.findall(r" (--?[a-z][\w-]*)", rest)) <= known, f"{page.name}: {name}{rest}"
             checked += 1
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
     assert checked > 5
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text())
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.+)", prose)}
+
+
+def broken_links(page, root):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
+        path, _, anchor = link.partition("#")
+        target = (page.parent / (path or page.name)).resolve()
+        if not (target.is_relative_to(root) and target.exists()) or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    return broken
+
+
+def paths_outside(page, root):
+    """Also in prose and commands: a path that climbs to nothing in the repository, or one on somebody's machine."""
+    text = page.read_text()
+    targets = {path: (page.parent / path).resolve() for path in re.findall(r"(?<![\w./])\.\./[\w./-]*[\w/]", text)}
+    climbing = [path for path, to in targets.items() if not (to.is_relative_to(root) and to.exists())]
+    return climbing + re.findall(r"(?<![\w./])/(?:home|Users|root|work|tmp)/[\w./-]*", text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings_and_nothing_points_outside_the_repository(page):
+    assert broken_links(page, ROOT) == [] and paths_outside(page, ROOT) == []
+
+
+def test_those_checks_find_what_they_look_for(tmp_path):
+    (root := tmp_path.resolve() / "clone").mkdir()
+    (tmp_path / "outside.md").touch()
+    (page := root / "page.md").write_text(
+        "# Fit, then `replay`\n```sh\n# comment\nls ../data /home/me/data /dev/ttyUSB0\n```\n"
+        "[a](#fit-then-replay) [b](page.md#comment) [c](gone.md) [d](../outside.md) [e](https://example.org/a#b)"
+    )
+    assert broken_links(page, root) == ["page.md#comment", "gone.md", "../outside.md"]
+    assert paths_outside(page, root) == ["../data", "../outside.md", "/home/me/data"]
 
 
 def test_how_it_works_leads_to_classes_and_methods_that_exist():
