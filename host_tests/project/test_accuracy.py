@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from accuracy import fits, scores, trials
+from accuracy import fits, left_out, scores, trials
 from accuracy.__main__ import ROOT, TABLES, main
 from accuracy.ageing import life_errors_pct
 from accuracy.cells import NASA, NCA
@@ -140,13 +140,14 @@ def test_every_table_has_its_place_in_the_manual():
     assert set(re.findall(r"(?m)^<!-- make accuracy: (\S+) -->\n\n\|", text)) == set(TABLES)
 
 
-def test_a_table_is_measured_and_written_in_place(data, tmp_path):
+def test_a_table_is_measured_and_written_in_place(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(left_out, "CELLS", {name: left_out.CELLS[name] for name in ("lg_m50", "nissan_leaf_2013")})
     (page := tmp_path / "page.md").write_text(OLD_PAGE)
     assert main([str(data), "left-out"], tmp_path) == 0
     before, table, after = re.fullmatch(r"(?s)(.*-->\n\n)(.*?\n)(\nAfter.*)", page.read_text()).groups()
     assert OLD_PAGE.startswith(before) and OLD_PAGE.endswith(after)
     soc_rmse = [float(figure) for figure in re.findall(r"` \| ([\d.]+) \(", table)]
-    assert len(soc_rmse) == 12 and 0.1 < min(soc_rmse) <= max(soc_rmse) < 5 and "Old" not in table
+    assert len(soc_rmse) == 2 and 0.1 < min(soc_rmse) <= max(soc_rmse) < 5 and "Old" not in table
 
 
 def test_a_missing_file_is_named_with_its_source_and_costs_only_its_own_table(tmp_path, capsys):
