@@ -24,7 +24,7 @@ _NJ_PER_MWH = 3_600_000_000  # a mV times a mA for a ms is a nJ
 _ENTITIES = """\
 soc_pct|State of charge|battery|%|1
 soc_bound_pct|State of charge bound||%|1
-display_pct|Level sent to the inverter||%|0
+display_pct|Displayed charge||%|0
 energy_usable_wh|Usable energy|energy_storage|Wh|0
 energy_sure_wh|Sure energy|energy_storage|Wh|0
 energy_max_wh|Energy when full|energy_storage|Wh|0
