@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from accuracy import estimator_tables, tables
+from accuracy import estimator_tables, parameter_sets, tables
 from accuracy.pages import Rows, markdown, pages_with, write_table
 from accuracy.picture import draw
 from wattleft_tools.errors import UserError
@@ -30,6 +30,7 @@ TABLES: dict[str, Callable[[Path], Rows]] = {
     "sources": tables.sources,
     "side-by-side": estimator_tables.side_by_side,
     "papers": estimator_tables.papers,
+    "parameter-sets": parameter_sets.table,
 }
 
 

@@ -86,12 +86,16 @@ def source_of(file: str) -> Source:
 
 
 @functools.cache
-def read(data: Path, file: str, columns: str | None = None, extra: tuple[str, ...] = ()) -> Recording:
-    """`file` is a path under the folder `data`. The other arguments are those of `read_recording`."""
+def found_in(data: Path, file: str) -> Path:
+    """`file` is a path under the folder `data`."""
     if not (data / file).is_file():
         source = source_of(file)
         raise UserError(
             f"{data / file} is missing. It comes from {source.address} ({source.makers}); "
             "docs/public-data.md says how to prepare it."
         )
-    return read_recording(data / file, columns, _ROOM_C if file.startswith("field/") else None, extra=extra)
+    return data / file
+
+
+def read(data: Path, file: str, columns: str | None = None, extra: tuple[str, ...] = ()) -> Recording:
+    return read_recording(found_in(data, file), columns, _ROOM_C if file.startswith("field/") else None, extra=extra)

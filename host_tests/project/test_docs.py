@@ -18,7 +18,6 @@ import typer.main
 
 from wattleft.bms.states import STATE_NAMES
 from wattleft_tools.cli import app
-from wattleft_tools.demo import RECORDING
 
 ROOT = Path(__file__).resolve().parents[2]
 RECORDING_FOLDER = "tools/wattleft_tools/demo"
@@ -31,7 +30,6 @@ def blocks(page, kinds):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|python")], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    shutil.copy(RECORDING, tmp_path / "drive.csv.gz")
     for folder in ("boards", RECORDING_FOLDER):  # as a fresh clone has them
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -80,6 +78,10 @@ def paths_outside(page, root):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings_and_nothing_points_outside_the_repository(page):
     assert broken_links(page, ROOT) == [] and paths_outside(page, ROOT) == []
+
+
+def test_no_table_swallows_the_line_after_it():
+    assert [page.name for page in PAGES if re.search(r"(?m)^\|.*\|\n[^|\n]", page.read_text())] == []
 
 
 def test_those_checks_find_what_they_look_for(tmp_path):

@@ -42,7 +42,7 @@ class Bms:
 
     def __init__(self, cell: "Any", settings: "Settings", monitor: "Any", links: "Any") -> None:
         self.gauge = Gauge(cell, settings.series, settings.parallel)
-        self._fed = monitor.feed(self.gauge) if hasattr(monitor, "feed") else self.gauge
+        self._fed = monitor.gauge_feed(self.gauge) if hasattr(monitor, "gauge_feed") else self.gauge
         self._overlay: Any = None
         if settings.estimator is not None:
             from wattleft.estimators.overlay import Overlay

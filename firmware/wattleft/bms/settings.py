@@ -41,6 +41,7 @@ class Settings:
         self.estimator = self._unread.pop("estimator", None)
         if self._unread:
             raise ValueError("PACK has no setting named %s." % ", ".join(sorted(map(repr, self._unread))))
+        del self._unread
 
     def _take_protection(self) -> None:
         self.charge_trip_ma, self.discharge_trip_ma = self.charge_ma * 6 // 5, self.discharge_ma * 6 // 5

@@ -85,7 +85,7 @@ class SerialBms:
         settings.latches = False  # a latch would cut the inverter off from a pack that its own BMS has released
         self.cell_mv, self._settings = array("i", [0] * settings.series), settings
 
-    def feed(self, gauge: "Gauge") -> Feed:
+    def gauge_feed(self, gauge: "Gauge") -> Feed:
         return Feed(gauge, self, self._settings, _STALE_MS)
 
     def switch(self, charge: bool, discharge: bool) -> None:

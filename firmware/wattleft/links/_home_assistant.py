@@ -20,7 +20,7 @@ _SOONEST_MS = const(1000)
 _NJ_PER_MWH = 3_600_000_000  # a mV times a mA for a ms is a nJ
 
 # A line for each entity: key | name | device class | unit | decimals shown. A key that begins with "-" is diagnostic.
-# As one text it takes a third of the RAM that tuples would.
+# As one text it takes far less RAM than tuples would.
 _ENTITIES = """\
 soc_pct|State of charge|battery|%|1
 soc_bound_pct|State of charge bound||%|1
@@ -65,8 +65,8 @@ def _escaped(name: str) -> str:
 
 def _decimal(count: int, places: int) -> str:
     """A board's floats have too few digits for a total."""
-    digits = "0" * places + str(abs(count))
-    return "%s%d.%s" % ("-" if count < 0 else "", int(digits[:-places]), digits[-places:])
+    one = 10**places
+    return ("-%d.%0*d" if count < 0 else "%d.%0*d") % (abs(count) // one, places, abs(count) % one)
 
 
 def _minutes(seconds: int) -> "str | None":

@@ -6,6 +6,7 @@ To look a name up blocks, for seconds where DNS is down. So a thread does it, an
 import _thread
 import errno
 import socket
+import sys
 import time
 from binascii import a2b_base64
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 _JOIN_MS = const(30_000)
 _SET_YEAR = const(2026)  # a clock that shows less was never set
-_STACK_BYTES = const(16_384)  # the usual 5 KB of an ESP32 leave little for mDNS
+_STACK_BYTES = const(8192)  # an ESP32's usual 5 KB leave little room for an import
 
 
 def _radio(ssid: str, password: str) -> "Any":
@@ -69,7 +70,8 @@ class Network:
                 raise OSError("Wi-Fi is not joined. It must be on 2.4 GHz; check its name and password")
             return None
         if not self._is_looking:
-            _thread.stack_size(_STACK_BYTES)
+            if sys.platform == "esp32":
+                _thread.stack_size(_STACK_BYTES)
             _thread.start_new_thread(self._look_up, ())
             self._is_looking = True
         found = self._found

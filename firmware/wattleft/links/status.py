@@ -63,13 +63,12 @@ STOPS_CHARGE = _STOPS_BOTH | Status.OVER_VOLTAGE | Status.CHARGE_CURRENT | Statu
 STOPS_DISCHARGE = _STOPS_BOTH | Status.UNDER_VOLTAGE | Status.DISCHARGE_CURRENT
 STOPS_DISCHARGE |= Status.DISCHARGE_HOT | Status.DISCHARGE_COLD
 
-# In the order of the bits
+# In the order of the bits. As one text they take half the RAM of a tuple.
 _NAMES = (
-    "cell over-voltage", "cell under-voltage", "charge over-current", "discharge over-current", "too hot to charge",
-    "too cold to charge", "too hot to discharge", "too cold to discharge", "sensor lost", "monitor chip",
-    "internal error", "short circuit", "precharge timed out", "switches too hot", "a switch does not open",
-    "open cell wire", "a cell below its floor",
-)  # fmt: skip
+    "cell over-voltage,cell under-voltage,charge over-current,discharge over-current,too hot to charge,"
+    "too cold to charge,too hot to discharge,too cold to discharge,sensor lost,monitor chip,internal error,"
+    "short circuit,precharge timed out,switches too hot,a switch does not open,open cell wire,a cell below its floor"
+)
 _FINER = 11  # the first bit that only `causes` has
 _NEAREST = (
     Status.DISCHARGE_CURRENT, Status.DISCHARGE_CURRENT, Status.CHARGE_HOT | Status.DISCHARGE_HOT, Status.INTERNAL,
@@ -88,4 +87,5 @@ def coarse(causes: int) -> int:
 
 
 def in_words(causes: int) -> str:
-    return ", ".join([_NAMES[k] if k < len(_NAMES) else "cause %d" % (1 << k) for k in range(30) if causes >> k & 1])
+    names = _NAMES.split(",")
+    return ", ".join([names[k] if k < len(names) else "cause %d" % (1 << k) for k in range(30) if causes >> k & 1])

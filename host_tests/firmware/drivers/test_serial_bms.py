@@ -48,7 +48,7 @@ class Line:
             monkeypatch.setattr(_clock, name, value)
         self.bms = driver(self, **options)
         self.bms.prepare(SimpleNamespace(series=4, leak_ma=500, charge_ma=50, discharge_ma=60, capacity_mah=100))
-        self.cell_mv, self._feed = array("i", [0] * 4), self.bms.feed(self)
+        self.cell_mv, self._feed = array("i", [0] * 4), self.bms.gauge_feed(self)
 
     def write(self, request):
         self.asked.append(bytes(request))

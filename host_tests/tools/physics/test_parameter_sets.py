@@ -154,6 +154,16 @@ def test_bad_sets_and_options_are_named(bpx, tmp_path):
     assert not (tmp_path / "cell.json").exists()
 
 
+def test_a_bpx_file_that_leaves_out_what_is_needed_is_refused(bpx):
+    with pytest.raises(UserError, match="is a number"):
+        fit(bpx(**{"Negative electrode": electrode(0)}))
+    document = json.loads((path := bpx()).read_text())
+    del document["Parameterisation"]["Electrolyte"]
+    path.write_text(json.dumps(document))
+    with pytest.raises(UserError, match="single-particle model"):
+        fit(path)
+
+
 @pytest.mark.parametrize("package", ["pybamm", "bpx"])
 def test_without_the_extra_the_error_says_how_to_install_it(bpx, tmp_path, monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)

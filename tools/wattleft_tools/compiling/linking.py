@@ -126,6 +126,7 @@ class Linker:
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
         self._constants = Constants(self._bodies)
         self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
+        self._read = {name for body in self._bodies.values() for name in names(body)}
         self._imports = {module: self._taken_by(module) for module in self._bodies}
 
     def _taken_by(self, module: str) -> list[tuple[str, str]]:
@@ -153,6 +154,15 @@ class Linker:
                 waiting += needs[module]
         return list(TopologicalSorter(needs).static_order())
 
+    def _stub_value(self, module: str, name: str) -> Any:
+        """Of a constant, or of a table that the firmware itself never reads: a board need not load those."""
+        match self._constants.source(module, name)[1]:
+            case ast.Assign([ast.Name()], ast.Tuple(items) as table) if name not in self._read and all(
+                isinstance(item, ast.Constant) for item in items
+            ):
+                return ast.literal_eval(table)
+        return self._constants.value(module, name)
+
     def _exports(self, home: str) -> set[str]:
         """Its public names, and those that other modules import. A merged module's constants stay in its stub."""
         exports = set()
@@ -165,7 +175,7 @@ class Linker:
                 is_package = self.paths[module].endswith("__init__.py")
                 own = [one for one in body if is_package or not isinstance(one, ast.Import | ast.ImportFrom)]
                 public = [name for one in own for name in defined(one) if not name.startswith("_")]
-                exports |= {name for name in public if module == home or self._constants.value(module, name) is None}
+                exports |= {name for name in public if module == home or self._stub_value(module, name) is None}
         return exports
 
     def program(self, home: str, word_bits: int | None) -> Program:
@@ -198,7 +208,7 @@ class Linker:
             return ast.unparse(ast.fix_missing_locations(ast.Module(rewrite(statements, _unbracketed), []))) + "\n"
         # What is left of a merged module is only for a board file that imports it.
         public = [name for one in self._bodies[module] for name in defined(one) if not name.startswith("_")]
-        values = {name: self._constants.value(module, name) for name in public}
+        values = {name: self._stub_value(module, name) for name in public}
         return f"from {_home(module)} import *\n" + "".join(f"{k} = {v}\n" for k, v in values.items() if v is not None)
 
     def library(self, word_bits: int | None) -> dict[str, str]:

@@ -27,7 +27,7 @@ def _current(limit_ma: int, asked_ma: int, trip_ma: int) -> str:
 def _notes(monitor: Any, settings: Settings) -> list[str]:
     range_ma, most_ma = getattr(monitor, "range_ma", None), max(settings.charge_ma, settings.discharge_ma)
     notes = []
-    if hasattr(monitor, "MAKER"):
+    if hasattr(monitor, "gauge_feed"):
         notes.append(f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter.")
         notes.append(f"A current under {_amps(monitor.dead_band_ma)} may go unseen, and the SOC bound allows for that.")
     if range_ma and range_ma < 2 * most_ma:

@@ -42,10 +42,22 @@ def read_bpx(path: Path) -> Any:
     except (ValueError, RecursionError) as error:
         raise UserError(f"{failure}: it is not JSON ({error}).") from error
     with quietly(failure):
+        _check_whole(fields["Parameterisation"], failure)
         try:
             return load_pybamm().ParameterValues.create_from_bpx_obj(fields)
         except ValidationError as error:
             raise UserError(f"{failure}. {reason(error)}.") from error
+
+
+def _check_whole(parts: Any, failure: str) -> None:
+    """The format lets a file leave out what the simulation needs, or keep it under names of its own."""
+    if not isinstance(parts, dict):  # PyBaMM names that
+        return
+    for side in ("Negative electrode", "Positive electrode"):
+        if isinstance(parts.get(side), dict) and isinstance(parts[side].get("OCP [V]"), int | float):
+            raise UserError(f"{failure}: its {side} / OCP [V] is a number. Put the curve there, not in User-defined.")
+    if "Negative electrode" in parts and "Electrolyte" not in parts:
+        raise UserError(f"{failure}: it has no Electrolyte, as a single-particle model. Use the cell's DFN file.")
 
 
 def _checked(value: Any, where: str) -> Any:

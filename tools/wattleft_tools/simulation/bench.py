@@ -70,7 +70,7 @@ class Bench:
         series = board.PACK["series"]
         self.cell_mv = array("i", [3700] * series)
         self.is_stm32 = (getattr(board, "ARCH", None) or "arm").startswith("arm")
-        if hasattr(monitor, "MAKER"):  # a board file allows for a wider dead band than the BMS has
+        if hasattr(monitor, "gauge_feed"):  # a board file allows for a wider dead band than the BMS has
             self.chip = (JkChip if monitor.MAKER == "JK" else JbdChip)(self, monitor.dead_band_ma * 7 // 10)
             cells, fets = [], None
         elif hasattr(monitor, "_bus"):

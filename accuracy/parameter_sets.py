@@ -1,0 +1,33 @@
+"""The table of docs/python.md: profiles from PyBaMM's parameter sets, on the real cells that they describe."""
+
+from pathlib import Path
+
+import numpy as np
+
+from accuracy.cells import LFP, NMC811, at
+from accuracy.pages import Rows
+from accuracy.sources import found_in
+from wattleft_tools import fit, replay
+
+_RATES = ("cc_0p1c", "cc_0p5c", "cc_1c")
+_M50 = {celsius: at((celsius,), *_RATES, "cc_1p5c" if celsius == 45 else "cc_2c") for celsius in (0, 10, 25, 45)}
+
+
+def table(data: Path) -> Rows:
+    yield "Real cell", "Profile", "SOC error (worst recording)", "Usable energy error", "Within the SOC bound"
+    sets = {name: fit(name) for name in ("Chen2020", "Prada2013")}
+    for label, cell, names, name, chemistry in (
+        ("LG M50, 4 cycles at 25 °C", NMC811, _M50[25], "Chen2020", "nmc"),
+        ("LG M50, all 16 cycles, 0 to 45 °C", NMC811, sum(_M50.values(), ()), "Chen2020", "nmc"),
+        ("A123 26650, 6 dynamic tests, -15 to 45 °C", LFP, at((-15, -5, 5, 25, 35, 45), "dynamic"), "Prada2013", "lfp"),
+    ):
+        ratings = cell.ratings
+        rated = fit(chemistry=chemistry, capacity_ah=ratings.capacity_ah, v_min=ratings.v_min, v_max=ratings.v_max)
+        paths = [found_in(data, f"recordings/{cell.folder}/{one}.csv.gz") for one in names]
+        for heading, kind, profile in ((label, f"`{name}`", sets[name]), ("", f"`{chemistry}`, from ratings", rated)):
+            results = [replay(path, profile, reference_soc_pct=100) for path in paths]
+            soc, usable = ([result.errors[key] for result in results] for key in ("soc_rmse", "usable_rmse"))
+            frames = (result.frame for result in results)
+            held = [((one["soc_pct"] - one["true_soc_pct"]).abs() <= one["soc_bound_pct"]).mean() for one in frames]
+            errors = f"{np.mean(soc):.1f} ({max(soc):.1f})", f"{np.mean(usable):.1f}"
+            yield heading, kind, *errors, f"{100 * np.mean(held):.1f} %"
