@@ -26,7 +26,8 @@ def table(data: Path) -> Rows:
         paths = [found_in(data, f"recordings/{cell.folder}/{one}.csv.gz") for one in names]
         for heading, kind, profile in ((label, f"`{name}`", sets[name]), ("", f"`{chemistry}`, from ratings", rated)):
             results = [replay(path, profile, reference_soc_pct=100) for path in paths]
-            soc, usable = ([result.errors[key] for result in results] for key in ("soc_rmse", "usable_rmse"))
+            soc = [result.errors["soc_rmse"] for result in results]
+            usable = [result.errors["usable_rmse"] for result in results if "usable_rmse" in result.errors]
             frames = (result.frame for result in results)
             held = [((one["soc_pct"] - one["true_soc_pct"]).abs() <= one["soc_bound_pct"]).mean() for one in frames]
             errors = f"{np.mean(soc):.1f} ({max(soc):.1f})", f"{np.mean(usable):.1f}"
