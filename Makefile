@@ -3,6 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 
+# The tests start Python hundreds of times, so modules are compiled at their first use and kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test accuracy lint format clean
 
 demo: $(VENV)/.product
