@@ -5,16 +5,22 @@ import numpy as np
 from wattleft_tools.export import cell_module
 from wattleft_tools.recordings import read_recording
 from wattleft_tools.replay import native
-from wattleft_tools.replay.columns import in_units
+from wattleft_tools.replay.columns import COLUMNS, in_units
 
 
 class FastGauge(native.NativeGauge):
-    def __init__(self, profile, series=1, parallel=1, saved=None, recent=True):
-        super().__init__(profile, series, parallel, None)
+    def __init__(self, profile, series=1, parallel=1, saved=None, recent=True, soc_bp=None):
+        super().__init__(profile, series, parallel, soc_bp)
         self._twin = native._translated_class()(cell_module(profile), series, parallel)
         if saved:
             self._twin.restore(saved, recent)
             self._words[1:] = self._twin._words
+
+    def step(self, cell_mv, *readings):
+        """As `Gauge.step`, with the results as attributes."""
+        for name, counts in self.run(np.array([[*readings, *cell_mv]]), [], "").items():
+            setattr(self, COLUMNS[name].result, int(counts[0]))
+        return self.faults
 
     def as_python(self, call):
         """For the gauge's methods other than `step`."""

@@ -5,6 +5,7 @@ from array import array
 
 import numpy as np
 
+from support.native import FastGauge
 from wattleft import Gauge
 from wattleft_tools.export import cell_module
 from wattleft_tools.fitting import Ratings, fit_cell
@@ -64,13 +65,13 @@ def fitted(name):
 
 
 class Rig:
-    """Steps a pack and its gauge together, through noisy sensors."""
+    """Steps a pack and its gauge together, through noisy sensors. A `fast` gauge has only `step` and results."""
 
-    def __init__(self, name, series=1, offset_c=0.0, soc_bp=None, **pack):
+    def __init__(self, name, series=1, offset_c=0.0, soc_bp=None, fast=False, **pack):
         self.profile = fitted(name)
         self.cell = cell_module(self.profile)
         self.pack = VirtualPack(load_profile(name), series, **pack)
-        self.gauge = Gauge(self.cell, series, soc_bp=soc_bp)
+        self.gauge = FastGauge(self.profile, series, soc_bp=soc_bp) if fast else Gauge(self.cell, series, soc_bp=soc_bp)
         self.offset_c = offset_c
         self._random = np.random.default_rng(1)
         self.step(0, 1)

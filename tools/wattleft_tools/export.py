@@ -7,7 +7,6 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from wattleft.estimators import NAMES
 from wattleft_tools.errors import UserError
@@ -48,7 +47,7 @@ def _model(profile: Profile) -> tuple[np.ndarray, float]:
     bits = int(np.log2(bend / 4))
     curve = bend * np.arcsinh(np.arange(_BEND_NODES) * 2**bits / bend)
     ocv_v = _ocv_v(profile)
-    integral = cumulative_trapezoid(ocv_v, OCV_SOC, initial=0)
+    integral = np.append(0, np.cumsum(np.diff(OCV_SOC) * (ocv_v[1:] + ocv_v[:-1]) / 2))
     nominal_v = float(np.diff(np.interp([0, 1], OCV_SOC, integral))[0])
 
     ohms = np.array([profile.transfer_ohm, profile.ohmic_ohm, *profile.branch_ohm])

@@ -70,15 +70,19 @@ def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     assert filtered < counted / 4
 
 
+@functools.cache
+def fractional_soe_errors(data, name, **switches):
+    return errors("fractional-ekf", nmc_profile(data), discharge(data, NMC, name), **switches)[1]
+
+
 @pytest.mark.parametrize("name", ["dst_from50_25C", "us06_from80_25C", "us06_from80_45C"])
 def test_fractional_ekf_on_real_dst_and_us06(data, name):
-    assert rms(errors("fractional-ekf", nmc_profile(data), discharge(data, NMC, name))[1]) <= 2
+    assert rms(fractional_soe_errors(data, name)) <= 2
 
 
 @pytest.mark.parametrize("part", ["identifies", "is_dual", "tracks_energy", "adapts"])
 def test_each_of_its_parts_can_be_switched_off(data, part):
-    recording = discharge(data, NMC, "us06_from80_25C")
-    whole, without = (errors("fractional-ekf", nmc_profile(data), recording, **off)[1] for off in ({}, {part: False}))
+    whole, without = (fractional_soe_errors(data, "us06_from80_25C", **off) for off in ({}, {part: False}))
     assert rms(whole - without) > 0.01 and rms(without) < 5
 
 

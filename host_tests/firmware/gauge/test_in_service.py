@@ -15,7 +15,7 @@ DAY_S = 86_400
 
 
 def test_ageing_is_learned_from_partial_cycles_alone():
-    rig = Rig(NCA, soc=0.8, capacity=0.8, resistance=1.5)
+    rig = Rig(NCA, soc=0.8, capacity=0.8, resistance=1.5, fast=True)
     for _ in range(12):
         for soc, rate in ((0.3, 0.7), (0.8, 0.4)):
             rig.run_to(soc, rate, 10)
@@ -28,15 +28,15 @@ def test_ageing_is_learned_from_partial_cycles_alone():
     assert gauge.cycles_centi == pytest.approx(12 * 50 * 0.8, rel=0.03)
 
 
-def half_discharged(name, offset_c):
-    rig = Rig(name, soc=1, offset_c=offset_c)
+def half_discharged(name, offset_c, fast=False):
+    rig = Rig(name, soc=1, offset_c=offset_c, fast=fast)
     rig.run_to(0.55, 0.5, 10)
     return rig
 
 
 def unequal_pack():
     order = np.random.default_rng(3).permutation(16)
-    return Rig(NCA, 16, soc=np.linspace(0.82, 0.9, 16), capacity=np.linspace(0.95, 1, 16)[order])
+    return Rig(NCA, 16, soc=np.linspace(0.82, 0.9, 16), capacity=np.linspace(0.95, 1, 16)[order], fast=True)
 
 
 @pytest.mark.parametrize("rest_s", [1800, 0])
@@ -189,7 +189,7 @@ def test_results_barely_depend_on_the_step():
 @pytest.mark.parametrize("name", [NCA, LFP])
 @pytest.mark.parametrize("offset_c", [0.005, -0.005])
 def test_a_month_at_rest_with_a_sensor_offset_moves_soc_under_a_point(name, offset_c):
-    rig = half_discharged(name, offset_c)
+    rig = half_discharged(name, offset_c, fast=True)
     before, moves = results(rig.gauge), []
     for step in range(30 * DAY_S // 300):
         rig.step(0, 300) if step > 24 else rig.run(0, 300, 10)
@@ -215,7 +215,7 @@ def test_nothing_is_counted_while_the_switches_are_open():
 
 @pytest.mark.parametrize("offset_c", [0.001, -0.001])
 def test_lfp_that_never_fills_stays_within_6_points_for_90_days(offset_c):
-    rig, errors = Rig(LFP, soc=0.7, offset_c=offset_c, soc_bp=7000), []
+    rig, errors = Rig(LFP, soc=0.7, offset_c=offset_c, soc_bp=7000, fast=True), []
     for _ in range(90):
         for rate, hours in ((-0.05, 10), (0, 4), (0.125, 4), (0, 6)):
             for _ in range(hours):
@@ -227,7 +227,7 @@ def test_lfp_that_never_fills_stays_within_6_points_for_90_days(offset_c):
 
 @pytest.mark.parametrize(("name", "float_v"), [(NCA, 4.19), (LFP, 3.45)])
 def test_a_charger_that_hovers_about_full_reaches_100_once(name, float_v):
-    rig, shown = Rig(name, soc=0.85), []
+    rig, shown = Rig(name, soc=0.85, fast=True), []
     for step in range(3600):
         rig.charge(rig.profile.v_max + 0.025 * np.sin(step / 10) if step < 2400 else float_v, 0.5, 3)
         shown.append((rig.gauge.display_bp, rig.gauge.soc_bp))

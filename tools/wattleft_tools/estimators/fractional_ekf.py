@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import interpolate, optimize, signal
+import scipy  # its parts load at first use, which spares most commands a second
 
 from wattleft.estimators._fractional import weights
 from wattleft_tools.estimators.training import Discharge, find_discharges, plain
@@ -34,7 +34,7 @@ def _swarm(cost: Callable[[np.ndarray], float]) -> np.ndarray:
 def _table(profile: Profile, table: Any, discharge: Discharge, rows: np.ndarray) -> np.ndarray:
     axes = (profile.temperatures_c, profile.table_soc_pct)
     points = np.column_stack([discharge.celsius[rows].clip(-40, 85), (100 * discharge.soc[rows]).clip(0, 100)])
-    return np.exp(interpolate.interpn(axes, np.log(np.maximum(table, 1e-9)), points))
+    return np.exp(scipy.interpolate.interpn(axes, np.log(np.maximum(table, 1e-9)), points))
 
 
 def _ends(discharges: list[Discharge], profile: Profile) -> dict[str, Any]:
@@ -64,13 +64,13 @@ def fit(fitted: Fit) -> dict[str, Any]:
         columns, gains = [np.concatenate([one.rate_c[rows] for one, rows in pairs])], [1.0]
         for order, log_tau in zip(place[:2], place[2:], strict=True):
             past, gain = weights(order, np.exp(log_tau))
-            lagged = (signal.lfilter([gain], [1, *-np.array(past)], one.rate_c)[rows] for one, rows in pairs)
+            lagged = (scipy.signal.lfilter([gain], [1, *-np.array(past)], one.rate_c)[rows] for one, rows in pairs)
             columns.append(np.concatenate(list(lagged)))
             gains.append(gain / (1 - sum(past)))
         terms, hold = np.column_stack(columns), _PRIOR_WEIGHT * np.sqrt(len(scale))
         # A steady current cannot tell the three apart: then they share the drop as in most cells.
         rows = np.vstack([terms, hold * np.diag(gains)])
-        found = optimize.nnls(rows, np.concatenate([drop_v / scale, hold * _SHARES]))[0]
+        found = scipy.optimize.nnls(rows, np.concatenate([drop_v / scale, hold * _SHARES]))[0]
         return found, float(np.abs(drop_v - scale * (terms @ found)).mean())
 
     best = _swarm(lambda place: circuit(place)[1])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy  # its parts load at first use, which spares most commands a second
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting.ratings import Ratings
@@ -56,7 +56,7 @@ def _from_curve(curve: Curve, capacity_ah: float) -> Typed:
         notes.append(f"No current is stated, so {_CURVE_RATE_C}C is assumed. Put it in the heading: 'Voltage at 1C'.")
     celsius = _CURVE_C if curve.temperature_c is None else curve.temperature_c
     grid_ah = np.linspace(0, drawn_ah[-1], _CURVE_ROWS)
-    volts = PchipInterpolator(drawn_ah, curve.volts)(grid_ah.clip(drawn_ah[0]))
+    volts = scipy.interpolate.PchipInterpolator(drawn_ah, curve.volts)(grid_ah.clip(drawn_ah[0]))
     return Typed(
         curve.name,
         grid_ah * 3600 / amps,

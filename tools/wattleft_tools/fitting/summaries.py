@@ -1,7 +1,7 @@
 """The figures that follow from a solved model: the SOE map, the cell's warming, and the model's own error."""
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts load at first use, which spares most commands a second
 
 from wattleft_tools.fitting.legs import Leg, lag
 from wattleft_tools.fitting.model import OCV_SOC
@@ -48,7 +48,7 @@ def warming(legs: list[Leg], heats_w: list[np.ndarray]) -> tuple[float, float]:
         gain = max(shape @ rise_c / max(shape @ shape, 1e-12), 0)
         return gain, np.sum((rise_c - gain * shape) ** 2)
 
-    log_tau = optimize.minimize_scalar(lambda x: best_gain(x)[1], bounds=np.log([120, 5000]), method="bounded").x
+    log_tau = scipy.optimize.minimize_scalar(lambda x: best_gain(x)[1], bounds=np.log([120, 5000]), method="bounded").x
     return float(best_gain(log_tau)[0]), float(np.exp(log_tau))
 
 
@@ -60,5 +60,5 @@ def model_error(miss_v: np.ndarray, drop_v: np.ndarray, weight: np.ndarray) -> t
         return float(weight @ (np.log(variance) + 5 * np.log1p(miss_v**2 / variance / 4)))  # Student's t, for outliers
 
     bounds = np.log([(0.001, 0.25), (0.01, 0.5)])
-    error_v, share = np.exp(optimize.minimize(unlikeliness, np.log([0.005, 0.05]), bounds=bounds).x)
+    error_v, share = np.exp(scipy.optimize.minimize(unlikeliness, np.log([0.005, 0.05]), bounds=bounds).x)
     return round(float(error_v), 5), round(float(share), 4)
