@@ -2,19 +2,18 @@
 
 import functools
 import hashlib
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import platformdirs
 import scipy
 from pydantic import BaseModel
 
 import wattleft.estimators
 import wattleft_tools
+from wattleft_tools.caching import cache_folder
 from wattleft_tools.estimators import with_estimators
 from wattleft_tools.files import write_all
 from wattleft_tools.fitting import Ratings, fit_cell
@@ -41,8 +40,7 @@ def _cache_path(recordings: Sequence[Recording], ratings: Ratings, estimators: S
     for recording in recordings:
         for value in vars(recording).values():
             digest.update(value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
-    folder = os.environ.get("WATTLEFT_CACHE") or platformdirs.user_cache_dir("wattleft", appauthor=False)
-    return Path(folder, "accuracy", f"{digest.hexdigest()[:32]}.json")
+    return cache_folder() / "accuracy" / f"{digest.hexdigest()[:32]}.json"
 
 
 def fitted(recordings: Sequence[Recording], ratings: Ratings, estimators: Sequence[str] = ()) -> Fitted:

@@ -85,7 +85,6 @@ def source_of(file: str) -> Source:
     return next(source for start, source in SOURCES.items() if file.startswith(start))
 
 
-@functools.cache
 def found_in(data: Path, file: str) -> Path:
     """`file` is a path under the folder `data`."""
     if not (data / file).is_file():
@@ -97,5 +96,6 @@ def found_in(data: Path, file: str) -> Path:
     return data / file
 
 
+@functools.cache
 def read(data: Path, file: str, columns: str | None = None, extra: tuple[str, ...] = ()) -> Recording:
     return read_recording(found_in(data, file), columns, _ROOM_C if file.startswith("field/") else None, extra=extra)
