@@ -47,7 +47,7 @@ def _model(profile: Profile) -> tuple[np.ndarray, float]:
     bits = int(np.log2(bend / 4))
     curve = bend * np.arcsinh(np.arange(_BEND_NODES) * 2**bits / bend)
     ocv_v = _ocv_v(profile)
-    integral = np.append(0, np.cumsum(np.diff(OCV_SOC) * (ocv_v[1:] + ocv_v[:-1]) / 2))
+    integral = np.append(0, np.cumsum(np.diff(OCV_SOC) * (ocv_v[1:] + ocv_v[:-1]) / 2))  # scipy's is slow to load
     nominal_v = float(np.diff(np.interp([0, 1], OCV_SOC, integral))[0])
 
     ohms = np.array([profile.transfer_ohm, profile.ohmic_ohm, *profile.branch_ohm])

@@ -10,6 +10,8 @@ from typing import Any
 
 from wattleft_tools.caller import worded
 from wattleft_tools.errors import UserError, from_os_error
+from wattleft_tools.files import check_writable
+from wattleft_tools.kinds import Kind
 
 
 @contextmanager
@@ -50,6 +52,11 @@ def file_path(name: str, value: Any, wanted: str = "a path") -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in os.fsdecode(value):
         raise wrong_type(name, wanted, value)
     return Path(os.path.expanduser(os.fsdecode(value)))  # no shell has done so
+
+
+def output_path(value: Any, kind: Kind) -> Path:
+    check_writable(path := file_path("path", value), kind=kind)
+    return path
 
 
 def columns_option(columns: Any) -> str | None:

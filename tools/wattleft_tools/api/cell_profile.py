@@ -3,10 +3,9 @@
 import os
 from typing import TYPE_CHECKING
 
-from wattleft_tools.api.arguments import file_path, user_errors
+from wattleft_tools.api.arguments import file_path, output_path, user_errors
 from wattleft_tools.caller import worded
 from wattleft_tools.errors import UserError
-from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 from wattleft_tools.profile import Profile, load_profile, save_profile
 
@@ -32,16 +31,14 @@ class CellProfile:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file that the commands take as `--cell`. It replaces a profile, but no other kind of file."""
         with user_errors():
-            check_writable(target := file_path("path", path), kind=Kind.PROFILE)
-            save_profile(self._profile, target)
+            save_profile(self._profile, output_path(path, Kind.PROFILE))
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write the HTML page of `wattleft fit --report`. It replaces a report, but no other kind of file."""
         from wattleft_tools.report.page import write_page
 
         with user_errors():
-            check_writable(target := file_path("path", path), kind=Kind.REPORT)
-            write_page(target, self._page())
+            write_page(output_path(path, Kind.REPORT), self._page())
 
     @property
     def name(self) -> str:

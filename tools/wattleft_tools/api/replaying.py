@@ -8,13 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from wattleft_tools.api.arguments import columns_option, count, file_path, number, text, user_errors, wrong_type
+from wattleft_tools.api.arguments import (
+    columns_option,
+    count,
+    file_path,
+    number,
+    output_path,
+    text,
+    user_errors,
+    wrong_type,
+)
 from wattleft_tools.api.cell_profile import CellProfile
 from wattleft_tools.api.frames import FrameKind, Library
 from wattleft_tools.api.reading import Source, kind_for, origin_of
 from wattleft_tools.caller import worded
 from wattleft_tools.errors import UserError
-from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 from wattleft_tools.profile import load_profile
 from wattleft_tools.replay import Replay, Setup, Truth, score
@@ -60,8 +68,7 @@ class ReplayResult:
         from wattleft_tools.report.page import write_page
 
         with user_errors():
-            check_writable(target := file_path("path", path), kind=Kind.REPORT)
-            write_page(target, self._page())
+            write_page(output_path(path, Kind.REPORT), self._page())
 
     def _page(self) -> "Page":
         from wattleft_tools.report.replay_page import replay_page

@@ -46,9 +46,9 @@ def of_ratings(ratings: Ratings) -> Uncertainty:
 
 def of_fit(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) -> Uncertainty | None:
     """None where nothing is left open."""
-    before = of_ratings(ratings)
     if isinstance(legs[0].signals.recording, Simulated):
         return _SIMULATED
+    before = of_ratings(ratings)
     counted = [run for run in whole_runs(legs, ratings, guess.from_full) if not run.is_typed]
     is_typed = all(isinstance(leg.signals.recording, Typed) for leg in legs)
     is_whole = guess.is_whole and not is_typed
