@@ -63,7 +63,8 @@ def test_every_board_runs_with_every_inverter(tmp_path, board, inverter):
         return
     run(*words)
     source, printed = (tmp_path / "pack/board.py").read_text(), run("simulate", "pack", "--minutes", 0.15).out
-    assert "running" in printed and "tripped" not in printed.split(" % ", 1)[1]  # once it has a reading
+    judged = printed.split(" % ", 1)[1] if BOARDS[board].rides else printed  # another BMS takes a while to answer
+    assert "running" in printed and "tripped" not in judged
     assert ("last heard" in printed) == ("transceiver" in source) == (inverter != "none")
     assert inverter == "none" or (inverter in printed.lower() and f"inverter = {INVERTERS[inverter]}(" in source)
     assert set(re.findall(r"BQ76952|INA2\d\d|J\w+ BMS", source)) == {BOARDS[board].chip}
