@@ -1,24 +1,18 @@
 """Board files, monitors and telemetry readers written for the first release keep working."""
 
 import binascii
-import contextlib
-import io
 import re
 from pathlib import Path
 
 import pytest
 
 from support.lab import Lab
+from support.released import sent_by
 from support.rig import NCA
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.deployment.building import build
-from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
-from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import boot, on_bench
-from wattleft_tools.simulation.pack import VirtualPack
-from wattleft_tools.simulation.world import World
 
 BOARDS = sorted(Path(__file__).with_name("stored").glob("*32_*_v1.txt"))
 
@@ -56,25 +50,13 @@ def connect():
 @pytest.mark.parametrize("path", BOARDS, ids=lambda path: path.stem)
 def test_a_first_board_builds_and_runs_on_its_wiring_and_a_first_reader_follows_it(path, tmp_path):
     assert len(BOARDS) == 3 and build(str(path), NCA, False).files
-    profile, bench, printed = load_profile(NCA), Bench(), io.TextIOWrapper(io.BytesIO(), write_through=True)
-
-    def stop():
-        if world.seconds > 20:
-            raise KeyboardInterrupt
-
-    with on_bench(bench, path, cell_module(profile)) as (board, settings), contextlib.chdir(tmp_path):
-        bench.wire(board)
-        world = World(bench, VirtualPack(profile, settings.series, settings.parallel), lambda seconds: -10, 0)
-        world.path.precharge_ohm = float("inf")
-        world.watchers.append(stop)
-        with contextlib.redirect_stdout(printed), contextlib.suppress(KeyboardInterrupt):
-            boot()
-    lines = printed.buffer.getvalue().splitlines()
+    lines, _ = sent_by(path, load_profile(NCA), tmp_path)
     for line in lines:
         assert line.startswith(b"$WL1,") or (line.startswith(b"#") and not re.search(rb"\$WL|\*[0-9A-F]{4}$", line))
     text, crc = next(line for line in reversed(lines) if line.startswith(b"$")).split(b"*")
     fields = [int(field) for field in text.split(b",")[1:]]
-    assert binascii.crc_hqx(text, 0xFFFF) == int(crc, 16) and len(fields) == 22 + settings.series
+    assert binascii.crc_hqx(text, 0xFFFF) == int(crc, 16)
+    assert len(fields) == 22 + int(re.search(r'"series": (\d+)', path.read_text())[1])
     assert (fields[2] & 15, fields[3], fields[6]) == (15, 0, -10_000)
 
 
