@@ -1,17 +1,23 @@
-"""Starts wattleft.bms.boot. `wattleft deploy` writes the other two modules."""
+"""Starts wattleft.bms.boot, and after an error restarts it."""
 
 import gc
 import sys
 
+import machine
+
 if hasattr(gc, "threshold"):
     gc.threshold(4096)  # or the imports leave a small heap in crumbs
 
-# Keep the cell's names, and let its module go: that holds a second copy of the model, 4 KB.
-cell = type("Cell", (), __import__("wattleft_cell").__dict__)
-del sys.modules["wattleft_cell"]
+try:
+    # Keep the cell's names, and let its module go: that holds a second copy of the model, 4 KB.
+    cell = type("Cell", (), __import__("wattleft_cell").__dict__)
+    del sys.modules["wattleft_cell"]
 
-import wattleft_board  # noqa: E402
+    import wattleft_board
 
-from wattleft.bms.boot import run  # noqa: E402
+    from wattleft.bms.boot import run
 
-run(wattleft_board, cell)
+    run(wattleft_board, cell)
+except Exception:
+    wattleft_watchdog = machine.WDT(timeout=4000)  # `deploy` looks for this name
+    raise

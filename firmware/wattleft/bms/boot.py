@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 _WATCHDOG_MS = const(4000)
+_BOOT_MS = const(30_000)
 _SAMPLE_MS = const(62)  # between passes; about one voltage scan of a monitor chip
 
 
 def run(board: "Any", cell: "Any") -> None:
-    """Never returns. After an error the watchdog restarts the board; bad settings stop it before that is started."""
+    """Never returns. After an error, main.py has the watchdog restart the board."""
     wait_for_host(False)
     try:
         _run(board, cell)
@@ -38,6 +39,9 @@ def clear_latch(forget: bool = False) -> str:
 def _run(board: "Any", cell: "Any") -> None:
     import machine
 
+    slept = hasattr(machine, "DEEPSLEEP_RESET") and machine.reset_cause() == machine.DEEPSLEEP_RESET
+    if not slept:
+        _guard_boot(machine)
     monitor, links = _connect(board)
     _open(monitor)
     settings = Settings(board, cell)
@@ -48,9 +52,11 @@ def _run(board: "Any", cell: "Any") -> None:
     keeper.restore()
     bms.log.print_all()
     bms.protection.resume(keeper.latched, keeper.shorts)
-    slept = hasattr(machine, "DEEPSLEEP_RESET") and machine.reset_cause() == machine.DEEPSLEEP_RESET
-    if slept and bms.shutdown.goes_on(bms.protection, _second(machine)):
+    if hasattr(monitor, "seen_pins"):
+        monitor.seen_pins = keeper.seen_pins
+    if slept and bms.shutdown.goes_on(bms.protection, *machine.RTC().datetime()[5:7]):
         _sleep(machine)
+    _guard_boot(machine)
     gc.collect()
     if hasattr(gc, "threshold"):  # main.py set one; left on, large call frames would bring on collections
         gc.threshold(-1)
@@ -60,22 +66,26 @@ def _run(board: "Any", cell: "Any") -> None:
         _open(monitor)
         keeper.save(to_flash=True)
         raise
-    except BaseException:
-        machine.WDT(timeout=_WATCHDOG_MS)  # in case this is the first pass
+    except BaseException as error:
         _open(monitor)
         bms.log.add(bms.uptime_s, Status.INTERNAL, bms.readings)
         keeper.save(to_flash=False)  # a fault that returns at every boot must not wear the flash out
+        if isinstance(error, Exception):
+            bms.sign_off()
         raise
     _sleep(machine)
 
 
-def _second(machine: "Any") -> int:
-    return machine.RTC().datetime()[6]
+def _guard_boot(machine: "Any") -> None:
+    try:
+        machine.WDT(timeout=_BOOT_MS)
+    except ValueError:  # this chip's cannot wait so long
+        pass
 
 
 def _sleep(machine: "Any") -> None:
     """Until the next full minute. An STM32's watchdog ends the first sleep early; the next starts before it does."""
-    machine.deepsleep(1000 * (60 - _second(machine)))
+    machine.deepsleep(1000 * (60 - machine.RTC().datetime()[6]))
 
 
 def _connect(board: "Any") -> tuple:
@@ -108,11 +118,11 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", machine: "Any", pass_ms: i
         # The first pass closes no switch, and may take seconds to set a chip up.
         watchdog = watchdog or machine.WDT(timeout=_WATCHDOG_MS)
         watchdog.feed()
-        keeper.note_latch(bms.protection.latched, bms.protection.shorts)
+        keeper.note_latch(bms.protection.latched, bms.protection.shorts, getattr(monitor, "seen_pins", 0))
         keeper.step(bms.uptime_s, tripped)
         if bms.status.state == SHUT_DOWN:
             if not was_shut_down:  # first, since the monitor may switch the board's supply off
-                say("shut down: the pack is empty. Connect a charger.")
+                say("shut down: the pack is empty, or cannot be read. Connect a charger.")
                 keeper.save(to_flash=not bms.shutdown.listening)
             if monitor.shut_down():
                 return

@@ -18,47 +18,61 @@ _KEEP_BP = const(30)  # so a reset costs the SOC little more than this
 _LEARN_S = const(1800)
 _LEARNED_BP = const(150)
 
-_PAYLOAD_MARK = b"WLP\2"  # ends in the version; a payload of version 1 begins with its fault log
-_PAYLOAD_HEAD = "<4sI"  # the mark; then the latched causes, under the short circuits in a row
-_PAYLOAD_HEAD_BYTES = const(8)
+_URGENT_S = const(2)  # between tries, while a latch is not in flash
+_RETRY_S = const(3600)
+
+_PAYLOAD_MARK = b"WLP"  # then the version; a payload of version 1 begins with its fault log
 _SHORTS_BIT = const(24)
+_CAUSES = const((1 << _SHORTS_BIT) - 1)
 
 
-def _split(payload: bytes) -> "tuple[int, bytes]":
-    """Its latch word, and what follows."""
-    if payload[:4] != _PAYLOAD_MARK:
-        return 0, payload
-    return struct.unpack_from(_PAYLOAD_HEAD, payload)[1], payload[_PAYLOAD_HEAD_BYTES:]
+def _head(word: int, seen_pins: int) -> bytes:
+    """`word` has the latched causes, under the short circuits in a row."""
+    return struct.pack("<4sII", _PAYLOAD_MARK + b"\3", word, seen_pins)
+
+
+def _split(payload: bytes) -> "tuple[int, int, bytes, bytes]":
+    """The two words of its head, its fault log, and the gauge's state."""
+    end = 4 * payload[3] if payload[:3] == _PAYLOAD_MARK else 0  # each version has added a word
+    word, seen_pins = struct.unpack_from("<II", payload[4:end] + bytes(8))
+    return word, seen_pins, payload[end : end + LOG_BYTES] or bytes(LOG_BYTES), payload[end + LOG_BYTES :]
+
+
+def _load(storage: "Storage") -> "tuple[int, int, bytes, bytes, bool, int]":
+    """As `_split`; then whether that state is recent enough for its SOC to be trusted, and what is latched in flash."""
+    flashed, kept = storage.load()
+    word, seen_pins, log, state = _split(kept or flashed)
+    older = _split(flashed)
+    return word, seen_pins, log, state or older[3], bool(kept and state), older[0] & _CAUSES
 
 
 def clear_saved_latch(storage: "Storage", forget: bool = False) -> int:
     """Returns the causes that were latched. `forget` drops the gauge's state too. Raises OSError."""
-    payload, recent = storage.load()
-    word, rest = _split(payload or b"")
-    if word or (forget and rest):
-        payload = struct.pack(_PAYLOAD_HEAD, _PAYLOAD_MARK, 0) + (rest[:LOG_BYTES] if forget else rest)
-        storage.write_flash(payload)
-        if recent:
-            storage.keep(payload)
-    return word & (1 << _SHORTS_BIT) - 1
+    word, seen_pins, log, state, is_recent, flashed = _load(storage)
+    if word or flashed or (forget and state):
+        opening, state = _head(0, seen_pins) + log, b"" if forget else state
+        storage.write_flash(opening + state)
+        if not (is_recent and storage.keep(opening + state)):
+            storage.keep(opening)
+    return word & _CAUSES
 
 
 class Keeper:
-    """`latched` and `shorts` are protection's. They outlive a reset, or a reset would clear a latch."""
+    """`latched` and `shorts` are protection's, and `seen_pins` the monitor's. No reset may clear them."""
 
     def __init__(self, storage: "Storage", gauge: "Gauge", log: "FaultLog", save_every_s: int) -> None:
-        self.latched = self.shorts = 0
+        self.latched = self.shorts = self.seen_pins = 0
         self._storage, self._gauge, self._log, self._save_every_s = storage, gauge, log, save_every_s
-        self._now_s = self._kept_s = self._kept_bp = 0
+        self._now_s = self._kept_s = self._kept_bp = self._retry_s = 0
+        self._flashed = self._owed = 0  # what is latched in flash, and the writes that have yet to succeed
         self._flash_bp = -1  # the health in flash at this boot; 0 once that has been looked at
         self._unused, self._recent = b"", False  # the gauge's state as it was found, until the gauge has a newer one
+        self._trouble = ""
 
     def restore(self) -> None:
-        payload, self._recent = self._storage.load()
-        if payload:
-            word, payload = _split(payload)
-            self.latched, self.shorts = word & (1 << _SHORTS_BIT) - 1, word >> _SHORTS_BIT
-            self._log.words, self._unused = array("i", payload[:LOG_BYTES]), payload[LOG_BYTES:]
+        word, self.seen_pins, log, self._unused, self._recent, self._flashed = _load(self._storage)
+        self.latched, self.shorts, self._log.words = word & _CAUSES, word >> _SHORTS_BIT, array("i", log)
+        self._owed = 2 * (self.latched != self._flashed)
         if self._unused:
             try:
                 self._gauge.restore(self._unused, self._recent)
@@ -66,17 +80,24 @@ class Keeper:
             except ValueError as error:
                 say("%s Starting afresh." % error)
 
-    def note_latch(self, latched: int, shorts: int) -> None:
-        changed, self.latched, self.shorts = latched != self.latched, latched, shorts
-        if changed:
+    def note_latch(self, latched: int, shorts: int, seen_pins: int = 0) -> None:
+        """A change goes into both slots, so that it outlives the loss of one."""
+        self.shorts = shorts
+        if latched != self.latched or seen_pins != self.seen_pins:
+            self.latched, self.seen_pins, self._owed = latched, seen_pins, 2
             self.save(to_flash=True)
 
     def step(self, uptime_s: int, tripped: int) -> None:
         """Only a call that saves allocates."""
-        if (uptime_s - self._now_s < _CHECK_S and not tripped) or not self._gauge.ready:
+        if uptime_s - self._now_s < _CHECK_S and not tripped:
             return
         self._storage.flash_age_s += uptime_s - self._now_s
-        self._now_s, self._unused = uptime_s, b""
+        self._now_s = uptime_s
+        if self._owed and uptime_s >= self._retry_s:
+            self.save(to_flash=True)
+        if not self._gauge.ready:
+            return
+        self._unused = b""
         to_flash = self._storage.flash_age_s >= self._save_every_s
         if self._flash_bp and uptime_s >= _LEARN_S:  # a board that is never on for long must still keep what it learns
             to_flash = to_flash or abs(self._gauge.soh_capacity_bp - self._flash_bp) > _LEARNED_BP
@@ -93,14 +114,27 @@ class Keeper:
         ready = self._gauge.ready
         if ready:
             self._kept_s, self._kept_bp = self._now_s, self._gauge.soc_bp
+        storage, is_urgent = self._storage, self.latched != 0 and not self._flashed
+        if to_flash:
+            storage.flash_age_s, self._owed = 0, max(self._owed, 1)
+            self._retry_s = self._now_s + (_URGENT_S if is_urgent else _RETRY_S)
         try:
-            payload = struct.pack(_PAYLOAD_HEAD, _PAYLOAD_MARK, self.latched | self.shorts << _SHORTS_BIT)
-            payload += bytes(self._log.words) + (self._gauge.save() if ready else self._unused)
-            if to_flash:
-                self._storage.flash_age_s = 0
-            if ready or self._recent:  # an old SOC must not pass for a recent one
-                self._storage.keep(payload)
-            if to_flash:
-                self._storage.write_flash(payload)
+            opening = _head(self.latched | self.shorts << _SHORTS_BIT, self.seen_pins) + bytes(self._log.words)
+            payload = opening + (self._gauge.save() if ready else self._unused)
+            try:
+                if not (ready or self._recent):  # an old SOC must not pass for a recent one
+                    storage.keep(opening)
+                elif not storage.keep(payload):
+                    storage.keep(opening)
+                    self._complain("a reset loses the SOC, with so many cells")
+            finally:
+                if to_flash:
+                    storage.write_flash(payload, is_urgent)
+                    self._flashed, self._owed, self._retry_s = self.latched, self._owed - 1, 0
         except (OSError, MemoryError) as error:  # no reason to cut the battery off
-            say("Cannot save the state: %s" % error)
+            self._complain(str(error))
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            say("Cannot save the state: " + trouble)
+        self._trouble = trouble

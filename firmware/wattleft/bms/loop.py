@@ -11,6 +11,7 @@ from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.limits import derated_ma
 from wattleft.bms.protection import Protection
 from wattleft.bms.readings import Means, Readings
+from wattleft.bms.reporting import Reporter
 from wattleft.bms.shutdown import Shutdown
 from wattleft.bms.states import (
     ABANDONED,
@@ -32,9 +33,12 @@ if TYPE_CHECKING:
 
     from wattleft.bms.settings import Settings
 
-_DISCHARGE_INSIDE_MV = const(50)  # an inverter's own voltage limit must be safe without the current limit
 _LONGEST_MS = const(1 << 29)
 _BY_OPEN_SWITCHES = (RUNNING, ONE_WAY, OFF)
+
+
+def _go_on_without_estimator(error: Exception) -> None:
+    say("The estimator has failed, and the gauge takes over: %r" % error)
 
 
 class Bms:
@@ -45,22 +49,24 @@ class Bms:
         self._fed = monitor.gauge_feed(self.gauge) if hasattr(monitor, "gauge_feed") else self.gauge
         self._overlay: Any = None
         if settings.estimator is not None:
-            from wattleft.estimators.overlay import Overlay
+            try:
+                from wattleft.estimators.overlay import Overlay
 
-            self._overlay = Overlay(self.gauge, cell, settings)
+                self._overlay = Overlay(self.gauge, cell, settings)
+            except Exception as error:
+                _go_on_without_estimator(error)
         self._charging = Charging(cell, settings, self.gauge)
-        discharge_mv = (settings.v_min_mv + _DISCHARGE_INSIDE_MV) * settings.series
-        cell_mv = array("i", [0] * settings.series)
-        self.status = Status(self._overlay or self.gauge, cell_mv, self._charging.pack_mv, discharge_mv)
+        cell_mv, discharge_mv = array("i", [0] * settings.series), settings.discharge_mv * settings.series
+        self.status = Status(self._overlay or self.gauge, cell_mv, self._charging.charger.limit_mv, discharge_mv)
         self.status.state = OFF
         self.protection, self.log = Protection(settings, self.gauge), FaultLog()
         self.shutdown = Shutdown(settings, monitor)
         self.uptime_s = 0
-        self._settings, self._monitor, self._links = settings, monitor, links
-        self.readings, self._means = Readings(settings, monitor), Means(settings.series)
+        self._settings, self._monitor, self._reporter = settings, monitor, Reporter(links)
+        self.readings, self._means = Readings(settings, monitor, self.gauge), Means(settings.series)
         self._switches, self._balancer = Switches(settings, monitor), Balancer(settings, monitor)
         self._uptime_ms = self._unread_ms = self._unreported_ms = self._passes = 0
-        self._starting, self._link_failed = True, False
+        self._starting = True
 
     @busy
     def step(self, dt_ms: int) -> int:
@@ -72,10 +78,10 @@ class Bms:
         self._unreported_ms += dt_ms
         self._passes = (self._passes + 1) % settings.passes_a_period
 
-        readings.take()
-        dt_ms = min(dt_ms, 2 * settings.pass_ms)  # one late reading does not show that a fault has lasted
+        late_ms, dt_ms = dt_ms, min(dt_ms, 2 * settings.pass_ms)
+        readings.take(dt_ms)
         cut_off = readings.faults | self._switches.check(readings, dt_ms)
-        tripped = self.protection.step(readings, cut_off & ~Status.CHIP, dt_ms)
+        tripped = self.protection.step(readings, cut_off & ~Status.CHIP, late_ms, self.uptime_s)
         self._switch(dt_ms)
         tripped |= cut_off & Status.CHIP & ~status.causes
         self._name_causes(cut_off & Status.CHIP)
@@ -83,10 +89,21 @@ class Bms:
             self.log.add(self.uptime_s, tripped, readings)
         if not self._passes:
             self._estimate()
-            self._report()
+            self._reporter.report(status)
+            if status.clear_asked:
+                status.clear_asked = False
+                self.protection.clear()
         elif readings.trusted:
             self._means.add(readings)
         return tripped
+
+    def sign_off(self) -> None:
+        """After an error. An inverter would go on with the last limits that it heard."""
+        status = self.status
+        status.charge_on = status.discharge_on = False
+        status.causes = status.trips = Status.INTERNAL
+        status.state, status.dt_ms = OFF, 1000  # so that every link's turn has come
+        self._reporter.report(status)
 
     def _switch(self, dt_ms: int) -> None:
         status, readings, protection = self.status, self.readings, self.protection
@@ -94,7 +111,7 @@ class Bms:
         findings = (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
         findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
         findings |= 0 if self._monitor.discharge_on or readings.faults & Status.CHIP else PRECHARGING
-        findings |= ABANDONED if self.shutdown.is_due(readings, protection, dt_ms) else 0
+        findings |= ABANDONED if self.shutdown.is_due(readings, protection.is_empty, status, dt_ms) else 0
         _, status.state, may_charge, may_discharge = state_for(findings)
         status.charge_on = may_charge and self._monitor.charge_on
         status.discharge_on = may_discharge and self._monitor.discharge_on
@@ -130,30 +147,23 @@ class Bms:
             gauge.set_isolated(self._switches.isolated and abs(status.current_ma) <= settings.leak_ma)
             self._fed.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
             if self._overlay:
-                self._overlay.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
+                try:
+                    self._overlay.step(status.cell_mv, status.current_ma, status.temperature_dc, self._unread_ms)
+                except Exception as error:
+                    self._overlay, status.gauge = None, gauge
+                    _go_on_without_estimator(error)
             self._unread_ms, status.doubts = 0, gauge.doubts
             self._set_limits()
 
     def _set_limits(self) -> None:
         status, readings = self.status, self.readings
-        settings, gauge = self._settings, self.gauge
+        settings, fed = self._settings, self._fed
         most_ma = settings.trickle_ma if self.protection.deep else settings.charge_ma
         most_ma = derated_ma(most_ma, settings.charge_range_dc, settings.fet_max_dc, readings)
         charging = self._charging
-        charging.step(status, min(most_ma, gauge.charge_limit_ma) if status.charge_on else 0)
-        status.charge_limit_ma, status.charge_mv = charging.limit_ma, charging.pack_mv
-        status.charge_stage = charging.stage
+        charging.step(status, min(most_ma, fed.charge_limit_ma) if status.charge_on else 0)
+        status.charge_limit_ma, status.charge_mv = charging.limit_ma, charging.charger.limit_mv
+        status.charge_stage, status.most_charge_mv = charging.stage, settings.absorb_mv * settings.series
+        status.discharge_mv = settings.discharge_mv * settings.series
         most_ma = derated_ma(settings.discharge_ma, settings.discharge_range_dc, settings.fet_max_dc, readings)
-        status.discharge_limit_ma = min(most_ma, gauge.discharge_limit_ma)
-
-    def _report(self) -> None:
-        for link in self._links:
-            try:
-                link.report(self.status)
-            except Exception as error:  # protection does not depend on any link
-                if not self._link_failed:
-                    say("A link has failed, and the BMS goes on without it: %r" % error)
-                self._link_failed = True
-        if self.status.clear_asked:
-            self.status.clear_asked = False
-            self.protection.clear()
+        status.discharge_limit_ma = min(most_ma, fed.discharge_limit_ma)

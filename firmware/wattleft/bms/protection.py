@@ -3,7 +3,8 @@
 from array import array
 
 from wattleft._shim import TYPE_CHECKING, busy, const
-from wattleft.links.status import Status
+from wattleft.gauge._audit import DOUBT_REVERSED
+from wattleft.links.status import STOPS_CHARGE, Status
 
 if TYPE_CHECKING:
     from wattleft import Gauge
@@ -37,12 +38,17 @@ _PRECHARGE_RULE = const(10)
 _NEVER_AT_ONCE = Status.SWITCH_FAILED | Status.DEAD_CELL | Status.OPEN_WIRE
 
 _MOST_DOUBLINGS = const(6)  # a rule that trips again waits twice as long
-_FORGIVE_MS = const(3_600_000)
+_FORGIVE_S = const(3600)  # after a trip has ended
 HYSTERESIS_MV = const(80)
 _HYSTERESIS_DC = const(30)
 _FET_HYSTERESIS_DC = const(150)
 _RECOVERED_MV = const(50)  # over the cell's range, where a trickle ends
 _FAR_BP = const(1500)
+
+
+def _kind(rule: int) -> int:
+    """Whose trips in a row it counts among. Behind a precharge resistor, a short circuit shows as a timeout."""
+    return _SHORT_RULE if rule == _PRECHARGE_RULE else rule
 
 
 class Protection:
@@ -51,20 +57,21 @@ class Protection:
         self.latched = 0  # the trips that only a person can clear
         self.warnings = 0  # rules that are broken, and not yet for long enough
         self.deep = False  # a cell is below its range, and may only be trickled
-        self.is_empty = False  # under-voltage has tripped, and nothing has come to end that
+        self.is_empty = False  # or may be, for all that can be read; and no charge is getting in
         self._settings, self._gauge = settings, gauge
         self._timers_ms = array("i", [0] * len(_RULES))
         self._strikes = bytearray(len(_RULES))
-        self._calm_ms = self._timing = self._pause_ms = self._last_beyond = 0
+        self._ended_s = array("i", [0] * len(_RULES))
+        self._now_s = self._timing = self._pause_ms = self._last_beyond = 0
 
     @property
     def shorts(self) -> int:
         """In a row. They are saved, since a short circuit may also reset the board."""
-        return 0 if self._calm_ms >= _FORGIVE_MS else self._strikes[_SHORT_RULE]
+        return self._in_a_row(_SHORT_RULE)
 
     def resume(self, latched: int, shorts: int) -> None:
         self.latched = latched
-        self._strikes[_SHORT_RULE] = self._strikes[_PRECHARGE_RULE] = shorts
+        self._strikes[_SHORT_RULE] = shorts
         self.trips |= latched
 
     def clear(self) -> None:
@@ -72,33 +79,40 @@ class Protection:
         if self.latched:
             self.trips = self.trips & ~self.latched | Status.SENSOR
             self.latched = 0
-            self._forgive()
+            for rule in range(len(_RULES)):
+                self._strikes[rule] = 0
 
     @busy
-    def step(self, readings: "Readings", cut_off: int, dt_ms: int) -> int:
+    def step(self, readings: "Readings", cut_off: int, dt_ms: int, now_s: int) -> int:
         """Returns the bits that have just tripped. `cut_off` are those that the monitor or the switches have found."""
-        broken = cut_off | readings.impossible
-        at_once = cut_off
+        settings, unjudged, at_once = self._settings, readings.unjudged, cut_off
+        self._now_s = now_s
         if readings.trusted:
             at_once |= self._too_fast_for_a_deep_cell(readings)
-            self._last_beyond = self._beyond(readings, 0)
-        elif readings.impossible & Status.DEAD_CELL and readings.current_ma < -self._settings.leak_ma:
+        elif readings.impossible & Status.DEAD_CELL and readings.current_ma < -settings.leak_ma:
             at_once |= Status.UNDER_VOLTAGE  # a load is pulling a cell below its floor
-        broken |= at_once | self._last_beyond  # a rule that was broken stays so until a reading shows otherwise
-        if readings.answered and readings.current_ma < -self._settings.short_ma:
+        # A rule that was broken stays so until its own sensor shows otherwise.
+        self._last_beyond = self._beyond(readings, 0) & ~unjudged | self._last_beyond & unjudged
+        broken = at_once | readings.impossible | self._last_beyond
+        # Through swapped sense wires, a short circuit reads as a charge.
+        most_ma = max(settings.short_ma, 2 * settings.charge_trip_ma)
+        if readings.answered and not -settings.short_ma <= readings.current_ma <= most_ma:
             broken |= Status.SHORT_CIRCUIT
         if not (broken or self.trips or self._timing):
             self.warnings = 0
-            self._calm_ms = min(self._calm_ms + dt_ms, _FORGIVE_MS)
             return 0
         if self.trips & Status.SENSOR:  # nothing is closed on the strength of a delay
             at_once = broken
         held = broken | self._held(readings) if readings.trusted else -1  # without readings nothing is released
         tripped = self._count(broken, at_once & ~_NEVER_AT_ONCE, held | self.latched, dt_ms)
         self.warnings = broken & ~self.trips
-        self.is_empty = (
-            bool(self.trips & held & (Status.UNDER_VOLTAGE | Status.DEAD_CELL)) and not readings.sees_charger
+        is_low = (
+            self.trips & held & Status.UNDER_VOLTAGE
+            or unjudged & Status.UNDER_VOLTAGE
+            or self.latched & Status.DEAD_CELL
         )
+        is_filling = readings.sees_charger and not self.trips & STOPS_CHARGE & ~Status.CHARGE_CURRENT
+        self.is_empty = bool(self.trips and is_low) and not is_filling
         return tripped
 
     def _beyond(self, readings: "Readings", inside: int) -> int:
@@ -109,10 +123,14 @@ class Protection:
             bits |= Status.OVER_VOLTAGE
         if readings.lowest_mv < settings.under_mv + inside_mv:
             bits |= Status.UNDER_VOLTAGE
-        if readings.current_ma > settings.charge_trip_ma:
-            bits |= Status.CHARGE_CURRENT
-        if readings.current_ma < -settings.discharge_trip_ma:
-            bits |= Status.DISCHARGE_CURRENT
+        current_ma = readings.current_ma
+        if abs(current_ma) > min(settings.charge_trip_ma, settings.discharge_trip_ma):
+            if self._gauge.doubts & DOUBT_REVERSED:  # then neither sign is sure
+                bits |= Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT
+            if current_ma > settings.charge_trip_ma:
+                bits |= Status.CHARGE_CURRENT
+            if current_ma < -settings.discharge_trip_ma:
+                bits |= Status.DISCHARGE_CURRENT
         if readings.hottest_dc > settings.charge_range_dc[1] - inside_dc:
             bits |= Status.CHARGE_HOT
         if readings.coldest_dc < settings.charge_range_dc[0] + inside_dc:
@@ -147,18 +165,20 @@ class Protection:
             held |= Status.UNDER_VOLTAGE if not gauge.ready or gauge.soe_bp < _FAR_BP else 0
         return held
 
-    def _count(self, broken: int, at_once: int, held: int, dt_ms: int) -> int:
-        timers_ms, before = self._timers_ms, self.trips
+    def _count(self, broken: int, at_once: int, held: int, late_ms: int) -> int:
+        """After a late pass, all the time counts toward a trip. One reading shows too little to latch or to release."""
+        timers_ms, before, dt_ms = self._timers_ms, self.trips, min(late_ms, 2 * self._settings.pass_ms)
         self._timing = 0
         for rule in range(len(_RULES)):
             bit = _RULES[rule][0]
             if before & bit:
                 timers_ms[rule] = 0 if held & bit else timers_ms[rule] + dt_ms
+                self._ended_s[_kind(rule)] = self._now_s
                 if timers_ms[rule] > self._wait_ms(rule):
                     self.trips &= ~bit
                     timers_ms[rule] = 0
             elif broken & bit:
-                timers_ms[rule] += dt_ms
+                timers_ms[rule] += dt_ms if bit & _NEVER_AT_ONCE else late_ms
                 if timers_ms[rule] + (dt_ms >> 3) >= _RULES[rule][1] or at_once & bit:  # a pass may come early
                     self._trip(rule)
             else:  # a fault that comes and goes still adds up
@@ -171,20 +191,16 @@ class Protection:
     def _wait_ms(self, rule: int) -> int:
         if rule == _CHARGE_CURRENT_RULE and self._pause_ms:
             return self._pause_ms
-        return _RULES[rule][2] << max(self._strikes[rule] - 1, 0)
+        return _RULES[rule][2] << max(self._strikes[_kind(rule)] - 1, 0)
+
+    def _in_a_row(self, kind: int) -> int:
+        return self._strikes[kind] if self._now_s - self._ended_s[kind] < _FORGIVE_S else 0
 
     def _trip(self, rule: int) -> None:
-        if self._calm_ms >= _FORGIVE_MS:
-            self._forgive()
-        if not (rule == _CHARGE_CURRENT_RULE and self._pause_ms):
-            self._strikes[rule] = min(self._strikes[rule] + 1, _MOST_DOUBLINGS + 1)
-        if rule in (_SHORT_RULE, _PRECHARGE_RULE):  # behind a precharge resistor, a short circuit shows as a timeout
-            self._strikes[_SHORT_RULE] = self._strikes[_PRECHARGE_RULE] = self._strikes[rule]
-        self._calm_ms = self._timers_ms[rule] = 0
+        kind = _kind(rule)
+        strikes = self._in_a_row(kind) + (0 if rule == _CHARGE_CURRENT_RULE and self._pause_ms else 1)
+        self._strikes[kind], self._ended_s[kind] = min(strikes, _MOST_DOUBLINGS + 1), self._now_s
+        self._timers_ms[rule] = 0
         self.trips |= _RULES[rule][0]
-        if 0 < _RULES[rule][3] <= self._strikes[rule] and self._settings.latches:
+        if 0 < _RULES[rule][3] <= strikes and self._settings.latches:
             self.latched |= _RULES[rule][0]
-
-    def _forgive(self) -> None:
-        for rule in range(len(_RULES)):
-            self._strikes[rule] = 0

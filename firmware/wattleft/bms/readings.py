@@ -4,11 +4,13 @@ from array import array
 
 from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, Int32s, busy, const, fast
+from wattleft.bms.cross_check import CrossCheck
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from typing import Any
 
+    from wattleft import Gauge
     from wattleft.bms.settings import Settings
 
 _UNWIRED_MV = const(250)  # no cell reads this low
@@ -18,6 +20,9 @@ _MOST_DC = const(850)
 _MOST_FET_DC = const(1500)
 _MOST_RATE = const(30)  # in C
 _CHARGER_MV = const(100)  # with the gain error of two dividers, well under a body diode's drop
+_VOLTAGE_RULES = Status.OVER_VOLTAGE | Status.UNDER_VOLTAGE
+_CURRENT_RULES = Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT
+_HEAT_RULES = ~(_VOLTAGE_RULES | _CURRENT_RULES)
 
 
 @fast
@@ -44,7 +49,7 @@ def _take_means(mean_mv: Int32s, sum_mv: Int32s, newest_mv: Int32s, series: int,
 class Readings:
     """`answered`: the monitor gave readings. `trusted`: a pack that may be used could have given them."""
 
-    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+    def __init__(self, settings: "Settings", monitor: "Any", gauge: "Gauge") -> None:
         self.cell_mv, self._ends_mv = array("i", [0] * settings.series), array("i", [0, 0])
         self.lowest_mv = self.highest_mv = self.total_mv = self.current_ma = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
@@ -53,18 +58,21 @@ class Readings:
         self.zero_ma = 0
         self.faults = 0  # Status's bits, for what the monitor has cut off itself
         self.impossible = 0  # the same, for why the readings are not trusted
+        self.unjudged = 0  # the same, for the limits whose own sensor has no good reading
         self.answered = self.trusted = self.sees_charger = self._complained = False
         self._settings, self._monitor = settings, monitor
+        # Only a monitor with a quick current reads both sensors at nearly the same time.
+        self._check = CrossCheck(settings, gauge) if hasattr(monitor, "recent_ma") else None
 
     @busy
-    def take(self) -> None:
+    def take(self, dt_ms: int) -> None:
         monitor = self._monitor
         try:
             monitor.read(self.cell_mv)
         except OSError as error:
             self.complain(error)
             self.answered = self.trusted = self.sees_charger = False
-            self.impossible, self.faults = Status.SENSOR, 0
+            self.impossible, self.unjudged, self.faults = Status.SENSOR, -1, 0
             return
         self.answered = True
         self.total_mv = _survey(self.cell_mv, self._settings.series, self._ends_mv)
@@ -77,21 +85,33 @@ class Readings:
         self.faults = getattr(monitor, "faults", Status.CHIP if monitor.alarm else 0) | monitor.overloads
         raised_mv = getattr(monitor, "terminal_mv", 0) - self.total_mv
         self.sees_charger = self.flow_ma > self._settings.flowing_ma or raised_mv > _CHARGER_MV + (self.total_mv >> 7)
-        self.impossible = self._impossible()
+        self._judge()
+        check = self._check
+        if check and not self.unjudged & _VOLTAGE_RULES:
+            check.step(self, monitor.isolated, dt_ms)
+            if check.is_frozen:
+                self.unjudged |= _VOLTAGE_RULES
+            if check.disagree:
+                self.impossible |= Status.SENSOR
+        if self.unjudged:
+            self.impossible |= Status.SENSOR
         self.trusted = not self.impossible
         self._complained = self._complained and not self.trusted
 
-    def _impossible(self) -> int:
-        settings = self._settings
+    def _judge(self) -> None:
+        settings, impossible = self._settings, 0
         if self.lowest_mv < settings.under_mv and self.highest_mv > settings.over_mv:
-            return Status.SENSOR | Status.OPEN_WIRE  # what one cell loses by a floating pin, its neighbour gains
-        if self.lowest_mv < _UNWIRED_MV or self.highest_mv > settings.v_max_mv + _BEYOND_MV:
-            return Status.SENSOR
-        if self.lowest_mv < settings.floor_mv:
-            return Status.SENSOR | Status.DEAD_CELL
+            impossible = Status.OPEN_WIRE  # what one cell loses by a floating pin, its neighbour gains
+        elif self.lowest_mv < _UNWIRED_MV or self.highest_mv > settings.v_max_mv + _BEYOND_MV:
+            impossible = Status.SENSOR
+        elif self.lowest_mv < settings.floor_mv:
+            impossible = Status.DEAD_CELL
+        self.impossible, self.unjudged = impossible, _VOLTAGE_RULES if impossible else 0
+        if abs(self.current_ma) > _MOST_RATE * settings.capacity_mah:
+            self.unjudged |= _CURRENT_RULES
         sound = self.coldest_dc >= _LEAST_DC and self.hottest_dc <= _MOST_DC
-        sound = sound and (self.fet_dc is None or _LEAST_DC <= self.fet_dc <= _MOST_FET_DC)
-        return 0 if sound and abs(self.current_ma) <= _MOST_RATE * settings.capacity_mah else Status.SENSOR
+        if not (sound and (self.fet_dc is None or _LEAST_DC <= self.fet_dc <= _MOST_FET_DC)):
+            self.unjudged |= _HEAT_RULES
 
     def complain(self, error: OSError) -> None:
         """An error with no cause is from a monitor that waits for its first reading."""

@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 _FORMAT = const(1)
 _DAY_S = const(86_400)
 _LONGEST_PASS_MS = const(250)  # so that no body diode carries a load for a second
+_FLAT_MV = const(100)  # a cell that rises less from 50 to 90 % has a plateau
+_DISCHARGE_INSIDE_MV = const(50)  # an inverter's own voltage limit must be safe without the current limit
 _COPPER_FLOOR_MV = const(1500)  # below it, a 4 V lithium-ion cell may have dissolved copper from its anode
 
 
@@ -33,6 +35,9 @@ class Settings:
         self.over_mv = self._take("over_mv", self.v_max_mv + 30, self.v_max_mv, self.v_max_mv + 100)
         self.under_mv = self._take("under_mv", self.v_min_mv - 50, self.v_min_mv - 300, self.v_min_mv)
         self.balance_mv = self._take("balance_mv", max(self.v_max_mv - 200, self.v_min_mv), self.v_min_mv, self.over_mv)
+        self.discharge_mv = self.v_min_mv + _DISCHARGE_INSIDE_MV
+        self.drop_mv = max(3 * cell._RATED_LOSS_MV, 1)  # of a new cell, under a lasting 1C at 25 degC
+        self.plateau_mv = ocv_mv(cell, 9000) if ocv_mv(cell, 9000) - ocv_mv(cell, 5000) < _FLAT_MV else 0
         self.charge_range_dc, self.discharge_range_dc = cell.CHARGE_RANGE_DC, cell.DISCHARGE_RANGE_DC
         self.passes_a_period = -(-self.period_ms // _LONGEST_PASS_MS)
         self.pass_ms = self.period_ms // self.passes_a_period

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _SPENT_MS = const(600_000)  # a cell that does not recover once it is cut off has no charge to wait with
 _LISTEN_MS = const(3000)
+_LINGER_EVERY_MIN = const(15)  # a charger may start only while frames arrive, which takes longer than a listen
+_LINGER_S = const(30)  # beside the charger's lag
 _LISTEN_BEFORE_S = const(6)  # a board that wakes later in the minute has just listened
 _MOST_MS = const(1 << 29)
 
@@ -24,28 +26,29 @@ class Shutdown:
         self.listening = False
         self._settings, self._monitor = settings, monitor
         self._possible = settings.shutdown_s > 0 and hasattr(monitor, "shut_down")
-        self._empty_ms = 0
+        self._empty_ms, self._may_linger = 0, False
 
-    def goes_on(self, protection: "Protection", second: int) -> bool:
-        """After a deep sleep, at this second of the minute: whether to go straight back to it."""
+    def goes_on(self, protection: "Protection", minute: int, second: int) -> bool:
+        """After a deep sleep, at this time of the hour: whether to go straight back to it."""
         if not self._possible:
             return False
         protection.trips |= Status.UNDER_VOLTAGE
         if hasattr(self._monitor, "is_shut_down"):  # a charger or a person wakes such a one
-            return self._monitor.is_shut_down()
-        self.listening = second < _LISTEN_BEFORE_S
+            if self._monitor.is_shut_down():
+                return True
+            if not getattr(self._monitor, "stayed_on", False):
+                return False
+        self.listening, self._may_linger = second < _LISTEN_BEFORE_S, not minute % _LINGER_EVERY_MIN
         return not self.listening
 
-    def is_due(self, readings: "Readings", protection: "Protection", dt_ms: int) -> bool:
+    def is_due(self, readings: "Readings", is_empty: bool, status: Status, dt_ms: int) -> bool:
         settings = self._settings
-        if not (protection.trips and self._possible):
+        if not (is_empty and self._possible):
             self._empty_ms, self.listening = 0, False
             return False
-        if readings.answered and not (protection.is_empty and readings.flow_ma > -settings.leak_ma):
-            self._empty_ms, self.listening = 0, False
-        elif self._empty_ms or self.listening or readings.answered:
-            self._empty_ms = min(self._empty_ms + dt_ms, _MOST_MS)
+        self._empty_ms = min(self._empty_ms + dt_ms, _MOST_MS)
         if self.listening:
-            return self._empty_ms > _LISTEN_MS
-        spent = self._empty_ms > _SPENT_MS and readings.lowest_mv < settings.under_mv + HYSTERESIS_MV
-        return spent or self._empty_ms > 1000 * settings.shutdown_s
+            lingers = self._may_linger and status.inverter_heard and status.charge_on
+            return self._empty_ms > (1000 * (settings.charger_lag_s + _LINGER_S) if lingers else _LISTEN_MS)
+        is_spent = readings.unjudged & Status.UNDER_VOLTAGE or readings.lowest_mv < settings.under_mv + HYSTERESIS_MV
+        return self._empty_ms > min(_SPENT_MS if is_spent else _MOST_MS, 1000 * settings.shutdown_s)

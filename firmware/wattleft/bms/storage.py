@@ -90,8 +90,6 @@ class _Retained:
         return self._rtc.memory() if self._rtc else bytes(self._view) if self._view else b""
 
     def write(self, data: bytes) -> None:
-        if len(data) > self.size:
-            return
         if self._rtc:
             self._rtc.memory(data)
         elif self._view:
@@ -113,9 +111,9 @@ class Storage:
             elif len(self._slots) == 1:
                 say("State has one flash sector: a power cut during a save loses it.")
 
-    def load(self) -> "tuple[bytes | None, bool]":
-        """The newest payload, and whether it is recent enough for its SOC to be trusted."""
-        payload = None
+    def load(self) -> "tuple[bytes, bytes]":
+        """The newest payload in flash, and the one in RAM, which is never older. Each may be empty."""
+        payload = b""
         # Files are read even where they are not written: an earlier release kept its state there.
         for slots in (self._slots,) if isinstance(self._slots, _StateFiles) else (self._slots or (), _StateFiles()):
             for slot in range(len(slots)):
@@ -127,14 +125,25 @@ class Storage:
         found = _parse(self._retained.read())
         if found:
             self.flash_age_s = found[1]
-            return found[2], True
-        return payload, False
+        return payload, found[2] if found else b""
 
-    def keep(self, payload: bytes) -> None:
-        self._retained.write(_record(payload, self._serial, self.flash_age_s))
+    def keep(self, payload: bytes) -> bool:
+        """False if there is such RAM, and it is too small."""
+        record = _record(payload, self._serial, self.flash_age_s)
+        if len(record) <= self._retained.size:
+            self._retained.write(record)
+        return not 0 < self._retained.size < len(record)
 
-    def write_flash(self, payload: bytes) -> None:
-        """Raises OSError if the flash is full or broken. Does nothing where no write is safe."""
-        if self._slots:
-            self._slots.write(self._next, _record(payload, self._serial + 1, 0))
-            self._serial, self._next = self._serial + 1, (self._next + 1) % len(self._slots)
+    def write_flash(self, payload: bytes, anywhere: bool = False) -> None:
+        """Raises OSError if the flash is full or broken. Does nothing where no write is safe.
+
+        `anywhere`: if this fails, the next write may risk the one good record.
+        """
+        slots, slot = self._slots, self._next
+        if slots:
+            self._serial += 1
+            self._next = (slot + anywhere) % len(slots)
+            slots.write(slot, _record(payload, self._serial, 0))
+            if _read_slot(slots, slot) != (self._serial, 0, payload):
+                raise OSError("it does not read back")
+            self._next = (slot + 1) % len(slots)

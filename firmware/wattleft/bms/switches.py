@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from wattleft.bms.settings import Settings
 
 _SETTLED_MS = const(1000)  # after a switch opens, no reading is older than that
+_PROOF_MS = const(400)  # nor is the quick current older than this
 _FIRST_OFFER_MS = const(30_000)
 _LAST_OFFER_MS = const(960_000)
 _RESTED_MV = const(20)  # over the trip level
@@ -26,6 +27,7 @@ class Switches:
         self._charge_open_ms = self._discharge_open_ms = _SETTLED_MS if hasattr(monitor, "faults") else 0
         self._precharge_ms = self._idle_ms = self._direction = 0
         self._offering, self._offer_after_ms = False, _FIRST_OFFER_MS
+        self._spares_charge = self._spares_discharge = False
 
     @busy
     def check(self, readings: "Readings", dt_ms: int) -> int:
@@ -51,7 +53,8 @@ class Switches:
     def set(self, readings: "Readings", may_charge: bool, may_discharge: bool) -> None:
         """Raises OSError. An open FET conducts the other way through its body diode, which a load would overheat.
 
-        So a FET that blocks one way is closed for as long as current flows the other way.
+        So a FET that blocks one way is closed for as long as current flows the other way. It is opened first: a
+        reading may have the wrong sign, but only a current through the diode goes on.
         """
         flowing_ma = self._settings.flowing_ma
         if abs(readings.flow_ma) > flowing_ma:
@@ -59,9 +62,13 @@ class Switches:
         elif readings.flow_ma * self._direction < flowing_ma >> 1:
             self._direction = 0
         # With both ways stopped, only a failed switch lets a current flow, and only a trusted reading can show that.
-        charge = may_charge or (self._direction < 0 and (may_discharge or readings.trusted))
-        discharge = may_discharge or (self._direction > 0 and (may_charge or readings.trusted))
-        self._monitor.switch(charge, discharge or self._offering)
+        charge = not may_charge and self._direction < 0 and (may_discharge or readings.trusted)
+        discharge = not may_discharge and self._direction > 0 and (may_charge or readings.trusted)
+        self._spares_charge = charge = charge and (self._spares_charge or self._charge_open_ms >= _PROOF_MS)
+        self._spares_discharge = discharge = discharge and (
+            self._spares_discharge or self._discharge_open_ms >= _PROOF_MS
+        )
+        self._monitor.switch(may_charge or charge, may_discharge or discharge or self._offering)
 
     def offer(self, readings: "Readings", only_empty: bool, dt_ms: int) -> None:
         """Many chargers wait for a battery's voltage. So an empty pack shows it, for as long as no load takes it up.

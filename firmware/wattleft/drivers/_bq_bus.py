@@ -68,6 +68,11 @@ class BqBus:
             data = raw
         self._i2c.writeto_mem(self._address, register, data)
 
+    def write_word(self, register: int, value: int) -> None:
+        data = self._buffers[2]
+        data[0], data[1] = value & 0xFF, value >> 8
+        self._write(register, data)
+
     def send(self, code: int, value: int = 0, size: int = 0) -> None:
         """A subcommand with `size` bytes of data, or a write to data memory at `code`.
 
@@ -80,9 +85,7 @@ class BqBus:
         checksum = ~sum(data) & 0xFF
         self._write(_SUBCOMMAND, data)
         if size:
-            data = self._buffers[2]
-            data[0], data[1] = checksum, size + 4
-            self._write(_CHECKSUM, data)
+            self.write_word(_CHECKSUM, checksum | size + 4 << 8)
         _clock.sleep_ms(_SETTLE_MS)
 
     def fetch(self, code: int, size: int) -> bytearray:

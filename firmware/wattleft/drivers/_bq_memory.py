@@ -21,6 +21,7 @@ def measuring(inputs: int, shunt_uohm: int, unit_ma: int) -> list:
         (0x9304, inputs, 2),
         (0x91A8, _float_bits(gain), 4),
         (0x91AC, _float_bits(gain * 298261.6178), 4),
+        (0x926D, 0xF802, 2),  # the end of each scan joins the usual alarms
         (0x9314, 1, 1),  # each second, drain a pin whose wire is open
         (0x9335, 0x00, 1),  # only the host balances...
         (0x9339, 20, 1),  # ...its request lapses after 20 s...

@@ -22,7 +22,7 @@ _SHORTED_DC = const(1500)
 
 
 class Thermistors:
-    """A pin whose name ends in "?" may have none. Once it has given a temperature, it must go on giving one.
+    """A pin whose name ends in "?" may have none. Once it has given a temperature, it must always give one.
 
     The chip's own protections use only the other pins: they would take a missing thermistor for a frozen one.
     """
@@ -38,7 +38,7 @@ class Thermistors:
             raise ValueError("Give each thermistor its own pin of %s, and one of the cells' no '?'." % known)
         self._cell_pins, self._fet_pin = pins[: len(cell_pins)], -1 if fet_pin is None else pins[-1]
         self._optional = sum([1 << pins[k] for k in range(len(pins)) if names[k].endswith("?")])
-        self._unseen = self._untold = self._optional
+        self._untold, self._seen = self._optional, 0
 
     def memory(self) -> list:
         """The pins' settings, as (address, value, size)."""
@@ -54,8 +54,9 @@ class Thermistors:
     def guards_fets(self) -> bool:
         return self._fet_pin >= 0 and not self._optional >> self._fet_pin & 1
 
-    def read(self, bus: "BqBus") -> None:
-        total_dc = count = 0
+    def read(self, bus: "BqBus", seen: int) -> int:
+        """`seen` has a bit for each such pin that has given a temperature. Returns it, brought up to date."""
+        self._seen, total_dc, count = seen, 0, 0
         coldest_dc, hottest_dc = 1 << 16, -1 << 16
         for pin in self._cell_pins:
             found_dc = self._read_dc(bus, pin)
@@ -65,13 +66,14 @@ class Thermistors:
         self.mean_dc, self.coldest_dc, self.hottest_dc = total_dc // count, coldest_dc, hottest_dc
         if self._fet_pin >= 0:
             self.fet_dc = self._read_dc(bus, self._fet_pin)
+        return self._seen & self._optional
 
     def _read_dc(self, bus: "BqBus", pin: int) -> "int | None":
         found_dc, bit = bus.word(_PIN_READINGS + 2 * pin) - 2732, 1 << pin
-        if self._unseen & bit and not _OPEN_DC <= found_dc <= _SHORTED_DC:
+        if self._optional & ~self._seen & bit and not _OPEN_DC <= found_dc <= _SHORTED_DC:
             if self._untold & bit:
                 self._untold &= ~bit
                 say("There is no thermistor on %s. Going on without it." % _PINS[pin])
             return None
-        self._unseen &= ~bit
+        self._seen |= bit
         return found_dc

@@ -24,12 +24,14 @@ _CELLS = const(0x14)
 _STACK = const(0x34)
 _LD_PIN = const(0x38)
 _CC2 = const(0x3A)  # the current of the last 3 ms
+_ALARMS = const(0x62)  # each stays set until a 1 is written to it
 _FET_STATUS = const(0x7F)
 _CONFIGURING = const(0x0001)  # battery status
 _MAY_SLEEP = const(0x0004)
 _WAS_RESET = const(0x0008)
 _PERMANENT_FAIL = const(0x1000)
 _SHUTTING_DOWN = const(0x2000)
+_SCANNED = const(0x0002)  # alarms: a scan of the voltages has ended
 _CHARGE_FETS = const(0x03)  # FET status
 _DISCHARGE_FET = const(0x04)
 _PREDISCHARGE_FET = const(0x08)
@@ -65,6 +67,7 @@ _MS_A_SETTING = const(50)  # a subcommand any sooner after they change can make 
 _SWING_MV = const(1500)  # of a cell, from rest to a heavy load
 _WAKE_MV = const(1000)  # on the LD pin, less a margin
 _MOST_IGNORED = const(4)  # orders to open, in a row
+_MOST_UNSCANNED = const(2)  # passes in a row
 _SILENCE_MS = const(60_000)
 
 
@@ -106,15 +109,15 @@ class BQ76952:
         fet_thermistor: "str | None" = None,
         trickle: bool = False,
     ) -> None:
-        self.current_ma = self.recent_ma = self.terminal_mv = self.overloads = self.faults = 0
+        self.current_ma = self.recent_ma = self.terminal_mv = self.overloads = self.faults = self.seen_pins = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
         self.fet_dc: int | None = None
-        self.alarm = self.charge_on = self.discharge_on = self.isolated = self.precharging = False
+        self.alarm = self.charge_on = self.discharge_on = self.isolated = self.precharging = self.stayed_on = False
         self._bus = BqBus(i2c, address, crc)
         self._shunt_uohm, self._inputs, self._trickle = shunt_uohm, inputs, trickle
         self._cell_thermistors, self._fet_thermistor = cell_thermistors, fet_thermistor
         self._sum_mv = array("i", [0] * 16)
-        self._samples = self._cc2_ma = self._ignored = 0
+        self._samples = self._cc2_ma = self._ignored = self._unscanned = self._orders = 0
         self._unit_ma, self._off = 1, _BOTH_OFF
         self._silent_until: int | None = None
         self._configured = False
@@ -223,9 +226,13 @@ class BQ76952:
         bus = self._bus
         if state & _MAY_SLEEP:  # asleep, it measures only every few seconds
             bus.send(_FORBID_SLEEP)
+        self._unscanned = 0 if bus.word(_ALARMS) & _SCANNED else min(self._unscanned + 1, _MOST_UNSCANNED)
+        if self._unscanned == _MOST_UNSCANNED:
+            raise OSError("it has stopped measuring")
+        bus.write_word(_ALARMS, _SCANNED)
         self.current_ma = self._unit_ma * _signed(bus.fetch(_MEANS, _CC1 + 2), _CC1)
         thermistors = self._thermistors
-        thermistors.read(bus)
+        self.seen_pins = thermistors.read(bus, self.seen_pins)
         self.temperature_dc, self.fet_dc = thermistors.mean_dc, thermistors.fet_dc
         self.coldest_dc, self.hottest_dc = thermistors.coldest_dc, thermistors.hottest_dc
         self._read_faults(state)
@@ -275,17 +282,20 @@ class BQ76952:
 
     def shut_down(self) -> bool:
         """Repeat until it returns True. A voltage at the terminals, or a button on TS2, wakes the chip again."""
-        if self.terminal_mv < _WAKE_MV:  # only a rise of LD wakes it
-            try:
-                self._bus.send(_SHUTDOWN)
-                self._bus.send(_SHUTDOWN)  # the second cancels its delays
-            except OSError:
-                pass
-        return self.is_shut_down()
+        if self.terminal_mv >= _WAKE_MV:  # only a rise of LD would wake it, so it stays on
+            return True
+        try:
+            self._bus.send(_SHUTDOWN)
+            self._bus.send(_SHUTDOWN)  # the second cancels its delays
+        except OSError:
+            pass
+        self._orders += 1
+        return self.is_shut_down() or self._orders > _MOST_IGNORED
 
     def is_shut_down(self) -> bool:
+        """If it is not, `stayed_on` tells whether it has been since it was set up."""
         try:
-            self._bus.word(_BATTERY_STATUS)
+            self.stayed_on = not self._bus.word(_BATTERY_STATUS) & _WAS_RESET
         except OSError:
             return True
         return False

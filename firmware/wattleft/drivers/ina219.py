@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _CONFIG = const(0x00)
 _SHUNT = const(0x01)
 _BUS = const(0x02)
+_POWER = const(0x03)
+_READY = const(0x0002)  # beside the bus voltage; a read of the power clears it
 # 32 V and 320 mV; without end, the mean of 128 shunt readings and then of 16 bus readings: a result every 77 ms.
 # The shunt is not watched while the bus is, so the bus gets little of the time.
 _AVERAGED = const(0x3E7F)
@@ -34,8 +36,11 @@ class INA219:
         self._i2c.readfrom_mem_into(self._address, register, self._two)
         return self._two[0] << 8 | self._two[1]
 
-    def read(self) -> None:
-        """Raises OSError. The shunt's voltage is scaled here: the chip's own current reads 0 after a reset."""
+    def read(self) -> bool:
+        """Whether the result is new. Raises OSError.
+
+        The shunt's voltage is scaled here: the chip's own current reads 0 after a reset.
+        """
         config = self._word(_CONFIG)
         if config != _AVERAGED:
             if config & _RESERVED or not config & ~_MODE:  # an INA228 reads 0
@@ -44,9 +49,12 @@ class INA219:
             if self._word(_CONFIG) != _AVERAGED:  # an STM32 does not report a data byte that is not acknowledged
                 raise OSError("the INA219 did not take its settings")
             _clock.sleep_ms(_FIRST_MS)
-        self.pack_mv = self._word(_BUS) >> 3 << 2  # 4 mV, over three bits of flags
+        bus = self._word(_BUS)
+        self.pack_mv = bus >> 3 << 2  # 4 mV, over three bits of flags
         counts = (self._word(_SHUNT) ^ 0x8000) - 0x8000  # 10 uV
         self.current_ma = (counts * 10_000 + (self.shunt_uohm >> 1)) // self.shunt_uohm
+        self._word(_POWER)
+        return bus & _READY != 0
 
     def power_down(self) -> None:
         """Until the next `read`."""

@@ -12,9 +12,11 @@ if TYPE_CHECKING:
 _CONFIG = const(0x00)
 _SHUNT = const(0x01)
 _BUS = const(0x02)
+_FLAGS = const(0x06)
 _DIE = const(0xFF)
 _AVERAGED = const(0x4727)  # bus and shunt without end, 1100 us each, 64 at a time: a result every 141 ms
 _MODE = const(0x0007)
+_READY = const(0x0008)  # a read of the flags clears it
 _FIRST_MS = const(160)
 
 
@@ -32,8 +34,11 @@ class INA226:
         self._i2c.readfrom_mem_into(self._address, register, self._two)
         return self._two[0] << 8 | self._two[1]
 
-    def read(self) -> None:
-        """Raises OSError. The shunt's voltage is scaled here: the chip's own current reads 0 after a reset."""
+    def read(self) -> bool:
+        """Whether the result is new. Raises OSError.
+
+        The shunt's voltage is scaled here: the chip's own current reads 0 after a reset.
+        """
         if self._word(_CONFIG) != _AVERAGED:
             if self._word(_DIE) >> 4 != 0x226:
                 raise OSError("not an INA226")
@@ -44,6 +49,7 @@ class INA226:
         self.pack_mv = self._word(_BUS) * 5 + 2 >> 2
         counts = (self._word(_SHUNT) ^ 0x8000) - 0x8000  # 2.5 uV
         self.current_ma = (counts * 2500 + (self.shunt_uohm >> 1)) // self.shunt_uohm
+        return self._word(_FLAGS) & _READY != 0
 
     def power_down(self) -> None:
         """Until the next `read`."""

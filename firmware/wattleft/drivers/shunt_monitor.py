@@ -4,6 +4,7 @@ monitor = ShuntMonitor(INA228(i2c, 500), Thermistor(adc), Pin(25, Pin.OUT, value
 """
 
 from wattleft import _clock
+from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.links.status import Status
 
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from wattleft.bms.settings import Settings
 
 _FRESH_MS = const(300)  # by now, a sensor's mean began after the switch moved
+_MOST_STALE = const(6)  # samples in a row; a sensor has a new result for every third
+_LOST_DC = const(-2731)
 _CHARGED_SHARE = const(24)  # a precharge is done when this part of the pack's voltage is left on its resistor...
 _LOADED_SHARE = const(6)  # ...or this part after half its time, which a standby load may hold there
 
@@ -46,7 +49,9 @@ class ShuntMonitor:
         self._charge_pin, self._discharge_pin = charge_pin, discharge_pin
         self._precharge_pin, self._precharge_ohm = precharge_pin, precharge_ohm
         self._sum_ma = self._sum_mv = self._samples = self._precharge_at = self._precharge_ms = 0
-        self._short_ma, self._flowing_ma, self._shorted = 1 << 29, 0, False
+        self._short_ma = self._full_ma = 1 << 29
+        self._flowing_ma = self._stale = 0
+        self._shorted = False
 
     def prepare(self, settings: "Settings") -> None:
         """Raises ValueError if the sensor could not see a trip level."""
@@ -62,18 +67,21 @@ class ShuntMonitor:
         if not (self._precharge_pin is not None) == (self._precharge_ohm > 0) == (settings.precharge_ms > 0):
             raise ValueError("A precharge needs all of precharge_pin, precharge_ohm and PACK['precharge_ms'].")
         self.range_ma = 1000 * sensor.MOST_SHUNT_UV // sensor.shunt_uohm
-        self._short_ma = min(settings.short_ma, self.range_ma - self.range_ma // 64)
+        self._full_ma = self.range_ma - self.range_ma // 64
+        self._short_ma = min(settings.short_ma, self._full_ma)
         self._flowing_ma, self._precharge_ms = settings.flowing_ma, settings.precharge_ms
 
     def sample(self) -> None:
         """A sensor's mean spans about half a pass, so `read` gives the mean of several. A short circuit cannot wait."""
         sensor = self._sensor
-        sensor.read()
+        self._stale = min(self._stale + 1, _MOST_STALE) if sensor.read() is False else 0
+        if self._stale == _MOST_STALE:
+            raise OSError("the sensor has stopped measuring")
         self.recent_ma = sensor.current_ma
         self._sum_ma += sensor.current_ma
         self._sum_mv += sensor.pack_mv
         self._samples += 1
-        if sensor.current_ma < -self._short_ma:
+        if not -self._short_ma <= sensor.current_ma <= self._full_ma:  # its sense wires may be swapped
             self._shorted = True
             self.switch(False, False)
 
@@ -86,15 +94,25 @@ class ShuntMonitor:
             self._sum_ma = self._sum_mv = self._samples = 0
         for cell in range(len(cell_mv)):
             cell_mv[cell] = (pack_mv + cell) // len(cell_mv)  # so that they add up exactly
+        self._was_lost = self.coldest_dc == _LOST_DC or self.fet_dc == _LOST_DC
         total_dc, coldest_dc, hottest_dc = 0, 1 << 16, -1 << 16
         for thermometer in self._thermometers:
-            found_dc = thermometer.read_dc()
+            found_dc = self._read_dc(thermometer)
             total_dc, coldest_dc, hottest_dc = total_dc + found_dc, min(coldest_dc, found_dc), max(hottest_dc, found_dc)
         self.temperature_dc = total_dc // len(self._thermometers)
         self.coldest_dc, self.hottest_dc = coldest_dc, hottest_dc
         if self._fet_thermometer:
-            self.fet_dc = self._fet_thermometer.read_dc()
+            self.fet_dc = self._read_dc(self._fet_thermometer)
         self.faults, self._shorted = Status.SHORT_CIRCUIT if self._shorted else 0, False
+
+    def _read_dc(self, thermometer: "Any") -> int:
+        """One that is lost reads as no pack could, and leaves the voltage and the current to be judged."""
+        try:
+            return thermometer.read_dc()
+        except Exception as error:  # it may be the user's own
+            if not self._was_lost:
+                say("A temperature cannot be read: %s" % error)
+            return _LOST_DC
 
     def switch(self, charge: bool, discharge: bool) -> None:
         discharge = discharge and not self._shorted

@@ -67,18 +67,23 @@ def test_a_restart_does_not_offer_a_full_unbalanced_pack_to_a_late_charger(tmp_p
 @pytest.mark.parametrize("obeys_current", [True, False])
 def test_a_full_pack_absorbs_then_floats_and_is_charged_anew_once_it_is_used(tmp_path, obeys_current):
     def demand_a(seconds):
-        return -40 if 1100 < seconds < 1250 else 10
+        return -40 if 1700 < seconds < 1850 else -2 if 1100 < seconds <= 1700 else 10
 
-    settings = {"absorb_s": 400}
+    settings = {"absorb_s": 400, "period_ms": 1000}
     lab = Lab(tmp_path, LFP, demand_a, settings=settings, habits={"obeys_current": obeys_current}, soc=0.97)
-    lab.run(1400)
+    lab.run(2000)
     stages = [state.charge_stage for _, state in lab.states]
     assert [stage for k, stage in enumerate(stages) if stages[k - 1 : k] != [stage]] == [BULK, ABSORB, FLOAT, BULK]
-    sent = lab.sent()
-    absorbing, floating, again = np.interp([400, 1090, 1390], sent.seconds, sent.volts) / 4
-    assert 3.5 < absorbing < 3.6 and 3.35 < floating < 3.42 and again >= absorbing
+    sent, trace = lab.sent(), lab.trace()
+    absorbing, floating, again = np.interp([400, 1690, 1990], sent.seconds, sent.volts) / 4
+    assert 3.5 < absorbing < 3.6 and 3.35 < floating < 3.42 + 0.1 / 4 and again >= absorbing
     assert max(sample.display_bp for sample in lab.samples) == 10_000
-    assert not lab.trace(1000, 1100).amps.any() and lab.trace().amps[-1] == 10
+    assert lab.trace(1000, 1100).amps.max() < 0.1 and trace.amps[-1] == 10
+    # The limit comes down with the pack. It leads only a charger that holds the pack up, and by little.
+    float_s = next(seconds for seconds, state in lab.states if state.charge_stage == FLOAT)
+    late = lab.sent(float_s)
+    below_v = 4 * np.interp(late.seconds, trace.seconds, trace.highest_v) - late.volts
+    assert below_v.max() < (0 if obeys_current else 0.25)
 
 
 def test_a_voltage_limit_that_a_false_reading_lowered_comes_back(tmp_path):

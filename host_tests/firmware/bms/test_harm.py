@@ -134,10 +134,11 @@ def test_a_charger_that_will_not_trickle_gets_pulses_whose_mean_is_one(tmp_path,
 def test_an_empty_pack_left_alone_is_no_longer_drained_and_a_charger_wakes_it(tmp_path, monitor):
     lab = Lab(tmp_path, NCA, lambda seconds: 14 * (seconds > 1500), monitor=monitor, soc=soc_at(NCA, 2.43))
     lab.world.habits.obeys_current = False  # a charger with no word from the BMS must try, or nothing can wake it
+    lab.bench.can.acknowledged = False  # it is alone: an inverter would be given more time to start
     lab.world.board_a, lab.path.trickle_ohm, socs = 0.04, math.inf, []
     for seconds in (100, 500, 800, 1400):
         lab.at(seconds, lambda: socs.append(lab.pack.soc[0]))
-    lab.run(1800)
+    lab.run(1900)
     awake_ma, asleep_ma = -np.diff(socs)[::2] * lab.pack.capacity_ah * 3_600_000 / (400, 600)
     assert awake_ma > 40 and asleep_ma < (0.1 if monitor == "bq76952" else 3)
     assert not lab.trace(0, 1500).amps.any() and lab.trace(1500, 1570).amps.any()

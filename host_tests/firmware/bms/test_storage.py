@@ -37,7 +37,7 @@ def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_p
     for payload in payloads[:earlier_saves]:
         booted()[0].write_flash(payload)
     image = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    old, new, real_open, found = payloads[earlier_saves - 1] if earlier_saves else None, payloads[4], open, []
+    old, new, real_open, found = payloads[earlier_saves - 1] if earlier_saves else b"", payloads[4], open, []
     for cut in range(len(new) + 22):
         for path in tmp_path.iterdir():
             path.write_bytes(image[path]) if path in image else path.unlink()
@@ -45,7 +45,7 @@ def test_a_power_cut_at_any_byte_of_a_save_leaves_the_old_state_or_the_new(tmp_p
         class Failing:
             def __init__(self, name, mode):
                 self.file = real_open(name, mode)
-                self.flush = self.file.flush
+                self.flush, self.read = self.file.flush, self.file.read
 
             def write(self, data, cut=cut):
                 self.file.write(data[:cut])
@@ -75,9 +75,9 @@ def test_retained_ram_is_trusted_when_whole_and_flash_stands_in_when_not():
     storage = booted(machine)[0]
     storage.write_flash(b"old")
     storage.keep(b"new")
-    assert booted(machine)[1] == (b"new", True)
+    assert booted(machine)[1] == (b"old", b"new")
     backup[17] ^= 1
-    assert booted(machine)[1] == (b"old", False)
+    assert booted(machine)[1] == (b"old", b"")
 
 
 @functools.cache
@@ -86,7 +86,7 @@ def writes_in_ten_years(save_every_s):
     cell, backup, writes = cell_module(linear_profile()), memoryview(bytearray(4096)), []
 
     class Counting(Storage):
-        def write_flash(self, payload):
+        def write_flash(self, payload, anywhere):
             writes.append(payload)
 
     for _ in range(522):

@@ -96,7 +96,7 @@ class Port(Runtime):
         # The board's program is stopped now. Learn how to restart it before anything can refuse the board.
         self.run("import sys")
         self._can_reset = self.evaluate("sys.platform") not in ("linux", "darwin")  # there it ends the process
-        self._was_bms = self.evaluate("'wattleft.bms.boot' in sys.modules")
+        self._was_bms = self.evaluate("'wattleft.bms.boot' in sys.modules or 'wattleft_watchdog' in globals()")
         super().identify()
         if self.evaluate("sys.implementation.version[:2]") < _OLDEST:
             raise UserError(f"{self.name} runs {self.description}. Update it to {_OLDEST[0]}.{_OLDEST[1]} or later.")

@@ -9,6 +9,7 @@ from wattleft_tools.simulation.can_chips import CanBus
 from wattleft_tools.simulation.ina_chip import InaChip
 from wattleft_tools.simulation.jbd_chip import JbdChip
 from wattleft_tools.simulation.jk_chip import JkChip
+from wattleft_tools.simulation.jk_pb_chip import JkPbChip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,6 +42,10 @@ class Bench:
         self.thermistors: dict[Any, bool] = {}  # by pin: whether it lies on the FETs rather than on a cell
         # Faults
         self.offset_ma = 0
+        self.shunt_sign = 1  # -1: its sense wires are swapped
+        self.stuck_ma: int | None = None  # what is sensed, whatever flows
+        self.stuck_dc: dict[Any, int] = {}  # the same, by thermistor pin
+        self.is_frozen = False  # the monitor chip answers, but converts no more
         self.warmer_dc: dict[Any, int] = {}  # by thermistor pin
         self.open_wire = -1  # the cell, from 0, whose plus wire is broken
         self.i2c_errno = 0  # raised by every transfer while it is set
@@ -71,7 +76,9 @@ class Bench:
         self.cell_mv = array("i", [3700] * series)
         self.is_stm32 = (getattr(board, "ARCH", None) or "arm").startswith("arm")
         if hasattr(monitor, "gauge_feed"):  # a board file allows for a wider dead band than the BMS has
-            self.chip = (JkChip if monitor.MAKER == "JK" else JbdChip)(self, monitor.dead_band_ma * 7 // 10)
+            kind = {"JK": JkChip, "JK PB": JkPbChip, "JBD": JbdChip}[monitor.MAKER]
+            self.chip = kind(self, monitor.dead_band_ma * 7 // 10)
+            self.chip.address = monitor._EXCHANGES[0][0][0]
             cells, fets = [], None
         elif hasattr(monitor, "_bus"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
@@ -88,11 +95,16 @@ class Bench:
             if hasattr(getattr(link, "_can", None), "_cs"):
                 self.select_pin = link._can._cs.id
 
+    def sensed_ma(self, current_ma: int) -> int:
+        """What the shunt's sense wires tell of this current."""
+        return self.shunt_sign * current_ma if self.stuck_ma is None else self.stuck_ma
+
     def thermistor_dc(self, pin: "Any") -> "int | None":
         """None where none is fitted."""
         if pin not in self.thermistors:
             return None
-        return (self.fet_dc if self.thermistors[pin] else self.temperature_dc) + self.warmer_dc.get(pin, 0)
+        true_dc = (self.fet_dc if self.thermistors[pin] else self.temperature_dc) + self.warmer_dc.get(pin, 0)
+        return self.stuck_dc.get(pin, true_dc)
 
     def ripple(self, peak: int, start_ms: float, end_ms: float) -> int:
         """The mean, between two times, of a ripple with this peak."""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _NO_DEVICE = 19
 _FULL_SCAN_MS = 189
 _MS_A_SETTING = 50  # after CONFIG_UPDATE, a subcommand any sooner can trip the chip's own watchdog (E2E 1560742)
+_SCANNED = 0x02  # in the alarm status
 _WAKE_MV = 1450  # on the LD pin
 
 
@@ -51,6 +52,7 @@ class Bq76952Chip:
         self.memory.reset()
         self.guard.reset()
         self.bleeding = self._balance_ms = self._settings_written = self._busy_until_ms = self._asked_ms = 0
+        self._alarms = 0
         self.is_shut_down = self._shutting_down = self._configuring = False
         self._was_reset = self._may_sleep = True
         self._apply_settings()
@@ -102,6 +104,7 @@ class Bq76952Chip:
             if self._balance_ms > 1000 * self.memory[0x9339]:
                 self.bleeding = self._balance_ms = 0
             self._meter.tick(dt_ms)
+            self._alarms |= 0 if self._bench.is_frozen else self.memory[0x926D] & _SCANNED
             self.guard.tick(dt_ms)
 
     def _put(self, register: int, value: int) -> None:
@@ -116,7 +119,7 @@ class Bq76952Chip:
         if first < 0x14:
             registers[3], registers[5], registers[7] = self.guard.faults
             self._put(0x12, self._configuring | self._may_sleep << 2 | self._was_reset << 3 | self._shutting_down << 13)
-        if first < 0x3C and end > 0x14:
+        if first < 0x3C and end > 0x14 and not self._bench.is_frozen:
             meter.put_cells(registers)
             self._put(0x34, meter.stack_mv() // 10)
             self._put(0x36, meter.terminal_mv() // 10)
@@ -125,6 +128,7 @@ class Bq76952Chip:
         if first < 0x7C and end > 0x6A:
             for k in range(len(PINS)):
                 self._put(0x6A + 2 * k, meter.pin_dc[k] + 2732)
+        self._put(0x62, self._alarms)
         registers[0x7F] = self.guard.fets
 
     def read(self, register: int, into: bytearray) -> None:
@@ -162,6 +166,8 @@ class Bq76952Chip:
         if register == 0x3E and self._bench.elapsed_ms < self._busy_until_ms:
             self.watchdog_resets += 1
             self.reset()
+        elif register == 0x62:
+            self._alarms &= ~self.registers[0x62]
         elif register == 0x3E and count == 2:
             self._command(code)
             self._answer(code)

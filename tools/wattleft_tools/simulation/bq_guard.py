@@ -84,7 +84,7 @@ class Guard:
             level_dc = memory.celsius_dc(level + 2 * tripped)
             return found_dc <= level_dc if protection < _OTC else found_dc >= level_dc
         if not tripped:  # a comparator starts its delay anew in each trough of a ripple
-            trough_ma = (bench.current_ma if protection == _OCC else -bench.current_ma) - abs(bench.ripple_ma)
+            trough_ma = bench.sensed_ma(bench.current_ma) * (1 if protection == _OCC else -1) - abs(bench.ripple_ma)
             return trough_ma * (self._shunt_uohm // 10) // 100 > 2000 * memory[level]
         if protection == _OCD:  # as it powers up, this waits for a charge (E2E 1304741)
             return meter.cc1_ma < memory.word(0x928D)
@@ -94,7 +94,7 @@ class Guard:
     def short_circuit(self) -> "tuple[int, int] | None":
         """The level in mA and the delay in us, if that protection is on."""
         memory = self._memory
-        if not memory[0x9261] & _SHORT:
+        if not memory[0x9261] & _SHORT or self._bench.sensed_ma(-1_000_000) != -1_000_000:  # or it cannot see one
             return None
         return 1_000_000 * _SHORT_MV[memory[0x9286] & 15] // self._shunt_uohm, 15 * (memory[0x9287] - 1)
 
@@ -119,7 +119,7 @@ class Guard:
     def _charge_side(self) -> int:
         lowest_mv, memory = min(self._meter.cell_mv), self._memory
         self._trickling = memory.word(0x930A) > 0 and lowest_mv < memory.word(0x930C if self._trickling else 0x930A)
-        if not self._spares_diode(DSG | PDSG, -self._bench.current_ma):
+        if not self._spares_diode(DSG | PDSG, -self._bench.sensed_ma(self._bench.current_ma)):
             if self._faulted(0x9265):
                 return 0
             if self._trickling:
@@ -130,7 +130,7 @@ class Guard:
         memory = self._memory
         if self.host_off & _DSG_OFF:
             return 0
-        if self._faulted(0x9269) and not self._spares_diode(CHG | PCHG, self._bench.current_ma):
+        if self._faulted(0x9269) and not self._spares_diode(CHG | PCHG, self._bench.sensed_ma(self._bench.current_ma)):
             return 0
         if self.fets & DSG or not memory[0x9308] & _PREDISCHARGE:
             return DSG

@@ -8,6 +8,7 @@ _DEFAULTS = (
     (0x9261, 0x88, 1),  # protections that are on: over-voltage and short circuit
     (0x9265, 0x98, 1), (0x9266, 0xD5, 1), (0x9267, 0x56, 1),  # those that open the charge FET
     (0x9269, 0xE4, 1), (0x926A, 0xE6, 1), (0x926B, 0xE2, 1),  # those that open the discharge FET
+    (0x926D, 0xF800, 2),  # the alarms that are enabled
     (0x9273, 50, 2),  # body-diode threshold, mA
     (0x9275, 50, 1), (0x9276, 74, 2), (0x927B, 2, 1),  # under-voltage: level, delay, hysteresis
     (0x9278, 86, 1), (0x9279, 74, 2), (0x927C, 2, 1),  # over-voltage

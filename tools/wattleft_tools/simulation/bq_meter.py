@@ -39,6 +39,8 @@ class Meter:
         self.cc1_ma = self._window_ms = self._window_ma_ms = 0
 
     def tick(self, dt_ms: int) -> None:
+        if self._bench.is_frozen:
+            return
         self._integrate(dt_ms)
         self._follow_cells(dt_ms)
         self._follow_thermistors()
@@ -58,7 +60,7 @@ class Meter:
 
     def _sensed_ma(self, start_ms: int, end_ms: int) -> int:
         bench = self._bench
-        return bench.current_ma + bench.offset_ma + bench.ripple(bench.ripple_ma, start_ms, end_ms)
+        return bench.sensed_ma(bench.current_ma + bench.offset_ma + bench.ripple(bench.ripple_ma, start_ms, end_ms))
 
     def cc2_ma(self) -> int:
         """CC2 is the mean of the last slot."""

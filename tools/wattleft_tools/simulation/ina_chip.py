@@ -24,11 +24,11 @@ class InaChip:
         self.reset()
 
     def reset(self) -> None:
-        self.registers = {0: 0, 1: 0xFB68, 0x3E: 0x5449, 0x3F: 0x2281, 4: 0, 5: 0}
+        self.registers = {0: 0, 1: 0xFB68, 0x3E: 0x5449, 0x3F: 0x2281, 4: 0, 5: 0, 0x0B: 1}
         if self._number == 226:
-            self.registers = {0: 0x4127, 0xFE: 0x5449, 0xFF: 0x2260, 1: 0, 2: 0}
+            self.registers = {0: 0x4127, 0xFE: 0x5449, 0xFF: 0x2260, 1: 0, 2: 0, 6: 0}
         elif self._number == 219:
-            self.registers = {0: 0x399F, 1: 0, 2: 0}
+            self.registers = {0: 0x399F, 1: 0, 2: 0, 3: 0}
         self._restart()
 
     def _restart(self) -> None:
@@ -69,7 +69,7 @@ class InaChip:
     def tick(self, dt_ms: int) -> None:
         bench = self._bench
         start_ms = bench.elapsed_ms - dt_ms
-        while dt_ms and self._running:
+        while dt_ms and self._running and not bench.is_frozen:
             part_ms = min(dt_ms, self._result_ms - self._window_ms)
             end_ms = start_ms + part_ms
             ripple_mv = len(bench.cell_mv) * bench.ripple(bench.ripple_mv, start_ms, end_ms)
@@ -88,10 +88,12 @@ class InaChip:
             most_ma >>= 3 - (self.registers[0] >> 11 & 3)
         mean_ma = bench.current_ma + bench.offset_ma
         if abs(mean_ma) + abs(bench.ripple_ma) <= most_ma:
-            return mean_ma + bench.ripple(bench.ripple_ma, start_ms, end_ms)
+            return bench.sensed_ma(mean_ma + bench.ripple(bench.ripple_ma, start_ms, end_ms))
         total_ma = 0
         for ms in range(start_ms, end_ms):
-            total_ma += max(-most_ma, min(mean_ma + bench.ripple(bench.ripple_ma, ms, ms + 1), most_ma))
+            total_ma += max(
+                -most_ma, min(bench.sensed_ma(mean_ma + bench.ripple(bench.ripple_ma, ms, ms + 1)), most_ma)
+            )
         return total_ma // (end_ms - start_ms)
 
     def _publish(self, current_ma: int, pack_mv: int) -> None:
@@ -101,16 +103,26 @@ class InaChip:
             self.registers[1], self.registers[2] = shunt_nv // 10_000, min(pack_mv, most_mv) // 4 << 3 | 2
         elif self._number == 226:
             self.registers[1], self.registers[2] = max(-32768, min(shunt_nv // 2500, 32767)), pack_mv * 4 // 5
+            self.registers[6] |= 8
         else:
             self.registers[4] = max(-1 << 19, min(2 * shunt_nv // 625, (1 << 19) - 1)) << 4
             self.registers[5] = pack_mv * 128 // 25 << 4
+            self.registers[0x0B] |= 2
 
     def read(self, register: int, into: bytearray) -> None:
         for k in range(len(into)):
             into[k] = self.registers[register] >> 8 * (len(into) - 1 - k) & 0xFF
+        # Each has its own way to clear the flag of a new result.
+        if self._number == 219 and register == 3:
+            self.registers[2] &= ~2
+        elif self._number == 226 and register == 6:
+            self.registers[6] &= ~8
+        elif self._number == 228 and register == 0x0B and self.registers[0x0B] & 0x8000:
+            self.registers[0x0B] &= ~2
 
     def write(self, register: int, data: "bytes | bytearray") -> bool:
         self._bench.catch_up()
         self.registers[register] = data[0] << 8 | data[1]
-        self._restart()
+        if register <= 1:
+            self._restart()
         return True
