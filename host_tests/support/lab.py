@@ -24,9 +24,11 @@ from wattleft.drivers.ina226 import INA226
 from wattleft.drivers.ina228 import INA228
 from wattleft.drivers.jbd import JBD
 from wattleft.drivers.jk import JK
+from wattleft.drivers.jk_pb import JKPB
 from wattleft.drivers.machine_can import MachineCan
 from wattleft.drivers.shunt_monitor import ShuntMonitor
 from wattleft.drivers.thermistor import Thermistor
+from wattleft.links.brands import inverter_link
 from wattleft.links.button import ClearButton
 from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.telemetry import Telemetry
@@ -42,7 +44,7 @@ def out(pin):
     return Pin(pin, Pin.OUT, value=0)
 
 def connect():
-    return {monitor}, (Telemetry(), {dialect}(MachineCan(CAN(1, 500_000))), ClearButton(Pin(0, Pin.IN, Pin.PULL_UP)))
+    return {monitor}, (Telemetry(), {link}, ClearButton(Pin(0, Pin.IN, Pin.PULL_UP)))
 """
 # The plain ones have only what the first board files had.
 MONITORS = {
@@ -52,7 +54,12 @@ MONITORS = {
     "bq76952+": "BQ76952(I2C(1), 500, True, cell_thermistors=('TS1', 'HDQ'), fet_thermistor='TS3', trickle=True)",
     "ina228+": "ShuntMonitor(INA228(I2C(1), 500), (ntc('TS1'), ntc('HDQ')), out(25), out(26), ntc('TS3'), out(27), 22)",
 }
-RIDDEN = {"jbd": "JBD(UART(1, 9600), 500)", "jk": "JK(UART(1, 115_200, rxbuf=512), 500)"}
+RIDDEN = {
+    "jbd": "JBD(UART(1, 9600), 500)",
+    "jk": "JK(UART(1, 115_200, rxbuf=512), 500)",
+    "jk_pb": "JKPB(UART(1, 115_200), 500)",
+}
+DIALECTS = ("Pylontech", "Victron", "Sma")  # any other is a brand
 PLAIN, FITTED = ("bq76952", "ina228", "ina226"), ("bq76952+", "ina228+")
 
 Row = namedtuple("Row", "seconds amps lowest_v highest_v charge_closed discharge_closed diode_a fet_c")
@@ -68,22 +75,24 @@ class Lab:
 
     def __init__(
         self, folder, name, demand_a=lambda seconds: 0, ticks_ms=0, settings=None, monitor="bq76952", series=4,
-        dialect="Pylontech", arch="armv7emsp", habits=None, **pack,
+        dialect="Pylontech", arch="armv7emsp", habits=None, profile=None, cells=None, **pack,
     ):  # fmt: skip
-        self.folder, self.profile = folder, fitted(name)
+        self.folder, self.profile = folder, profile or fitted(name)
         self.samples, self.states, self.messages, self.frames = [], [], [], []
         self.bench, self._listener = Bench(ticks_ms=ticks_ms), Listener()
         self.usb = UsbPort(self.bench, self._read)
         settings = ({"precharge_ms": 3000} if monitor in FITTED else {}) | (settings or {})
         folder.mkdir(exist_ok=True)
+        can = "MachineCan(CAN(1, 500_000))"
+        link = f"{dialect}({can})" if dialect in DIALECTS else f"inverter_link({can}, {dialect!r})"
         text = BOARD.format(
-            settings=settings, monitor=MONITORS.get(monitor, monitor), series=series, dialect=dialect, arch=arch
+            settings=settings, monitor=MONITORS.get(monitor, monitor), series=series, link=link, arch=arch
         )
         (folder / "board.py").write_text(text)
         self._cell = (None, None)
         with self._board() as (board, self.settings):
             self.bench.wire(board)
-        self.chip, self.pack = self.bench.chip, VirtualPack(load_profile(name), series, 10, **pack)
+        self.chip, self.pack = self.bench.chip, cells or VirtualPack(load_profile(name), series, 10, **pack)
         self.world = World(self.bench, self.pack, demand_a, series * self.profile.v_max)
         self.path = self.world.path
         vars(self.world.habits).update(habits or {})

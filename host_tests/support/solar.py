@@ -17,7 +17,7 @@ _CHARGER_C_PER_V = 0.4  # its gain in each step, low enough not to ring on the s
 _STEP_S, _TOP_STEP_S = 150, 15
 
 
-def _bank(series, rated_ah, chance):
+def bank(series, rated_ah, chance):
     def row(*values):
         return (values,)
 
@@ -62,7 +62,7 @@ def month(settings, seed, standby_c=None):
     lies under snow, with nobody there, for as long as the bank lasts or ten days.
     """
     chance, series, rated_ah = np.random.default_rng(seed), settings.series, settings.capacity_mah / 1000
-    pack, sun = _bank(series, rated_ah, chance), _weather(chance)
+    pack, sun = bank(series, rated_ah, chance), _weather(chance)
     clouds = chance.uniform(0.7, 1.1, DAYS * 96)  # for each quarter of an hour
     house_c = 0.009 + chance.exponential(0.004, DAYS * 96) + 0.2 * (chance.random(DAYS * 96) < 0.03)
     away = ()

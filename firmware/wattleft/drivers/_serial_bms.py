@@ -8,6 +8,7 @@
 from array import array
 
 from wattleft import _clock
+from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.drivers._serial_feed import Feed
 from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
@@ -29,6 +30,9 @@ _MOST_CELLS = const(32)
 _MOST_DEAD_BAND_MA = const(20_000)
 _ROOM_DC = const(250)
 _IDLE = const(-1)
+_INSIDE_MV = const(50)  # of its voltage limits: where a charge ends, and where the firmware stops a discharge
+_NEAR_MV = const(20)  # and where the firmware stops a charge
+_TELL_EVERY = const(1023)  # readings, for a monitor that is connected later
 
 
 def word(frame: bytearray, at: int) -> int:
@@ -45,6 +49,7 @@ def total(frame: bytearray, start: int, end: int) -> int:
 class SerialBms:
     """`dead_band_ma`: below this the BMS reports no current. `sensors`: those on the cells, from 1; None for all.
 
+    `limits` are its own trip levels: a cell's most and least mV, and the charge and discharge mA; 0 if not known.
     A protocol gives the members in capitals, and `_frame_bytes`, `_is_sound` and `_decode`.
     """
 
@@ -52,13 +57,15 @@ class SerialBms:
     _EXCHANGES: tuple = ()  # of one reading: each request, and how its reply begins
     _WAKE = b""  # a request whose reply is not needed
     _MOST_BYTES = 0
+    _HINT = ""  # what else to check when it is silent
+    _ALSO = -1  # a byte that may stand for the second of a reply
     _CAUSES: tuple = ()  # Status's bits, for each bit of its protections
 
     balances = alarm = False
     overloads = 0
 
     def __init__(self, uart: "Any", dead_band_ma: int = 1000, sensors: "tuple | None" = None) -> None:
-        self.dead_band_ma = dead_band_ma
+        self.dead_band_ma, self.limits = dead_band_ma, array("i", [0] * 4)
         self.cell_mv = array("i")
         self.current_ma = self.temperature_dc = self.coldest_dc = self.hottest_dc = self.faults = 0
         self.fet_dc: int | None = None
@@ -70,7 +77,7 @@ class SerialBms:
         self._exchange, self._filled = _IDLE, 0
         self._asked_at: int | None = None
         self._pause_ms, self._must_wake = _WAKE_MS, True
-        self._has_begun = self._is_in_doubt = False
+        self._has_begun = self._is_in_doubt = self._is_news = False
         self._read_at: int | None = None
         self._trouble = ""
 
@@ -83,7 +90,42 @@ class SerialBms:
         if settings.series > _MOST_CELLS:
             raise ValueError("A %s BMS has at most %d cells in series." % (self.MAKER, _MOST_CELLS))
         settings.latches = False  # a latch would cut the inverter off from a pack that its own BMS has released
-        self.cell_mv, self._settings = array("i", [0] * settings.series), settings
+        self.cell_mv, self._settings, s = array("i", [0] * settings.series), settings, settings
+        self._own = (
+            s.v_max_mv,
+            s.over_mv,
+            s.absorb_mv,
+            s.float_mv,
+            s.under_mv,
+            s.discharge_mv,
+            s.charge_ma,
+            s.discharge_ma,
+        )
+        self._keep_inside()
+
+    def _keep_inside(self) -> None:
+        """The settings as they were given, but never so near that BMS's limits that it would trip first."""
+        s, (over_mv, under_mv, charge_ma, discharge_ma) = self._settings, self.limits
+        s.v_max_mv, s.over_mv, s.absorb_mv, s.float_mv, s.under_mv, s.discharge_mv, s.charge_ma, s.discharge_ma = (
+            self._own
+        )
+        if over_mv:
+            # A late charger overshoots, and the more so where the curve is steep: far above the float voltage.
+            inside_mv = max(_INSIDE_MV, min(over_mv - s.float_mv >> 1, 2 * _INSIDE_MV))
+            s.v_max_mv, s.over_mv = min(s.v_max_mv, over_mv - inside_mv), min(s.over_mv, over_mv - _NEAR_MV)
+            s.absorb_mv, s.float_mv = min(s.absorb_mv, s.v_max_mv), min(s.float_mv, s.v_max_mv)
+        s.under_mv, s.discharge_mv = (
+            max(s.under_mv, under_mv + _INSIDE_MV),
+            max(s.discharge_mv, under_mv + 2 * _INSIDE_MV),
+        )
+        s.charge_ma = min(s.charge_ma, charge_ma // 10 * 9 or s.charge_ma)
+        s.discharge_ma = min(s.discharge_ma, discharge_ma // 10 * 9 or s.discharge_ma)
+
+    def _note_limit(self, which: int, value: int) -> None:
+        """A voltage that no such BMS can be set to counts as not known."""
+        value = value if which > 1 or 1000 <= value <= 5000 else 0
+        self._is_news = self._is_news or value != self.limits[which]
+        self.limits[which] = value
 
     def gauge_feed(self, gauge: "Gauge") -> Feed:
         return Feed(gauge, self, self._settings, _STALE_MS)
@@ -132,7 +174,9 @@ class SerialBms:
         if self._has_begun:
             self._trouble = "sends damaged replies: check the ground wire, and keep the wires short"
         else:
-            self._trouble = "does not reply in time: check the baud rate, and that each TX goes to the other's RX"
+            self._trouble = (
+                "does not reply in time: check the baud rate, and that each TX goes to the other's RX" + self._HINT
+            )
             self._pause_ms, self._must_wake, self._is_in_doubt = _LATEST_MS, True, True
 
     def _listen(self) -> None:
@@ -149,7 +193,7 @@ class SerialBms:
 
     def _hear(self, byte: int) -> None:
         frame, opening, filled = self._frames[self._exchange], self._EXCHANGES[self._exchange][1], self._filled
-        if filled < len(opening) and byte != opening[filled]:
+        if filled < len(opening) and byte != opening[filled] and not (filled == 1 and byte == self._ALSO):
             filled = 0
             if byte != opening[0]:
                 self._filled = 0
@@ -179,6 +223,14 @@ class SerialBms:
             self._trouble = str(error)
             return
         self._read_at, self.serial_number = self._asked_at, self.serial_number + 1 & 0xFFFF
+        if self._is_news or (self.limits[0] and self.serial_number & _TELL_EVERY == 1):
+            self._is_news, s = False, self._settings
+            self._keep_inside()
+            say(
+                "The BMS trips at %d and %d mV, %d mA in and %d out. " % tuple(self.limits)
+                + "Inside those and this board's: %d and %d mV, %d mA in and %d out."
+                % (s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma)
+            )
 
     def _frame_bytes(self, frame: bytearray) -> int:
         raise NotImplementedError
@@ -196,10 +248,10 @@ class SerialBms:
         if sensors < (1 if self._sensors is None else max(self._sensors) if self._sensors else 0):
             raise ValueError("has %d temperature sensors: name those that it has in `sensors`" % sensors)
 
-    def _note_temperatures(self, sensors: int) -> None:
-        """From the first of `_sensor_dc`."""
+    def _note_temperatures(self, sensors: int, first: int = 0) -> None:
+        """From those of `_sensor_dc`."""
         count, total_dc, coldest_dc, hottest_dc = 0, 0, _ROOM_DC, _ROOM_DC
-        for sensor in range(sensors):
+        for sensor in range(first, sensors):
             if self._sensors is None or sensor + 1 in self._sensors:
                 found_dc = self._sensor_dc[sensor]
                 coldest_dc = min(coldest_dc, found_dc) if count else found_dc
@@ -208,9 +260,12 @@ class SerialBms:
         self.temperature_dc = total_dc // count if count else _ROOM_DC
         self.coldest_dc, self.hottest_dc = coldest_dc, hottest_dc
 
-    def _note_switches(self, closed: int, protections: int) -> None:
-        """Bit 0 of `closed` is the charge switch, and bit 1 the discharge switch. The current must be set first."""
-        faults = 0
+    def _note_switches(self, closed: int, protections: int, hot: int = 0) -> None:
+        """Bit 0 of `closed` is the charge switch, and bit 1 the discharge switch. The current must be set first.
+
+        `hot` are the protections against heat that do not say which way they stop.
+        """
+        faults = Status.DISCHARGE_HOT if protections & hot and not closed & 2 else 0
         for bit in range(len(self._CAUSES)):
             faults |= self._CAUSES[bit] if protections >> bit & 1 else 0
         if not (closed & 1 or faults & STOPS_CHARGE) or not (closed & 2 or faults & STOPS_DISCHARGE):

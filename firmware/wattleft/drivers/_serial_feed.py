@@ -13,16 +13,18 @@ _LONGEST_MS = const(1 << 29)
 _RESTART_LOTS = const(10)  # the pack stays in use while the board restarts, or is deployed to
 _MAS_PER_MAH = const(3600)
 _MOST_MAS = const(1 << 29)
+_WHOLE = const(64)
+_LEAST_SHARE = const(6)  # of the discharge limit: the pack must still get to its trip level
 
 
 class Feed:
-    """Stands in for the gauge's `step`. After more than `gap_ms` without a reading, any current may have flowed."""
+    """Stands in for the gauge's `step` and limits. After more than `gap_ms` without a reading, any current may have flowed."""
 
     def __init__(self, gauge: "Gauge", bms: "Any", settings: "Settings", gap_ms: int) -> None:
-        self._gauge, self._bms, self._gap_ms = gauge, bms, gap_ms
+        self._gauge, self._bms, self._gap_ms, self._settings = gauge, bms, gap_ms, settings
         self._most_ma = max(settings.charge_ma, settings.discharge_ma)
         self._lot_mah = settings.capacity_mah // 1000 + 1  # 0.1 %: much less would be lost to rounding
-        self._serial_number = self._waited_ms = 0
+        self._serial_number = self._waited_ms = self.charge_limit_ma = self.discharge_limit_ma = 0
         self._missed_mas = _RESTART_LOTS * self._lot_mah * _MAS_PER_MAH
 
     def step(self, held_mv: "array", held_ma: int, held_dc: int, dt_ms: int) -> None:
@@ -41,3 +43,10 @@ class Feed:
             self._gauge.allow_for(self._missed_mas // _MAS_PER_MAH)
             self._missed_mas %= _MAS_PER_MAH
         self._gauge.step(bms.cell_mv, bms.current_ma, bms.temperature_dc, dt_ms)
+        self.charge_limit_ma, self.discharge_limit_ma = self._gauge.charge_limit_ma, self._gauge.discharge_limit_ma
+        if bms.limits[1]:  # a late inverter must stop before that BMS trips
+            settings = self._settings
+            share = 3 * _WHOLE * (min(bms.cell_mv) - settings.under_mv) // max(settings.float_mv - settings.under_mv, 1)
+            if share < _WHOLE:
+                most_ma = settings.discharge_ma // _WHOLE * max(share, _LEAST_SHARE)
+                self.discharge_limit_ma = min(self.discharge_limit_ma, most_ma)

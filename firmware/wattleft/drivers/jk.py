@@ -6,6 +6,7 @@ The source is JK's "Communication protocol between monitoring platform and BMS",
 more bytes of head, registers with their values, a record number, 68 and a sum. It has up to 339 bytes: hence `rxbuf`.
 """
 
+from wattleft._console import say
 from wattleft._shim import const
 from wattleft.drivers._serial_bms import SerialBms, total, word
 from wattleft.links.status import Status
@@ -25,6 +26,9 @@ _CURRENT = const(0x84)
 _ALARMS = const(0x8B)
 _SWITCHES = const(0x8C)
 _VERSION = const(0xC0)
+_LIMITS = b"\x90\x93\x99\x97"  # in mV and A. The English document misnumbers the last three; captured frames have these
+_HOT = const(0x0110)  # alarms that open either switch
+_UNNAMED = const(0x3080)
 # The bytes of each register's value, from 0x80 on; 0 where there is no such register
 _WIDTHS = bytes((
     2, 2, 2, 2, 2, 1, 1, 2, 0, 4, 2, 2, 2, 0, 2, 2,
@@ -48,9 +52,12 @@ class JK(SerialBms):
     MAKER = "JK"
     _EXCHANGES = ((b"NW\x00\x13\x00\x00\x00\x00\x06\x03\x00\x00\x00\x00\x00\x00\x68\x00\x00\x01\x29", b"NW"),)
     _MOST_BYTES = 384
+    _HINT = ", and that its port has protocol 000"
+    _told = 0
     _CAUSES = (
         0, Status.SWITCH_HOT, Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE, Status.CHARGE_HOT, Status.CHARGE_CURRENT,
         Status.DISCHARGE_CURRENT, 0, Status.CHARGE_HOT, Status.CHARGE_COLD, Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE,
+        Status.CHIP, Status.CHIP,
     )  # fmt: skip
 
     def _frame_bytes(self, frame: bytearray) -> int:
@@ -70,7 +77,7 @@ class JK(SerialBms):
             if frame[at] == register and after <= end:
                 return at + 1
             at = after
-        if is_needed or at != end:
+        if is_needed or (at != end and register == _VERSION):
             raise ValueError("speaks another protocol")
         return _ABSENT
 
@@ -94,4 +101,10 @@ class JK(SerialBms):
             self.current_ma = 10 * (_OLD_ZERO - current)
         self.fet_dc = _in_dc(word(frame, fet_at))
         self._note_temperatures(_SENSORS)
-        self._note_switches(switches, alarms)
+        self._note_switches(switches, alarms, _HOT)
+        for which in range(len(_LIMITS)):
+            at = self._find(_LIMITS[which], False)
+            self._note_limit(which, 0 if at == _ABSENT else word(frame, at) * (1000 if which > 1 else 1))
+        if alarms & _UNNAMED & ~self._told:
+            say("The JK BMS reports: " + ("its measuring chip has tripped" if alarms >> 12 & 3 else "cells far apart"))
+        self._told = alarms

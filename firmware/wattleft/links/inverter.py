@@ -7,10 +7,11 @@ link.report(status)  # on every pass
 from struct import pack_into
 
 from wattleft._shim import TYPE_CHECKING, const
+from wattleft.bms.charging import FLOAT
 from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
 
 if TYPE_CHECKING:
-    from typing import Protocol
+    from typing import Any, Protocol
 
     class Can(Protocol):
         def send(self, can_id: int, data: bytearray) -> bool:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = const(1000)
 _S16_MAX = const(32767)
+_REFILL_BP = const(300)  # an empty pack asks for this much
 
 _HOT = Status.CHARGE_HOT | Status.DISCHARGE_HOT
 _COLD = Status.CHARGE_COLD | Status.DISCHARGE_COLD
@@ -44,22 +46,16 @@ def _stops_both_ways(status: Status) -> bool:
     return bits & STOPS_CHARGE != 0 and bits & STOPS_DISCHARGE != 0
 
 
-def _warnings(status: Status) -> int:
-    """No dialect has a word for a doubt of the gauge's, so it is an internal warning."""
-    return status.warnings | Status.INTERNAL if status.doubts else status.warnings
-
-
 class _Inverter:
     """The frames that all dialects share, and their pacing. `errors` counts failures of the bus."""
 
-    def __init__(self, can: "Can", ids: tuple[int, ...], data: tuple[bytearray, ...]) -> None:
+    def __init__(self, can: "Can", ids: tuple[int, ...], data: list[bytearray]) -> None:
         self.errors = 0
         self._can = can
         self._ids = (0x351, 0x355, 0x356) + ids
         self._data = data
-        self._wait_ms = 0
-        self._next = 0
-        self._unsent = 0
+        self._amend: Any = None  # a brand's own changes to the frames
+        self._wait_ms = self._next = self._unsent = self._asked_bp = 0
         self._started = False
 
     def report(self, status: Status) -> None:
@@ -72,6 +68,8 @@ class _Inverter:
                 late_ms = -self._wait_ms
                 self._wait_ms = _PERIOD_MS - (late_ms if self._started and late_ms < _PERIOD_MS // 2 else 0)
                 self._fill(status)
+                if self._amend:
+                    self._amend(status)
                 self._unsent = len(self._ids)
                 heard = self._can.check()
                 if self._started:
@@ -89,17 +87,17 @@ class _Inverter:
         data = self._data
         charge_da = _limit_da(status.charge_limit_ma, status.charge_on)
         discharge_da = _limit_da(status.discharge_limit_ma, status.discharge_on)
-        # Only the current ever goes to 0: under a voltage limit far below the pack's, inverters discharge to reach it.
         pack_into("<HhhH", data[0], 0, status.charge_mv // 100, charge_da, discharge_da, -(-status.discharge_mv // 100))
-        soc_bp = status.gauge.display_bp
+        # Some inverters stop charging at 100 %, which must wait for the end of the absorption.
+        soc_bp = min(status.gauge.display_bp, 10_000 if status.charge_stage == FLOAT else 9900)
         soc_pct = max(1, min((soc_bp + 50) // 100, 99)) if 0 < soc_bp < 10000 else soc_bp // 100  # inverters act on 0
         pack_into("<HH", data[1], 0, soc_pct, min((status.gauge.soh_capacity_bp + 50) // 100, 100))
         if status.measured:
             pack_cv = _s16((sum(status.cell_mv) + 5) // 10)
             pack_into("<hhh", data[2], 0, pack_cv, _s16((status.current_ma + 50) // 100), status.temperature_dc)
-        self._fill_dialect(status, charge_da > 0, discharge_da > 0)
+        self._fill_dialect(status, soc_bp, charge_da > 0, discharge_da > 0)
 
-    def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
+    def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
         raise NotImplementedError
 
 
@@ -119,16 +117,20 @@ class Pylontech(_Inverter):
     """The dialect that most hybrid inverters accept."""
 
     def __init__(self, can: "Can") -> None:
-        shared = (bytearray(8), bytearray(4), bytearray(6))
-        own = (bytearray(b"\0\0\0\0\1PN"), bytearray(2), bytearray(b"PYLON   "))
+        shared = [bytearray(8), bytearray(4), bytearray(6)]
+        own = [bytearray(b"\0\0\0\0\1PN"), bytearray(2), bytearray(b"PYLON   ")]
         super().__init__(can, (0x359, 0x35C, 0x35E), shared + own)
 
-    def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
+    def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
         alarms = status.trips if _stops_both_ways(status) else 0
-        warnings = _warnings(status) | status.trips & ~alarms
+        # The internal warning says that the battery's communication has failed, or to a Sol-Ark, its whole system.
+        warnings = (status.warnings | status.trips & ~alarms) & ~_BROKEN
         pack_into("<HH", self._data[3], 0, _pylontech_flags(alarms), _pylontech_flags(warnings))
-        charge_now = may_charge and status.trips & Status.UNDER_VOLTAGE != 0
-        self._data[4][0] = may_charge << 7 | may_discharge << 6 | charge_now << 5
+        if status.trips & Status.UNDER_VOLTAGE:
+            self._asked_bp = min(self._asked_bp or soc_bp + _REFILL_BP, 5 * _REFILL_BP)
+        elif soc_bp >= self._asked_bp:
+            self._asked_bp = 0
+        self._data[4][0] = may_charge << 7 | may_discharge << 6 | (0x30 if may_charge and self._asked_bp else 0)
 
 
 # The causes behind each item of frame 0x35A, in its order
@@ -160,14 +162,16 @@ def _victron_flags(bits: int, reported: int) -> int:
 class Victron(_Inverter):
     """The Victron and SMA dialect."""
 
+    _doubt = Status.INTERNAL  # the warning for a doubt of the gauge's: those two only show it
+
     def __init__(self, can: "Can") -> None:
-        shared = (bytearray(8), bytearray(6), bytearray(6))
-        super().__init__(can, (0x35A, 0x35E), shared + (bytearray(8), bytearray(b"WATTLEFT")))
+        shared = [bytearray(8), bytearray(6), bytearray(6)]
+        super().__init__(can, (0x35A, 0x35E), shared + [bytearray(8), bytearray(b"WATTLEFT")])
         self._reported = ~_RARE  # those are "not reported" until they happen, since not every board can see them
         self._all_clear = _victron_flags(0, self._reported)
 
-    def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
-        pack_into("<H", self._data[1], 4, status.gauge.display_bp)
+    def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
+        pack_into("<H", self._data[1], 4, soc_bp)
         trips = status.trips | status.causes
         if not (trips or status.warnings or status.doubts):
             pack_into("<II", self._data[3], 0, self._all_clear, self._all_clear)
@@ -175,17 +179,22 @@ class Victron(_Inverter):
         self._reported |= trips
         self._all_clear = _victron_flags(0, self._reported)
         alarms = trips if _stops_both_ways(status) else 0
-        warnings = _victron_flags(_warnings(status) | trips & ~alarms, self._reported)
-        pack_into("<II", self._data[3], 0, _victron_flags(alarms, self._reported), warnings)
+        warnings = status.warnings | trips & ~alarms | (self._doubt if status.doubts else 0)
+        pack_into(
+            "<II", self._data[3], 0, _victron_flags(alarms, self._reported), _victron_flags(warnings, self._reported)
+        )
+
+
+def _above_pack_mv(status: Status) -> int:
+    """For an inverter that obeys the current limit, and would discharge the pack to reach a lower voltage limit."""
+    return max(status.charge_mv, min(sum(status.cell_mv) + 199, status.most_charge_mv))
 
 
 class Sma(Victron):
     """The same frames, kept to what a Sunny Island accepts."""
 
-    def _fill_dialect(self, status: Status, may_charge: bool, may_discharge: bool) -> None:
-        super()._fill_dialect(status, may_charge, may_discharge)
-        # It obeys the current limit, and would discharge the pack to reach a voltage limit below the pack's own.
-        charge_mv = max(status.charge_mv, min(sum(status.cell_mv) + 199, status.most_charge_mv))
+    def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
+        super()._fill_dialect(status, soc_bp, may_charge, may_discharge)
         # It ignores a voltage outside these ranges, and silently keeps its previous one.
-        pack_into("<H", self._data[0], 0, min(charge_mv // 100, 630))
+        pack_into("<H", self._data[0], 0, min(_above_pack_mv(status) // 100, 630))
         pack_into("<H", self._data[0], 6, max(410, min(-(-status.discharge_mv // 100), 480)))

@@ -42,10 +42,11 @@ class JbdChip(SerialChip):
             self.put((self.current_ma + 5) // 10, 2)
             self.put(0, 12)  # capacities, cycles, date and balancing
             is_locked = not (self.charge_enabled and self.discharge_enabled)
-            self.put(self.is_over | self.is_under << 1 | self.is_cold << 5 | is_locked << 12, 2)
+            overloads = (self.overload > 0) << 8 | (self.overload < 0) << 9
+            self.put(overloads | self.is_over | self.is_under << 1 | self.is_cold << 5 | is_locked << 12, 2)
             self.put(0x1000, 2)  # version 1.0, and its own SOC
             self.put(self.charge_closed | self.discharge_closed << 1)
             self.put(len(self.cell_mv))
             self.put(2)
-            for _ in range(2):
-                self.put(2731 + self.temperature_dc, 2)
+            self.put(2731 + self.fet_dc, 2)
+            self.put(2731 + self.temperature_dc, 2)

@@ -1,4 +1,7 @@
-"""A JK BMS at its GPS socket, after JK's "Communication protocol between monitoring platform and BMS", V2.5."""
+"""A JK BMS at its GPS socket, after JK's "Communication protocol between monitoring platform and BMS", V2.5.
+
+Its settings are numbered as in captured frames (syssi/esphome-jk-bms, docs/pdus): the English text skips three.
+"""
 
 from wattleft_tools.simulation.serial_chip import SerialChip
 
@@ -34,12 +37,17 @@ class JkChip(SerialChip):
         self._put_readings()
         for first, last, size in _SETTINGS:
             for register in range(first, last + 1):
-                self._put_register(register, 0, size)
+                self._put_register(register, self._setting(register), size)
         if self.version:
             self._put_register(0xC0, self.version, 1)
         self.put(0x68, 5)  # after the record's number
         self.reply[2], self.reply[3] = self.size + 2 >> 8, self.size + 2 & 0xFF
         self.put(self.sum_from(0), 4)
+
+    def _setting(self, register: int) -> int:
+        if register == 0x90 or register == 0x93:
+            return self.over_mv if register == 0x90 else self.under_mv
+        return (self.discharge_ma if register == 0x97 else self.charge_ma if register == 0x99 else 0) // 1000
 
     def _put_register(self, register: int, value: int, size: int = 2) -> None:
         self.put(register)
@@ -60,5 +68,6 @@ class JkChip(SerialChip):
         self._put_register(0x87, 0)
         self._put_register(0x89, 0, 4)
         self._put_register(0x8A, series)
-        self._put_register(0x8B, self.is_cold << 9 | self.is_over << 10 | self.is_under << 11)
+        overloads = (self.overload > 0) << 5 | (self.overload < 0) << 6
+        self._put_register(0x8B, overloads | self.is_cold << 9 | self.is_over << 10 | self.is_under << 11)
         self._put_register(0x8C, self.charge_closed | self.discharge_closed << 1 | 8)

@@ -5,6 +5,7 @@ import math
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -26,6 +27,7 @@ from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import last_heard
 from wattleft_tools.simulation.host import boot, on_bench, plugged_in
 from wattleft_tools.simulation.ina_chip import InaChip
+from wattleft_tools.simulation.jbd_chip import JbdChip
 from wattleft_tools.simulation.pack import VirtualPack
 from wattleft_tools.simulation.serial_chip import SerialChip
 from wattleft_tools.simulation.usb import UsbPort
@@ -105,6 +107,17 @@ def _precharge_ohm(board: ModuleType, settings: Settings, usual_ohm: float) -> f
     return named_ohm or max(usual_ohm, settings.series * settings.v_max_mv / settings.discharge_ma)
 
 
+def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, profile: Profile) -> None:
+    """As the board file states them. Else as an owner might: inside the cell's range, and over the wiring's currents."""
+    most_ma = 1000 * math.ceil(max(settings.charge_ma, settings.discharge_ma) / 800)
+    usual = round(1000 * profile.v_max) - 50, round(1000 * profile.v_min) + 100, most_ma, most_ma
+    if isinstance(chip, JbdChip):  # the firmware cannot read these, so they are no narrower than it was told
+        usual = settings.over_mv, settings.under_mv, most_ma, most_ma
+    chip.over_mv, chip.under_mv, chip.charge_ma, chip.discharge_ma = (
+        a or b for a, b in zip(stated, usual, strict=True)
+    )
+
+
 def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | None) -> None:
     check_voltages(profile)
     bench, listener, console = Bench(), Listener(), Console(file=sys.stdout)
@@ -113,8 +126,8 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         check_settings(board_file, board.PACK, settings, profile)
         bench.wire(board)
-        if isinstance(bench.chip, SerialChip):  # as its owner would set it
-            bench.chip.over_mv, bench.chip.under_mv = settings.v_max_mv + 20, settings.v_min_mv
+        if isinstance(bench.chip, SerialChip):
+            _set_limits(bench.chip, board.connect()[0].limits, settings, profile)
         spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * (not isinstance(bench.chip, InaChip))
         soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
         pack = VirtualPack(

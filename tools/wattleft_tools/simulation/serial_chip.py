@@ -1,6 +1,6 @@
 """Another maker's BMS, and the UART that leads to it. Plain MicroPython; a pass allocates nothing.
 
-Its documents give only its frames. How it measures and protects is typical of what owners report.
+Its documents give only its frames. How it measures is typical of what owners report. It trips at its own limits.
 """
 
 from array import array
@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 _CURRENT_MS = 250
 _CELLS_MS = 1000  # so that a frame's voltages are mostly older than its current
 _TRIP_MS = 2000
-_RELEASE_MV = 100
+_RELEASE_MV = 50  # as in a JK whose log is in ArminJo/JK-BMSToPylontechCAN, extras/JK-BMS.log
+_OVERLOAD_MS = 30_000  # the same, both to trip and to try again
 _THAWED_DC = 50
 
 
@@ -21,29 +22,32 @@ class SerialChip:
 
     BAUD = 0
     step_ms = 100
+    address = 1
     trickle_closed = precharge_closed = False
     bleeding = 0
     supply_ua = 10_000
 
     def __init__(self, bench: "Any", dead_band_ma: int) -> None:
         self.dead_band_ma, self.over_mv, self.under_mv = dead_band_ma, 4250, 2400
+        self.charge_ma = self.discharge_ma = 200_000
         self.charge_enabled = self.discharge_enabled = True  # in its app
         self.is_over = self.is_under = self.is_cold = False
+        self.overload = 0  # 1 while it has tripped on the charge current, and -1 on the discharge current
         self.writes = self.current_ma = self.temperature_dc = self.fet_dc = 0
         self.cell_mv = array("i", bench.cell_mv)
         self.reply, self.size = bytearray(400), 0
         self._bench = bench
-        self._current_ms = self._sum_ma_ms = self._over_ms = self._under_ms = 0
+        self._current_ms = self._sum_ma_ms = self._over_ms = self._under_ms = self._overload_ms = 0
         self._cells_ms = _CELLS_MS
 
     @property
     def charge_closed(self) -> bool:
         """It closes a blocking FET while current flows the other way, to spare the body diode."""
-        return (self.charge_enabled and not (self.is_over or self.is_cold)) or self.current_ma < 0
+        return (self.charge_enabled and not (self.is_over or self.is_cold or self.overload > 0)) or self.current_ma < 0
 
     @property
     def discharge_closed(self) -> bool:
-        return (self.discharge_enabled and not self.is_under) or self.current_ma > 0
+        return (self.discharge_enabled and not (self.is_under or self.overload < 0)) or self.current_ma > 0
 
     def tick(self, dt_ms: int) -> None:
         bench = self._bench
@@ -62,7 +66,11 @@ class SerialChip:
         self._over_ms = min(self._over_ms + dt_ms, _TRIP_MS) if highest_mv > self.over_mv else 0
         self._under_ms = min(self._under_ms + dt_ms, _TRIP_MS) if lowest_mv < self.under_mv else 0
         self.is_over = self._over_ms == _TRIP_MS or (self.is_over and highest_mv > self.over_mv - _RELEASE_MV)
-        self.is_under = self._under_ms == _TRIP_MS or (self.is_under and lowest_mv < self.under_mv + 3 * _RELEASE_MV)
+        self.is_under = self._under_ms == _TRIP_MS or (self.is_under and lowest_mv < self.under_mv + _RELEASE_MV)
+        is_overloaded = not -self.discharge_ma <= self.current_ma <= self.charge_ma
+        self._overload_ms = self._overload_ms + dt_ms if is_overloaded or self.overload else 0
+        if self._overload_ms >= _OVERLOAD_MS:
+            self.overload, self._overload_ms = 0 if self.overload else 1 if self.current_ma > 0 else -1, 0
         self.is_cold = self.temperature_dc < (_THAWED_DC if self.is_cold else 0)
 
     def answer(self, request: "bytes | bytearray") -> None:

@@ -1,9 +1,10 @@
 """What a simulated board is connected to: a pack, its switches, and the equipment that charges it and draws on it."""
 
+import math
 from collections.abc import Callable
 
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.equipment import Equipment, Habits
+from wattleft_tools.simulation.equipment import Demand, Equipment, Habits
 from wattleft_tools.simulation.pack import VirtualPack
 from wattleft_tools.simulation.power_path import PowerPath
 
@@ -14,7 +15,8 @@ _ASLEEP_A = 20e-6
 class World:
     """`demand_a(seconds)` is the current that is wanted, and `habits` say what the equipment makes of the BMS's frames.
 
-    `board_a` is what the microcontroller draws from the cells while it is awake, past the shunt.
+    `board_a` is what the microcontroller draws from the cells while it is awake, past the shunt. `exported_wh` is what
+    the equipment has taken from the pack only to reach a voltage limit.
     """
 
     def __init__(
@@ -22,7 +24,7 @@ class World:
     ) -> None:
         self.bench, self.pack, self.demand_a = bench, pack, demand_a
         self.habits, self.path = Habits(lag_s), PowerPath(bench.chip, pack)
-        self.seconds = self.board_a = 0.0
+        self.seconds = self.board_a = self.exported_wh = 0.0
         self.watchers: list[Callable[[], None]] = []  # called after each step
         self._equipment = Equipment(self.habits, charger_v)
         bench.world = self._advance
@@ -41,11 +43,22 @@ class World:
     def _advance(self, dt_ms: int) -> None:
         pack, dt_s = self.pack, dt_ms / 1000
         demand = self._equipment.demand(self.seconds, dt_s, self.demand_a(self.seconds), self.path.terminal_v)
-        pack.step(self.path.step(demand, self.habits, dt_s), dt_s, self._drain_a())
+        excess_a = self._excess_a(demand)
+        amps = self.path.step(Demand(min(demand.amps, 0) - excess_a, 0) if excess_a else demand, self.habits, dt_s)
+        self.exported_wh += min(excess_a, max(-amps, 0)) * self.path.terminal_v * dt_s / 3600
+        pack.step(amps, dt_s, self._drain_a())
         self.seconds += dt_s
         self._sense()
         for watcher in self.watchers:
             watcher()
+
+    def _excess_a(self, demand: Demand) -> float:
+        """What brings the pack down to the demand's ceiling, beside its load."""
+        if demand.ceiling_v == math.inf:
+            return 0
+        load_a, most_a = min(demand.amps, 0), self.habits.follows_a
+        high_v, low_v = (float(self.pack.volts_at(load_a - amps).sum()) for amps in (0, most_a))
+        return most_a * min(max(high_v - demand.ceiling_v, 0) / (high_v - low_v), 1)
 
     def _drain_a(self) -> "float | list[float]":
         """What each cell loses to the board."""
