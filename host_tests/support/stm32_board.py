@@ -1,5 +1,6 @@
 """Turns the unix MicroPython into an STM32 whose flash is a file. Plain MicroPython."""
 
+import hashlib
 import os
 import sys
 
@@ -30,6 +31,7 @@ def start(chip):
         WDT=lambda timeout: _Namespace(feed=lambda: None),
         mem8=_Memory(),
         reset=switch_off,
+        unique_id=lambda: hashlib.sha256(_IMAGE.encode()).digest()[:12],
         CAN=None,
         I2C=None,
         Pin=None,

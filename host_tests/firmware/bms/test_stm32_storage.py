@@ -6,7 +6,9 @@ import subprocess
 import sys
 from itertools import groupby
 from pathlib import Path
+from unittest.mock import patch
 
+import platformdirs
 import pytest
 
 import support.ports
@@ -52,7 +54,8 @@ class Board:
 
     def deploy(self, bundle):
         with unix_port(self.folder, "-X", "heapsize=8M", "-i", "-c", self._start) as (port, process):
-            deploy(bundle, port)
+            with patch.object(platformdirs, "user_data_dir", return_value=self.folder / "data"):
+                deploy(bundle, port)
             process.wait(10)
 
     def copy_by_hand(self, files):

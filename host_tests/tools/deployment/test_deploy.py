@@ -16,7 +16,7 @@ from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.keeper import Keeper
 from wattleft.bms.storage import Storage
 from wattleft.links.status import Status
-from wattleft_tools.deployment import bundle, deploying
+from wattleft_tools.deployment import bundle, deploying, swapping, transfer
 from wattleft_tools.deployment.building import build
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
@@ -51,13 +51,11 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     assert files(flash).keys() - bundle.load(built).files.keys() == {"main.py.old", "wattleft_state_a.bin"}
 
 
-def test_a_deployment_that_is_cut_off_leaves_a_board_that_starts_nothing_and_can_be_deployed(
-    wattleft, built, device, monkeypatch
-):
+def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(wattleft, built, device, monkeypatch):
     port, flash = device
-    (flash / "main.py").write_bytes(bundle.load(built).files["main.py"])
+    (flash / "main.py").write_bytes(b"# an old wattleft.bms.boot")
     (flash / "wattleft_state_a.bin").write_bytes(b"kept")
-    copy, names = deploying._copy, []
+    copy, names = transfer.write_file, []
 
     def failing(board, name, content):
         names.append(name)
@@ -65,16 +63,16 @@ def test_a_deployment_that_is_cut_off_leaves_a_board_that_starts_nothing_and_can
         if len(names) == 9:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(deploying, "_copy", failing)
+    monkeypatch.setattr(swapping, "write_file", failing)
     with pytest.raises(KeyboardInterrupt):
         deploying.deploy(bundle.load(built), port)
-    assert "main.py" not in files(flash)
+    assert files(flash)["main.py"] == b"# an old wattleft.bms.boot" and not (flash / "wattleft").exists()
     wattleft("deploy", built, "--port", port)
     assert files(flash).items() >= (bundle.load(built).files | {"wattleft_state_a.bin": b"kept"}).items()
 
 
 def test_a_file_that_does_not_read_back_stops_the_deployment(built, device, monkeypatch):
-    monkeypatch.setattr(deploying, "digest", lambda content: "other")
+    monkeypatch.setattr(transfer, "digest", lambda content: "other")
     with pytest.raises(UserError, match="does not read back"):
         deploying.deploy(bundle.load(built), device[0])
     assert "main.py" not in files(device[1])

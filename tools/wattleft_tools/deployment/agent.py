@@ -7,20 +7,69 @@ import os
 _FOLDER = 0x4000
 
 
+def head(name: str) -> bytes:
+    """Empty if there is no such file, or a power cut has left it unreadable."""
+    try:
+        with open(name, "rb") as file:
+            return file.read(512)
+    except OSError:
+        return b""
+
+
+def is_ours(name: str) -> bool:
+    return b"wattleft.bms.boot" in head(name)
+
+
+def is_foreign(name: str) -> bool:
+    return bool(sizes(name)) and not is_ours(name)
+
+
+def spare_name(name: str) -> str:
+    name += ".old"
+    return spare_name(name) if sizes(name) else name
+
+
 def retire(name: str) -> str:
     """Remove our own main.py. Anyone else's is renamed, and its new name returned."""
-    with open(name, "rb") as file:
-        ours = b"wattleft.bms.boot" in file.read(512)
     kept = ""
-    if ours:
+    if is_ours(name):
         os.remove(name)
     else:
-        kept = name + ".old"
-        while sizes(kept):
-            kept += ".old"
+        kept = spare_name(name)
         os.rename(name, kept)
     sync()
     return kept
+
+
+def unique_id() -> str:
+    import machine
+
+    return machine.unique_id().hex() if hasattr(machine, "unique_id") else ""
+
+
+def filesystem() -> str:
+    """The class of the one that holds the current folder."""
+    import vfs
+
+    here = os.getcwd() + "/"
+    holders = [(len(path), type(one).__name__) for one, path in vfs.mount() if here.startswith(path.rstrip("/") + "/")]
+    return max(holders)[1] if holders else ""
+
+
+def top_files() -> list[str]:
+    """Those of ours, beside the library."""
+    return [name for name in os.listdir() if name.startswith("wattleft_") and name in sizes(name)]
+
+
+def uses_tls(name: str) -> "bool | None":
+    """None if the network settings are missing or damaged. Read here, so that their passwords stay on the board."""
+    import json
+
+    try:
+        with open(name) as file:
+            return bool(json.load(file)["tls"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def lacking(needs: list[tuple[str, str]]) -> list[str]:

@@ -2,9 +2,11 @@
 
 import re
 import struct
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from wattleft.drivers.stm32_flash import BAD_CLUSTER, BLOCK_BYTES, SECTOR_BLOCKS, FatTable
+from wattleft_tools.deployment.transfer import feed
 from wattleft_tools.runtimes.port import Port
 
 SECTOR_BYTES = SECTOR_BLOCKS * BLOCK_BYTES
@@ -18,27 +20,71 @@ _SECOND_BANK = 0x0810_0000, (2, 3)
 _SECOND_BANK_BLOCKS = 512  # only the STM32F439's volume is there; on a chip with one bank, looking would be a fault
 
 
-class _Flash:
-    """The board's block device, as far as FatTable needs it."""
+class Drive:
+    """The board's block device."""
 
     def __init__(self, board: Port) -> None:
         self._board = board
 
+    def read(self, block: int) -> bytes:
+        return bytes.fromhex(self._board.evaluate(f"read_block({block})"))
+
     def readblocks(self, block: int, into: bytearray) -> None:
-        into[:] = bytes.fromhex(self._board.evaluate(f"read_block({block})"))
+        """For FatTable."""
+        into[:] = self.read(block)
+
+    def write(self, block: int, data: bytes) -> None:
+        self._board.run("data = bytearray()")
+        feed(self._board, "data.extend", data + bytes(-len(data) % BLOCK_BYTES))
+        self._board.run(f"write_blocks([{block}], data)\ndel data")
+
+
+def open_drive(board: Port) -> Drive | None:
+    """None unless the board starts from an STM32's own flash."""
+    if "STM32" not in board.description:
+        return None
+    if not board.evaluate("'flash_blocks' in globals()"):
+        board.run(Path(__file__).with_name("stm32_agent.py").read_text(encoding="utf-8"))
+    return Drive(board) if board.evaluate("flash_blocks()") else None
+
+
+def _slot_blocks(board: Port) -> list[int]:
+    """Where each sector that is set aside begins."""
+    drive = open_drive(board)
+    try:
+        return [sector * SECTOR_BLOCKS for sector in FatTable(drive).set_aside()] if drive else []
+    except ValueError:
+        return []
+
+
+def read_slots(board: Port, size_bytes: Callable[[bytes], int]) -> Iterator[bytes]:
+    """Of each sector that is set aside, as much as `size_bytes` asks for on seeing its first block."""
+    drive = Drive(board)
+    for start in _slot_blocks(board):
+        first = drive.read(start)
+        blocks = min(-(-size_bytes(first) // BLOCK_BYTES), SECTOR_BLOCKS)
+        yield first + b"".join(drive.read(start + at) for at in range(1, blocks))
+
+
+def write_slot(board: Port, record: bytes) -> bool:
+    """False if no sector is set aside."""
+    starts = _slot_blocks(board)
+    if not starts or len(record) > SECTOR_BYTES:
+        return False
+    Drive(board).write(starts[0], record)
+    return True
 
 
 def missing_sectors(board: Port) -> list[int]:
     """The sectors that could be set aside, and are not yet."""
-    if not _KNOWN_CHIPS.search(board.description):
+    if not _KNOWN_CHIPS.search(board.description) or not open_drive(board):
         return []
-    board.run(Path(__file__).with_name("stm32_agent.py").read_text(encoding="utf-8"))
     blocks = board.evaluate("flash_blocks()")
     address, sectors = _SECOND_BANK if blocks == _SECOND_BANK_BLOCKS and "F439" in board.description else _FIRST_BANK
-    if not blocks or not board.evaluate(f"volume_is_at({address})"):
+    if not board.evaluate(f"volume_is_at({address})"):
         return []
     try:
-        done = FatTable(_Flash(board)).set_aside()
+        done = FatTable(Drive(board)).set_aside()
     except ValueError:
         return []
     return [sector for sector in sectors if sector not in done]
@@ -50,14 +96,14 @@ def set_aside(board: Port, sectors: list[int]) -> None:
         paths = iter(sorted(board.evaluate("sizes(os.getcwd())")))
         while not _claim(board, sector):
             if (path := next(paths, None)) is None:
-                _relabel(board, FatTable(_Flash(board)), sector, BAD_CLUSTER, _FREE_CLUSTER)
+                _relabel(board, FatTable(Drive(board)), sector, BAD_CLUSTER, _FREE_CLUSTER)
                 break
             board.run(f"move({path!r})")
 
 
 def _claim(board: Port, sector: int) -> bool:
     """Take the sector's free clusters, so that a file that moves cannot land there. True once it has them all."""
-    table = FatTable(_Flash(board))
+    table = FatTable(Drive(board))
     whole = all(table.entry(cluster) in (_FREE_CLUSTER, BAD_CLUSTER) for cluster in table.clusters(sector))
     if whole:  # a record from before the volume was last formatted must not come back
         board.run(f"write_blocks([{sector * SECTOR_BLOCKS}], bytes({BLOCK_BYTES}))")

@@ -2,6 +2,8 @@
 
 import base64
 import json
+from collections.abc import Iterable
+from pathlib import PurePosixPath
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.mqtt.broker import Broker, secret
@@ -10,6 +12,17 @@ FILE = "wattleft_network.json"
 _WIFI_VARIABLE = "WATTLEFT_WIFI_PASSWORD"
 _MOST_SSID_BYTES, _KEY_BYTES = 32, range(8, 65)
 _MOST_AUTHORITIES = 4  # each takes some KB of a board's RAM
+
+
+def warn_of_tls(deployed: Iterable[str]) -> None:
+    """Where links/mqtt.py will refuse TLS, going by the drivers among the board's files."""
+    modules = {PurePosixPath(path).stem for path in deployed}
+    if "mqtt" in modules and not modules & {"_serial_bms", "bq76952"}:
+        print(
+            "A TLS handshake would stall this board's protection. So it publishes nothing, unless its board file says "
+            "with Mqtt(has_protector=True) that the pack has a protector of its own. Otherwise give `wattleft network` "
+            "an mqtt:// address, or use `wattleft monitor --mqtt`."
+        )
 
 
 def settings_file(broker: Broker, name: str, wifi: str | None) -> bytes:
