@@ -23,7 +23,7 @@ def command(
     """
     from wattleft_tools.deployment.deploying import put_beside
     from wattleft_tools.deployment.ports import choose_port
-    from wattleft_tools.mqtt.board_settings import FILE, settings_file
+    from wattleft_tools.mqtt.board_settings import FILE, settings_file, warn_of_tls
     from wattleft_tools.mqtt.broker import broker_at, checked_name
 
     if forget and (mqtt, wifi, name, ca) == (None,) * 4:
@@ -38,5 +38,7 @@ def command(
     broker = broker_at(mqtt, ca)
     present = put_beside(port, FILE, settings_file(broker, name, wifi))
     print(f"The board on {port} will publish {name} to {broker}. Watch it connect with: wattleft monitor")
+    if broker.tls:
+        warn_of_tls(present)
     if not any("/links/mqtt." in path for path in present):
         print("First deploy a board file that has Mqtt() among its links, as `wattleft init --home-assistant` writes.")
