@@ -12,6 +12,7 @@ from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench
 
 sys.modules["machine"] = machine
+machine.unique_id = lambda: os.getcwd().encode()[-6:]
 bench = Bench()
 bench.install()
 overslept_ms = latest_ms = longest_ms = passes = 0

@@ -14,16 +14,22 @@ if TYPE_CHECKING:
 _FIRST_RETRY_MS = const(1000)
 _LAST_RETRY_MS = const(60_000)
 _LASTING_MS = const(60_000)  # after a connection as long as this, the next try comes soon again
+_AFTER_WATCHDOG_MS = const(3_600_000)
 _ENTITIES_A_PASS = const(2)
 
 
 class Publisher:
     def __init__(self, settings: dict, every_s: int) -> None:
+        import machine
+
+        self._identity = "wattleft_" + machine.unique_id().hex()  # a broker evicts a client for another of its name
         self._settings, self._device = settings, Device(settings["name"], every_s)
         self._network = Network(settings)
         self._client: Any = None
         self._untold: Any = None  # the entities that this connection has yet to announce
         self._wait_ms, self._retry_ms, self._connected_ms = 0, _FIRST_RETRY_MS, 0
+        if settings["tls"] and machine.reset_cause() == machine.WDT_RESET:  # a handshake may have outlasted it
+            self._wait_ms = _AFTER_WATCHDOG_MS
         self._said = ""
 
     def report(self, status: "Status") -> None:
@@ -53,7 +59,7 @@ class Publisher:
         if stream:
             device, settings = self._device, self._settings
             will = device.online_topic, OFFLINE
-            self._client = Client(stream, device.identity, will, settings["user"], settings["password"])
+            self._client = Client(stream, self._identity, will, settings["user"], settings["password"])
             self._untold = device.entities(len(status.cell_mv))
 
     def _publish(self, status: "Status") -> None:
@@ -66,10 +72,10 @@ class Publisher:
                 return
             except StopIteration:
                 self._untold = None
-            client.publish(device.online_topic, ONLINE, retain=True)
             self._say("is published to %s" % self._settings["host"])
         elif not device.is_due:
             return
+        client.publish(device.online_topic, ONLINE, retain=True)  # another publisher of this name may have left
         client.publish(device.state_topic, device.state(status))
 
     def _say(self, news: str) -> None:

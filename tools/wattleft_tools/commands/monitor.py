@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 import typer
@@ -26,6 +27,8 @@ def command(
 
     if mqtt is None and (name is not None or ca):
         raise UserError("--name and --ca are for --mqtt.")
-    name = checked_name(USUAL_NAME if name is None else name)
-    publisher = None if mqtt is None else Publisher(broker_at(mqtt, ca), name)
+    pack = checked_name(USUAL_NAME if name is None else name)
+    publisher = None if mqtt is None else Publisher(broker_at(mqtt, ca), pack)
+    if publisher and name is None:
+        print(f"Publishing as {pack}. If a board does so too, give --name, or their totals mix.", file=sys.stderr)
     watch(choose_port(port), Log(log) if log else None, seconds, publisher)

@@ -1,5 +1,6 @@
 """`monitor --mqtt`: a board's telemetry, published as the board itself would. paho's thread does all the waiting."""
 
+import secrets
 import sys
 from array import array
 from contextlib import suppress
@@ -40,7 +41,8 @@ class Publisher:
         self._clock_ms: int | None = None
         self._connections = 0  # counted by paho's thread
         self._announced: tuple[int, int] | None = None  # on which connection, and with how many cells
-        self._client = client = Client(CallbackAPIVersion.VERSION2, self._device.identity)
+        identity = "wattleft_" + secrets.token_hex(7)  # a broker evicts a client for another of its name
+        self._client = client = Client(CallbackAPIVersion.VERSION2, identity)
         client.will_set(self._device.online_topic, OFFLINE, retain=True)
         if broker.user:
             client.username_pw_set(broker.user, broker.password or None)
@@ -87,9 +89,9 @@ class Publisher:
             self._announced = self._connections, len(sample.cell_mv)
             for topic, entity in device.entities(len(sample.cell_mv)):
                 client.publish(topic, entity, retain=True)
-            client.publish(device.online_topic, ONLINE, retain=True)
         elif not device.is_due:
             return
+        client.publish(device.online_topic, ONLINE, retain=True)  # another publisher of this name may have left
         client.publish(device.state_topic, device.state(status))
 
     def miss(self) -> None:
