@@ -52,13 +52,13 @@ class Partition:  # an ESP32's: a cut leaves half of an erase or of a write
             self.writeblocks(block, b"\\xff" * 4096, 0)
         return {{4: 48, 5: 4096}}.get(request, 0)
 
+left_open = []
+
 def boot():
-    global flash
+    left_open.append(globals().get("file"))  # or the collector would close it, into the drive of a later boot
     if not is_esp32:
-        if flash._dead and "file" in globals():
-            file.close()  # or the collector would, into the drive of a later boot
         return stm32_flash.boot(flash)
-    flash.image, flash = bytearray(flash.image), Partition()  # for that reason, the last mount is left a copy
+    flash.cut_after = None
     vfs.umount("/flash")
     vfs.mount(vfs.VfsLfs2(flash, mtime=False), "/flash")
     os.chdir("/flash")
@@ -129,7 +129,7 @@ class Board(Runtime):
             yield step
 
     def start_main(self):
-        self.run("exec(open('main.py').read(), {'__name__': '__main__'})")
+        self.run("with open('main.py') as main: code = main.read()\nexec(code, {'__name__': '__main__'})")
 
     def save(self, *payloads):
         self.run(f"storage = Storage(None)\nstorage.load()\nfor one in {payloads!r}: storage.write_flash(one)")
