@@ -34,6 +34,9 @@ class Publisher:
 
     def report(self, status: "Status") -> None:
         self._device.follow(status)
+        # A handshake holds the loop, even from a thread: MicroPython keeps its global lock while mbedTLS computes.
+        if status.warnings and self._settings["tls"] and (self._untold or not self._client):
+            return
         try:
             if not self._client:
                 self._connect(status)

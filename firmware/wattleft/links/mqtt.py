@@ -2,12 +2,7 @@
 
 link = Mqtt()  # `wattleft network` gives the board its Wi-Fi, its broker and their passwords
 link.report(status)  # on every pass
-
-A TLS handshake holds the loop, and a thread would not help: MicroPython keeps its global lock while mbedTLS computes
-(extmod/modtls_mbedtls.c). So TLS is used only where something else protects the pack meanwhile.
 """
-
-from sys import modules
 
 from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
@@ -22,33 +17,29 @@ _FORMAT = const(1)
 
 
 class Mqtt:
-    """Publishes every `every_s`, and at once when a switch, a trip or a doubt changes.
+    """Publishes every `every_s`, and at once when a switch, a trip or a doubt changes."""
 
-    `has_protector` says that the pack has protection which does not need this board, and so allows TLS.
-    """
-
-    def __init__(self, every_s: int = 10, has_protector: bool = False) -> None:
+    def __init__(self, every_s: int = 10) -> None:
         if type(every_s) is not int or not 1 <= every_s <= 3600:
             raise ValueError("every_s must be a whole number from 1 to 3600.")
         self._publisher: Any = None
         self._trouble = ""
         try:  # here, before the loop: loading the code and starting the radio do take time
             with open(_FILE) as file:
-                import json
-
-                settings = json.load(file)
-            if settings["format"] != _FORMAT:
-                raise ValueError("%s has a format that this firmware does not know" % _FILE)
-            if settings["tls"] and not (  # a JK, a JBD and a BQ76952 trip by themselves
-                has_protector or "wattleft.drivers._serial_bms" in modules or "wattleft.drivers.bq76952" in modules
-            ):
-                raise ValueError("TLS would stall protection")
-            from wattleft.links._mqtt_publisher import Publisher
-
-            self._publisher = Publisher(settings, every_s)
+                self._start(file, every_s)
         except Exception as error:  # the pack does not depend on it
             is_missing = isinstance(error, OSError) and error.errno == 2
             self._trouble = "is not set up" if is_missing else "cannot start (%r)" % error
+
+    def _start(self, file: "Any", every_s: int) -> None:
+        import json
+
+        from wattleft.links._mqtt_publisher import Publisher
+
+        settings = json.load(file)
+        if settings["format"] != _FORMAT:
+            raise ValueError("%s has a format that this firmware does not know" % _FILE)
+        self._publisher = Publisher(settings, every_s)
 
     def report(self, status: "Status") -> None:
         if self._publisher:

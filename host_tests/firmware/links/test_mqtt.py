@@ -167,7 +167,7 @@ class Machine:
 
 sys.modules["network"], sys.modules["machine"] = Radio(), Machine
 _network.socket = SlowDns()
-status, link, longest_ms = Status(Nothing(), array("i", [3700]), 0, 0), Mqtt(has_protector=True), 0
+status, link, longest_ms = Status(Nothing(), array("i", [3700]), 0, 0), Mqtt(), 0
 status.dt_ms = 1000
 while not any(word in link._publisher._said for word in sys.argv[1:]):
     began = time.ticks_ms()

@@ -1,9 +1,8 @@
-"""Publishers that share a name, against a real Mosquitto; and the boards that may use TLS."""
+"""Publishers that share a name, against a real Mosquitto; and what keeps TLS from delaying a trip."""
 
 import json
 import socket
 import sys
-from importlib import import_module
 from types import SimpleNamespace
 
 import pytest
@@ -14,7 +13,7 @@ from wattleft.links import _mqtt_publisher
 from wattleft.links.mqtt import Mqtt
 from wattleft.links.telemetry import Telemetry
 from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.mqtt.board_settings import FILE, settings_file
+from wattleft_tools.mqtt.board_settings import FILE, settings_file, warn_of_tls
 from wattleft_tools.mqtt.broker import broker_at
 from wattleft_tools.mqtt.publisher import Publisher
 
@@ -81,37 +80,28 @@ def test_publishers_of_one_name_stay_connected_and_one_that_leaves_takes_no_othe
         boards[0].stream.close()
 
 
-@pytest.mark.parametrize(
-    ("driver", "tls", "has_protector", "connects"),
-    [
-        ("shunt_monitor", True, False, False),
-        ("shunt_monitor", True, True, True),
-        ("shunt_monitor", False, False, True),
-        ("jk", True, False, True),
-        ("jbd", True, False, True),
-        ("bq76952", True, False, True),
-    ],
-)
-def test_tls_is_used_only_where_something_else_protects_the_pack(
-    board, monkeypatch, capsys, driver, tls, has_protector, connects
-):
-    monkeypatch.setattr("wattleft.links.mqtt.modules", modules_of(driver))
-    link = board(tls=tls, has_protector=has_protector)
-    link.report(captured_status())
-    assert link.tries == connects and ("TLS would stall protection" in capsys.readouterr().out) != connects
+@pytest.mark.parametrize("tls", [False, True])
+def test_no_handshake_begins_while_a_trip_is_being_timed(board, tls):
+    link, status = board(tls=tls), captured_status()
+    status.warnings = status.DISCHARGE_CURRENT
+    link.report(status)
+    assert link.tries == (not tls)
+    status.warnings = 0
+    link.report(status)
+    assert link.tries == 1 + (not tls)
 
 
-def modules_of(driver):
-    """Those that a board has loaded with this driver. Other tests have loaded all the rest here."""
-    module = import_module(f"wattleft.drivers.{driver}")
-    return {value.__module__ for value in vars(module).values() if isinstance(value, type)}
+@pytest.mark.parametrize(("driver", "warns"), [("shunt_monitor", True), ("_serial_bms", False), ("bq76952", False)])
+def test_tls_is_warned_of_where_nothing_else_protects_the_pack(capsys, driver, warns):
+    warn_of_tls(["wattleft/links/mqtt.mpy", f"wattleft/drivers/{driver}.mpy"])
+    assert ("holds this board's protection" in capsys.readouterr().out) == warns
 
 
 @pytest.mark.parametrize(
     ("tls", "reset", "wait_s"), [(True, WATCHDOG, 3600), (True, POWER_ON, 1), (False, WATCHDOG, 1)]
 )
 def test_a_handshake_that_outlasts_the_watchdog_cannot_restart_the_board_at_every_boot(board, tls, reset, wait_s):
-    link, status, waited_s = board(tls=tls, reset=reset, has_protector=True), captured_status(), 0
+    link, status, waited_s = board(tls=tls, reset=reset), captured_status(), 0
     status.dt_ms = 1000
     while not link.tries and waited_s < 4000:
         link.report(status)

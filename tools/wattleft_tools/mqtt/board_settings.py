@@ -15,13 +15,12 @@ _MOST_AUTHORITIES = 4  # each takes some KB of a board's RAM
 
 
 def warn_of_tls(deployed: Iterable[str]) -> None:
-    """Where links/mqtt.py will refuse TLS, going by the drivers among the board's files."""
+    """Where nothing else would open a switch during a handshake, going by the drivers among the board's files."""
     modules = {PurePosixPath(path).stem for path in deployed}
     if "mqtt" in modules and not modules & {"_serial_bms", "bq76952"}:
         print(
-            "A TLS handshake would stall this board's protection. So it publishes nothing, unless its board file says "
-            "with Mqtt(has_protector=True) that the pack has a protector of its own. Otherwise give `wattleft network` "
-            "an mqtt:// address, or use `wattleft monitor --mqtt`."
+            "Each TLS handshake holds this board's protection for a second or more, and its monitor does not trip by "
+            "itself. Unless the pack has a protector of its own, use an mqtt:// address, or `wattleft monitor --mqtt`."
         )
 
 
