@@ -7,7 +7,7 @@ fall well before the highest cell is full. A rate is a current in 1/1024 C.
 from array import array
 
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.bms.charger import FRAME_MV, Charger
+from wattleft.bms._charger import FRAME_MV, Charger
 from wattleft.bms.settings import ocv_mv
 from wattleft.gauge._fixed import scaled
 

@@ -11,7 +11,7 @@ from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.limits import derated_ma
 from wattleft.bms.protection import Protection
 from wattleft.bms.readings import Means, Readings
-from wattleft.bms.reporting import Reporter
+from wattleft.bms._reporting import Reporter
 from wattleft.bms.shutdown import Shutdown
 from wattleft.bms.states import (
     ABANDONED,

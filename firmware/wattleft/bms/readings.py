@@ -4,7 +4,7 @@ from array import array
 
 from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, Int32s, busy, const, fast
-from wattleft.bms.cross_check import CrossCheck
+from wattleft.bms._cross_check import CrossCheck
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:

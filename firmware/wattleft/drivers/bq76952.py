@@ -67,7 +67,6 @@ _MS_A_SETTING = const(50)  # a subcommand any sooner after they change can make 
 _SWING_MV = const(1500)  # of a cell, from rest to a heavy load
 _WAKE_MV = const(1000)  # on the LD pin, less a margin
 _MOST_IGNORED = const(4)  # orders to open, in a row
-_MOST_UNSCANNED = const(2)  # passes in a row
 _SILENCE_MS = const(60_000)
 
 
@@ -117,10 +116,10 @@ class BQ76952:
         self._shunt_uohm, self._inputs, self._trickle = shunt_uohm, inputs, trickle
         self._cell_thermistors, self._fet_thermistor = cell_thermistors, fet_thermistor
         self._sum_mv = array("i", [0] * 16)
-        self._samples = self._cc2_ma = self._ignored = self._unscanned = self._orders = 0
+        self._samples = self._cc2_ma = self._ignored = 0
         self._unit_ma, self._off = 1, _BOTH_OFF
         self._silent_until: int | None = None
-        self._configured = False
+        self._configured = self._is_stale = False
 
     def prepare(self, settings: "Settings") -> None:
         """Raises ValueError."""
@@ -226,9 +225,9 @@ class BQ76952:
         bus = self._bus
         if state & _MAY_SLEEP:  # asleep, it measures only every few seconds
             bus.send(_FORBID_SLEEP)
-        self._unscanned = 0 if bus.word(_ALARMS) & _SCANNED else min(self._unscanned + 1, _MOST_UNSCANNED)
-        if self._unscanned == _MOST_UNSCANNED:
-            raise OSError("it has stopped measuring")
+        was_stale, self._is_stale = self._is_stale, not bus.word(_ALARMS) & _SCANNED
+        if was_stale and self._is_stale:
+            raise OSError("it does not measure")
         bus.write_word(_ALARMS, _SCANNED)
         self.current_ma = self._unit_ma * _signed(bus.fetch(_MEANS, _CC1 + 2), _CC1)
         thermistors = self._thermistors
@@ -281,16 +280,14 @@ class BQ76952:
         self._talking().send(_BALANCE, inputs, 2)
 
     def shut_down(self) -> bool:
-        """Repeat until it returns True. A voltage at the terminals, or a button on TS2, wakes the chip again."""
-        if self.terminal_mv >= _WAKE_MV:  # only a rise of LD would wake it, so it stays on
-            return True
-        try:
-            self._bus.send(_SHUTDOWN)
-            self._bus.send(_SHUTDOWN)  # the second cancels its delays
-        except OSError:
-            pass
-        self._orders += 1
-        return self.is_shut_down() or self._orders > _MOST_IGNORED
+        """A voltage at the terminals, or a button on TS2, wakes the chip again. The board's next waking checks it."""
+        if self.terminal_mv < _WAKE_MV:  # only a rise of LD would wake it
+            try:
+                self._bus.send(_SHUTDOWN)
+                self._bus.send(_SHUTDOWN)  # the second cancels its delays
+            except OSError:
+                pass
+        return True
 
     def is_shut_down(self) -> bool:
         """If it is not, `stayed_on` tells whether it has been since it was set up."""

@@ -76,7 +76,7 @@ class ShuntMonitor:
         sensor = self._sensor
         self._stale = min(self._stale + 1, _MOST_STALE) if sensor.read() is False else 0
         if self._stale == _MOST_STALE:
-            raise OSError("the sensor has stopped measuring")
+            raise OSError("the sensor does not measure")
         self.recent_ma = sensor.current_ma
         self._sum_ma += sensor.current_ma
         self._sum_mv += sensor.pack_mv

@@ -7,7 +7,6 @@ link.report(status)  # on every pass
 from struct import pack_into
 
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.bms.charging import FLOAT
 from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
 
 if TYPE_CHECKING:
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 
 _PERIOD_MS = const(1000)
 _S16_MAX = const(32767)
+_FLOAT = const(2)  # the charge stage
 _REFILL_BP = const(300)  # an empty pack asks for this much
 
 _HOT = Status.CHARGE_HOT | Status.DISCHARGE_HOT
@@ -89,7 +89,7 @@ class _Inverter:
         discharge_da = _limit_da(status.discharge_limit_ma, status.discharge_on)
         pack_into("<HhhH", data[0], 0, status.charge_mv // 100, charge_da, discharge_da, -(-status.discharge_mv // 100))
         # Some inverters stop charging at 100 %, which must wait for the end of the absorption.
-        soc_bp = min(status.gauge.display_bp, 10_000 if status.charge_stage == FLOAT else 9900)
+        soc_bp = min(status.gauge.display_bp, 10_000 if status.charge_stage == _FLOAT else 9900)
         soc_pct = max(1, min((soc_bp + 50) // 100, 99)) if 0 < soc_bp < 10000 else soc_bp // 100  # inverters act on 0
         pack_into("<HH", data[1], 0, soc_pct, min((status.gauge.soh_capacity_bp + 50) // 100, 100))
         if status.measured:

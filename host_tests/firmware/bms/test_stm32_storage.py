@@ -33,7 +33,7 @@ def saving(number):
     storage = booted()[0]
     return lambda: storage.write_flash(payload(number))
 def saved():
-    found = booted()[1]
+    found = booted()[1] or None
     assert found is None or found == payload(found[0])
     return found and found[0]
 """

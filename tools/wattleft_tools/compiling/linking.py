@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from wattleft_tools.compiling.constants import Constants, defined
+from wattleft_tools.compiling.shortening import Numbers
 from wattleft_tools.compiling.translating import Program, Untranslatable
 from wattleft_tools.compiling.translating.methods import mentions
 from wattleft_tools.compiling.translating.syntax import marks, names, path_of, rewrite, walk
@@ -17,8 +18,11 @@ from wattleft_tools.shipped import LIBRARY
 # The modules whose names begin like this, and the one that they become.
 _MERGED = {
     "wattleft.gauge.": "wattleft.gauge",
+    "wattleft._console": "wattleft._clock",
     "wattleft.bms.": "wattleft.bms.boot",
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
+    "wattleft.drivers._serial_": "wattleft.drivers._serial_bms",
+    "wattleft.links._mqtt_": "wattleft.links._mqtt_publisher",
 }
 _SHIM = "wattleft._shim"
 GAUGE_FILES = ("wattleft/__init__.py", "wattleft/gauge/__init__.py")  # all that the gauge needs, once linked
@@ -83,37 +87,6 @@ def _without_unused(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt
         statements = left
 
 
-def _renamed(statement: ast.stmt, new: dict[str, str]) -> Any:
-    """A copy, since the translator shares nodes between functions."""
-
-    def change(node: Any) -> Any:
-        match node:
-            case ast.Name(name, context) if name in new:
-                return ast.Name(new[name], context)
-            case ast.arg(name, annotation) if name in new:
-                return ast.arg(new[name], annotation)
-        return node
-
-    return rewrite([statement], change)[0]
-
-
-def _shorten_names(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt]:
-    """Number the private functions and their parameters. A board keeps each name in flash and in RAM."""
-    functions = [one for one in statements if isinstance(one, ast.FunctionDef)]
-    short = {one.name: f"_{k}" for k, one in enumerate(functions) if one.name not in kept}
-    by_keyword = {node.arg for node in walk(statements) if isinstance(node, ast.keyword)}
-    shortened = []
-    for statement in statements:
-        if isinstance(statement, ast.FunctionDef) and statement.name in short:
-            given = [one.arg for one in statement.args.args if one.arg not in by_keyword]
-            function = _renamed(statement, short | {name: f"_{k}_" for k, name in enumerate(given)})
-            function.name = short[statement.name]
-            shortened.append(function)
-        else:
-            shortened.append(_renamed(statement, short))
-    return shortened
-
-
 class Linker:
     def __init__(self, library: Path = LIBRARY) -> None:
         self.paths: dict[str, str] = {}  # on a board, by module
@@ -127,6 +100,7 @@ class Linker:
         self._constants = Constants(self._bodies)
         self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
         self._read = {name for body in self._bodies.values() for name in names(body)}
+        self._numbers = Numbers(self._bodies, _home)
         self._imports = {module: self._taken_by(module) for module in self._bodies}
 
     def _taken_by(self, module: str) -> list[tuple[str, str]]:
@@ -203,8 +177,9 @@ class Linker:
             statements = [one for node in self.program(module, word_bits).statements() for one in _finished(node)]
             exports = self._exports(module)
             statements = _without_unused(statements, exports)
+            statements = self._numbers.for_members(statements)
             if module in _MERGED.values():
-                statements = _shorten_names(statements, exports)
+                statements = self._numbers.for_globals(statements, exports)
             return ast.unparse(ast.fix_missing_locations(ast.Module(rewrite(statements, _unbracketed), []))) + "\n"
         # What is left of a merged module is only for a board file that imports it.
         public = [name for one in self._bodies[module] for name in defined(one) if not name.startswith("_")]

@@ -28,5 +28,5 @@ def to_mpy(name: str, source: str, arch: str | None) -> bytes | None:
     with scratch_folder() as scratch:
         path = scratch / "module.py"
         path.write_text(source if arch else without_viper(source), encoding="utf-8")
-        compiler = mpy_cross.run(*options, "-s", name, path, stderr=subprocess.DEVNULL)
+        compiler = mpy_cross.run(*options, "-s", name.removeprefix("wattleft/"), path, stderr=subprocess.DEVNULL)
         return None if compiler.wait() else path.with_suffix(".mpy").read_bytes()

@@ -74,7 +74,7 @@ def build(board_name: str, cell: str, portable: bool) -> Bundle:
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
     chosen = [settings.estimator] if settings.estimator else []
     own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
-    main = MAIN_FILE.read_text(encoding="utf-8")
+    main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
     files = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
     del files["main.mpy"]  # a board starts only the source
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
