@@ -76,4 +76,4 @@ def test_a_payload_of_version_2_keeps_its_latch_beside_the_state_of_version_1(mo
     assert (keeper.latched, keeper.shorts) == (1 << 11, 3)
 
     keeper.note_latch(0, 0)  # before the gauge has had a reading: what it had learned must not be lost
-    assert Storage(SimpleNamespace()).load()[0] == b"WLP\2" + bytes(4) + first
+    assert Storage(SimpleNamespace()).load()[0] == b"WLP\3" + bytes(8) + first

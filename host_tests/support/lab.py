@@ -11,7 +11,7 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation import machine
-from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.bench import Bench, WatchdogReset
 from wattleft_tools.simulation.host import boot, on_bench, plugged_in
 from wattleft_tools.simulation.pack import VirtualPack
 from wattleft_tools.simulation.usb import UsbPort
@@ -145,8 +145,11 @@ class Lab:
         self.at(seconds, lambda: self.bench.pins.update({0: 0}))
         self.at(seconds + 4.5, lambda: self.bench.pins.pop(0, None))
 
-    def run(self, seconds):
-        """Boot, and run for this long; then reset, with no chance to save."""
+    def run(self, seconds, outlives=()):
+        """Boot, and run for this long; then reset, with no chance to save.
+
+        After an error of a kind in `outlives`, the board waits for its watchdog.
+        """
 
         def stop():
             self._frozen = self.bench.retained
@@ -154,14 +157,23 @@ class Lab:
 
         self.at(self.world.seconds + seconds, stop)
         self.bench.restart(machine.HARD_RESET)
-        jammed, self.bench.can.jammed = self.bench.can.jammed, False  # the host's check of the file has no bus
         try:
-            with self._board(), contextlib.chdir(self.folder), plugged_in(self.usb):
-                self.bench.can.jammed = jammed
-                boot()
+            while self._boot(outlives):
+                self.bench.restart(machine.WDT_RESET)
         except PowerCut:
             self.bench.retained = self._frozen
         return self.samples[-1] if self.samples else None
+
+    def _boot(self, outlives):
+        jammed, self.bench.can.jammed = self.bench.can.jammed, False  # the host's check of the file has no bus
+        with self._board(), contextlib.chdir(self.folder), plugged_in(self.usb):
+            self.bench.can.jammed = jammed
+            try:
+                boot()
+            except outlives:
+                with contextlib.suppress(WatchdogReset):
+                    self.bench.sleep_ms(3_600_000)
+                return True
 
     def trace(self, since_s=0, until_s=np.inf):
         """The history, as an array for each column."""

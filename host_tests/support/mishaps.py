@@ -1,5 +1,6 @@
 """Seeded random days in the life of a pack, and what must hold in each. For many: python -m support.mishaps N."""
 
+import functools
 import math
 import sys
 import tempfile
@@ -8,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from support.breaking import Broken, Parts
 from support.lab import FITTED, MONITORS, Lab
 from support.rig import LFP, NCA
 from wattleft.bms import states
 from wattleft.links.status import Status
+from wattleft_tools.simulation.bench import WatchdogReset
 
 TROUBLE_S = 120
 LONGEST_WAIT_S = 700  # of any trip that so short a time can have doubled
@@ -21,6 +24,9 @@ LOAD_A = 1  # a smaller current does a body diode no harm
 # The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
 WITHIN_S = {"over": 1, "under": 2, "current in": 3, "current out": 3, "temperature": 3, "trickle": 1, "diode": 1}
 BLIND_S = 5
+UNSEEN_A = 15  # behind a stuck current sensor, the voltage may not show an error of under half of charge_ma
+SENSOR_FAULTS = ["reversed", "stuck", "stuck", "frozen", "lost thermistor", "stuck thermistor", None, None]
+PART_FAULTS = ["flash", "link", "estimator", "driver", "slow", None, None, None]
 
 
 class Back(BaseException):
@@ -30,6 +36,8 @@ class Back(BaseException):
 class Day:
     def __init__(self, seed, folder):
         self.random = random = np.random.default_rng(seed)
+        own = np.random.default_rng([seed, 1])
+        self.kinds = own.choice(SENSOR_FAULTS), own.choice(PART_FAULTS)
         name, self.monitor = random.choice([NCA, LFP]), random.choice(list(MONITORS))
         self.has_cells = "bq" in self.monitor
         level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, DEAD[name]], p=[0.18] * 5 + [0.07, 0.03])
@@ -44,10 +52,10 @@ class Day:
             "cable_ohm": 0.002,
         }
         habits["ripple_share"] = random.uniform(0, 1) * (habits["ripple_hz"] > 0)
-        self.wanted_a = 0
+        self.wanted_a, estimator = 0, {"estimator": "dual-ekf"} if "estimator" in self.kinds else {}
         self.lab = Lab(
             folder, name, lambda seconds: self.wanted_a, int(random.choice([0, 2**30 - 60_000])),
-            {"period_ms": int(random.choice([100, 250, 250, 400, 1000]))}, self.monitor, 4,
+            {"period_ms": int(random.choice([100, 250, 250, 400, 1000]))} | estimator, self.monitor, 4,
             random.choice(["Pylontech", "Victron"]), str(random.choice(["armv7emsp", "xtensawin"])), habits,
             soc=np.clip(level + self.has_cells * random.uniform(-0.01, 0.01, 4), min(level, 0), 1),
             ambient_c=random.uniform(8, 35),
@@ -65,6 +73,13 @@ class Day:
         for _ in range(random.integers(0, 5)):
             start_s = random.uniform(0, TROUBLE_S - 5)
             self._plan_fault(start_s, min(start_s + random.choice([0.4, 3, 20, 60]), TROUBLE_S))
+        self.random, self.parts, self.stuck, self.cuts_power = own, Parts(self.lab), [], own.random() < 0.5
+        self.must_stay_latched = False
+        self.outlives = (Broken, WatchdogReset) if "slow" in self.kinds else Broken  # with a chip to set up as well
+        self.cell_pins = [pin for pin, on_fets in self.lab.bench.thermistors.items() if not on_fets]
+        for kind in filter(None, self.kinds):
+            start_s = own.uniform(0, TROUBLE_S - 20) * (own.random() < 0.7)
+            self._plan_own_fault(kind, start_s, min(start_s + own.choice([3, 20, 60, TROUBLE_S]), TROUBLE_S - 6))
         self.lab.world.watchers.insert(0, self._note_temperatures)
         self.lab.world.watchers.append(self._watch)
 
@@ -75,13 +90,12 @@ class Day:
             self.lab.at(seconds, on=self, wanted_a=amps)
             seconds += self.random.choice([1.5, 6, 20, 45])
 
+    def _for_a_while(self, start_s, end_s, on, name, bad, good):
+        self.lab.at(start_s, on=on, **{name: bad})
+        self.lab.at(end_s, on=on, **{name: good})
+
     def _plan_fault(self, start_s, end_s):
-        lab, random = self.lab, self.random
-
-        def for_a_while(on, name, bad, good):
-            lab.at(start_s, on=on, **{name: bad})
-            lab.at(end_s, on=on, **{name: good})
-
+        lab, random, for_a_while = self.lab, self.random, functools.partial(self._for_a_while, start_s, end_s)
         kind = random.choice(["heat"] * 4 + ["bus", "writes", "reset", "short", "fet", "wire", "usb", "can"])
         if kind == "heat":
             pin = random.choice(list(lab.bench.thermistors))
@@ -109,10 +123,56 @@ class Day:
         elif kind == "can":
             for_a_while(lab.bench.can, "jammed", True, False)
 
+    def _plan_own_fault(self, kind, start_s, end_s):
+        lab, bench, for_a_while = self.lab, self.lab.bench, functools.partial(self._for_a_while, start_s, end_s)
+        pin = self.random.choice(self.cell_pins)
+        if kind in ("reversed", "stuck", "frozen", "slow", "driver"):
+            self.blind.append((start_s, end_s + 3 * (kind == "slow")))
+        if kind in ("reversed", "stuck"):  # these look like a switch that does not open, or like a load that stays
+            self.latchable |= Status.SWITCH_FAILED | Status.PRECHARGE
+        if kind == "reversed":
+            for_a_while(bench, "shunt_sign", -1, 1)
+        elif kind == "stuck":
+            stuck_ma = self.random.choice([0, 0, None, None, -800, 3000, -20_000, 20_000])
+            lab.at(start_s, lambda: vars(bench).update(stuck_ma=bench.current_ma if stuck_ma is None else stuck_ma))
+            lab.at(end_s, stuck_ma=None)
+            self.latchable |= Status.SHORT_CIRCUIT * (stuck_ma is None)
+        elif kind == "frozen":
+            for_a_while(bench, "is_frozen", True, False)
+        elif kind == "lost thermistor":
+            for_a_while(bench, "stuck_dc", {pin: self.random.choice([-700, 2000])}, {})
+        elif kind == "stuck thermistor" and len(self.cell_pins) > 1:  # one alone has nothing to be told by
+            for_a_while(bench, "stuck_dc", {pin: 250}, {})
+            self._for_a_while(start_s, end_s, bench, "warmer_dc", dict.fromkeys(self.cell_pins, -370), {})
+        elif kind == "flash":  # with a latch to lose, and then a restart
+            for_a_while(self.parts, "flash", self.random.choice(["refuses", "tears", "forgets"]), None)
+            self._for_a_while(start_s, start_s + 15, lab.path, "discharge_fet_shorted", True, False)
+            self._for_a_while(start_s, start_s + 15, self, "wanted_a", -80, 0)
+            self.latchable |= Status.SWITCH_FAILED | Status.DEAD_CELL | Status.SHORT_CIRCUIT | Status.PRECHARGE
+            self.no_fet.append((start_s, start_s + 15))
+            lab.world.habits.waits_for_battery = False  # that may leave a cell too low to offer a voltage
+            self.deep = True
+            self.restart_s = min(end_s + 5, TROUBLE_S) if self.cuts_power else self.restart_s or TROUBLE_S
+        elif kind == "slow":
+            for_a_while(self.parts, "link_ms", 2500, 0)
+        elif kind in PART_FAULTS:
+            for_a_while(self.parts, "raising", (kind,), ())
+
     def _note_temperatures(self):
-        lab = self.lab
-        cells_dc = [lab.bench.thermistor_dc(pin) for pin, on_fets in lab.bench.thermistors.items() if not on_fets]
+        """The true ones, but for a place whose only thermistor is stuck at a likely value."""
+        bench = self.lab.bench
+        pins = [pin for pin in self.cell_pins if bench.stuck_dc.get(pin) != 250]
+        cells_dc = [bench.temperature_dc + bench.warmer_dc.get(pin, 0) for pin in pins]
         self.warmer.append((min(cells_dc), max(cells_dc)))
+        self.stuck.append(np.nan if bench.stuck_ma is None else bench.stuck_ma / 1000)
+
+    def _restart(self):
+        lab = self.lab
+        lab.run(self.restart_s, self.outlives)
+        latched = [seconds for seconds, state in lab.states if state.state == states.LATCHED]
+        if self.cuts_power:
+            lab.bench.retained = b""
+        self.must_stay_latched = bool(latched) and latched[0] < lab.world.seconds - 1
 
     def _watch(self):
         lab = self.lab
@@ -123,6 +183,8 @@ class Day:
             flowing = lab.pack.current_a * self.calm_a > 0
             if told_s > TROUBLE_S + 1 and (state.state == states.LATCHED or (state.state in working and flowing)):
                 raise Back
+            if self.no_fet and lab.pack.cell_v.min() < 0.25:  # a failed FET has left nothing to read
+                raise Back
 
     def _during(self, spans, after_s):
         seconds = self.lab.trace().seconds
@@ -131,9 +193,10 @@ class Day:
     def live(self):
         """What went wrong, in words."""
         try:
-            if self.restart_s:
-                self.lab.run(self.restart_s)
-            self.lab.run(TROUBLE_S + LONGEST_WAIT_S)
+            with self.parts:
+                if self.restart_s:
+                    self._restart()
+                self.lab.run(TROUBLE_S + LONGEST_WAIT_S, self.outlives)
         except Back:
             pass
         else:
@@ -142,6 +205,8 @@ class Day:
         state = self.lab.state
         if state.state == states.LATCHED and not state.causes & self.latchable:
             problems.append(f"it latched with no reason: {state}")
+        if self.must_stay_latched and state.state != states.LATCHED:
+            problems.append("it lost a latch")
         return problems
 
     def _overstays(self):
@@ -162,6 +227,7 @@ class Day:
         stoppable, blind = ~self._during(self.no_fet, 0.5), self._during(self.blind, 0.5)
         for name, harm in (harms | {"diode": trace.diode_a > LOAD_A}).items():
             within_s = WITHIN_S[name]
+            harm = harm if name in ("over", "under") else harm & ~(abs(trace.amps - np.array(self.stuck)) < UNSEEN_A)
             for holds, most_s in ((harm & stoppable & ~blind, within_s), (harm & stoppable, within_s + BLIND_S)):
                 if (longest_s := lab.longest_s(holds)) > most_s + 0.005:
                     yield f"{name} for {longest_s:.2f} s, of {most_s} allowed"
@@ -172,6 +238,7 @@ def live(seed):
         day = Day(seed, Path(folder))
         problems = day.live()
     tripped = np.bitwise_or.reduce([state.causes for _, state in day.lab.states])
+    problems = [f"{problem} ({day.monitor}, {day.kinds})" for problem in problems]
     return seed, problems, day.lab.state.state == states.LATCHED, int(tripped)
 
 

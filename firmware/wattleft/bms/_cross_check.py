@@ -15,21 +15,26 @@ _EVERY_MS = const(240)  # a monitor's mean current may be this much older than i
 _KEPT = const(7)
 _CLEAR_MV = const(32)  # a cell's lasting drop, from which even a coarse sensor must see its quick part
 _LEAST_SHARE = const(32)  # of that drop, which comes at once in any cell, however warm or unlike its profile
+_MOST_TIMES = const(8)  # that drop, which comes at once in a cold and worn cell
 _NOISE_MV = const(5)
 _OWN_MA = const(500)  # the board's radio may draw this, past the shunt
-_PERCENT = const(36_000)
-_SLOPE_PCT = const(2)  # so much charge moves any voltage...
-_PLATEAU_PCT = const(20)  # ...but on a plateau
+_MS_PER_BP = const(360)  # at 1C
+_SLOPE_BP = const(200)  # so much charge moves any voltage...
+_PLATEAU_BP = const(2000)  # ...but on a plateau
 
 
 class CrossCheck:
-    """`disagree` holds until the switches are open and no current is read. `is_frozen`: until the voltage moves."""
+    """`disagree` is not 0 until, with the switches open, no current has been read for as long as readings are kept.
+
+    `is_frozen` holds until the voltage moves.
+    """
 
     def __init__(self, settings: "Settings", gauge: "Gauge") -> None:
-        self.disagree, self.is_frozen = True, False  # a current sensor has yet to show its zero
+        self.disagree, self.is_frozen = 1, False  # a current sensor has yet to show its zero
         self._settings, self._gauge = settings, gauge
         self._ma, self._mv = array("i", [0] * _KEPT), array("i", [0] * _KEPT)  # the newest first
-        self._count = self._waited_ms = self._level_ma = self._level_mv = self._peak_ma = 0
+        self._waited_ms = _EVERY_MS
+        self._swing_ma = self._level_mv = self._peak_ma = self._most_bp = 0
         self._unmoved = 0  # a charge, in ms of 1C
         unseen_ma = max(min(settings.charge_ma, settings.discharge_ma) // 10, settings.leak_ma, _OWN_MA)
         self._ma_per_mv = max(settings.capacity_mah // settings.drop_mv, 1)
@@ -38,22 +43,22 @@ class CrossCheck:
     def step(self, readings: "Readings", is_isolated: bool, dt_ms: int) -> None:
         settings, ma, mv = self._settings, self._ma, self._mv
         self._waited_ms += dt_ms
-        if is_isolated and abs(readings.current_ma) <= settings.leak_ma:
-            self.disagree = False
         if self._waited_ms < _EVERY_MS:
             return
         for age in range(_KEPT - 1, 0, -1):
-            ma[age], mv[age] = ma[age - 1], mv[age - 1]
+            ma[age], mv[age] = ma[age - 1], mv[age - 1] or readings.total_mv
         ma[0], mv[0] = readings.current_ma, readings.total_mv
         # A ripple unsettles the voltages too, and shows as a quick current that is not the mean.
-        swing_ma = abs(readings.flow_ma - self._level_ma) + abs(readings.flow_ma + readings.zero_ma - ma[0])
-        self._count = min(self._count + 1, _KEPT) if swing_ma < settings.flowing_ma else 0
-        if not self._count:
-            self._level_ma, self._level_mv = readings.flow_ma, mv[0]
+        swing_ma = abs(readings.flow_ma + readings.zero_ma - ma[0]) + abs(ma[0] - ma[3])
+        self._swing_ma = max(swing_ma, self._swing_ma * 3 >> 2)
+        if swing_ma > settings.flowing_ma:
+            self._level_mv = mv[0]
         self._follow_charge()
         self._waited_ms = 0
-        if mv[-1] and not (is_isolated or self.disagree) and self._contradict(readings):
-            self.disagree = True
+        if is_isolated:
+            self.disagree -= self.disagree and abs(ma[0]) <= settings.leak_ma
+        elif not self.disagree and self._contradict(readings):
+            self.disagree = _KEPT
             say("The current and the voltage disagree. Check the shunt's sense wires: they may be swapped.")
 
     def _contradict(self, readings: "Readings") -> bool:
@@ -63,17 +68,19 @@ class CrossCheck:
         if abs(step_ma) > max(_CLEAR_MV * self._ma_per_mv, 8 * (abs(ma[0] - ma[1]) + abs(ma[4] - ma[6]))):
             sign = 1 if step_ma > 0 else -1
             answer_mv = max(sign * (mv[0] - mv[5]), sign * (mv[1] - mv[5])) + max(4 * sign * (mv[6] - mv[5]), 0)
-            return _LEAST_SHARE * answer_mv < abs(step_ma) // self._ma_per_mv * settings.series
-        # A step of the voltage under a steady current
-        if self._count > 4 and min(abs(mv[0] - mv[3]), abs(mv[1] - mv[3])) > self._jump_mv + 2 * abs(mv[3] - mv[5]):
+            if _LEAST_SHARE * answer_mv < abs(step_ma) // self._ma_per_mv * settings.series:
+                return True
+        # A step of the voltage that neither the current nor its own drift explains
+        explained_mv = _MOST_TIMES * self._swing_ma // self._ma_per_mv * settings.series + 2 * abs(mv[3] - mv[5])
+        if min(abs(mv[0] - mv[3]), abs(mv[1] - mv[3])) > self._jump_mv + explained_mv:
             return True
         # A cell that goes on past its limit, under a steady current that would bring it back
         rise_mv = (mv[0] - self._level_mv) // settings.series
-        if self._level_ma < 0:
-            return (
-                self._level_ma < -settings.flowing_ma and rise_mv > _NOISE_MV and readings.highest_mv > settings.over_mv
-            )
-        return self._level_ma > settings.flowing_ma and rise_mv < -_NOISE_MV and readings.lowest_mv < settings.under_mv
+        if readings.flow_ma < -settings.flowing_ma:
+            return rise_mv > _NOISE_MV and readings.highest_mv > settings.over_mv
+        return (
+            readings.flow_ma > settings.flowing_ma and rise_mv < -_NOISE_MV and readings.lowest_mv < settings.under_mv
+        )
 
     def _follow_charge(self) -> None:
         """Count what has flowed since the voltage last changed. A charger that holds it still lets its current sink."""
@@ -84,6 +91,8 @@ class CrossCheck:
         if self._mv[0] != self._mv[1] or is_sinking:
             self._unmoved, self.is_frozen = 0, False
         elif abs(now_ma) > settings.leak_ma and not self.is_frozen:
+            if not self._unmoved:  # from here on, a voltage that is stuck would mislead the SOC
+                room_bp = 10_000 - self._gauge.soc_bp if now_ma > 0 else self._gauge.soc_bp
+                self._most_bp = max(_SLOPE_BP, min(room_bp, _PLATEAU_BP) if settings.plateau_mv else 0)
             self._unmoved += scaled(self._waited_ms, abs(now_ma), settings.capacity_mah)
-            most_pct = _PLATEAU_PCT if settings.plateau_mv and 1000 < self._gauge.soc_bp < 9700 else _SLOPE_PCT
-            self.is_frozen = self._unmoved > most_pct * _PERCENT
+            self.is_frozen = self._unmoved > self._most_bp * _MS_PER_BP

@@ -5,13 +5,13 @@ from array import array
 from wattleft import Gauge
 from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft.bms._reporting import Reporter
 from wattleft.bms.balancing import Balancer
 from wattleft.bms.charging import Charging
 from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.limits import derated_ma
 from wattleft.bms.protection import Protection
 from wattleft.bms.readings import Means, Readings
-from wattleft.bms._reporting import Reporter
 from wattleft.bms.shutdown import Shutdown
 from wattleft.bms.states import (
     ABANDONED,

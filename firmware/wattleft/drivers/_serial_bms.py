@@ -91,24 +91,15 @@ class SerialBms:
             raise ValueError("A %s BMS has at most %d cells in series." % (self.MAKER, _MOST_CELLS))
         settings.latches = False  # a latch would cut the inverter off from a pack that its own BMS has released
         self.cell_mv, self._settings, s = array("i", [0] * settings.series), settings, settings
-        self._own = (
-            s.v_max_mv,
-            s.over_mv,
-            s.absorb_mv,
-            s.float_mv,
-            s.under_mv,
-            s.discharge_mv,
-            s.charge_ma,
-            s.discharge_ma,
-        )
+        self._own = s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma
+        self._others = s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv
         self._keep_inside()
 
     def _keep_inside(self) -> None:
         """The settings as they were given, but never so near that BMS's limits that it would trip first."""
         s, (over_mv, under_mv, charge_ma, discharge_ma) = self._settings, self.limits
-        s.v_max_mv, s.over_mv, s.absorb_mv, s.float_mv, s.under_mv, s.discharge_mv, s.charge_ma, s.discharge_ma = (
-            self._own
-        )
+        s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma = self._own
+        s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv = self._others
         if over_mv:
             # A late charger overshoots, and the more so where the curve is steep: far above the float voltage.
             inside_mv = max(_INSIDE_MV, min(over_mv - s.float_mv >> 1, 2 * _INSIDE_MV))
@@ -224,13 +215,16 @@ class SerialBms:
             return
         self._read_at, self.serial_number = self._asked_at, self.serial_number + 1 & 0xFFFF
         if self._is_news or (self.limits[0] and self.serial_number & _TELL_EVERY == 1):
-            self._is_news, s = False, self._settings
+            self._is_news = False
             self._keep_inside()
-            say(
-                "The BMS trips at %d and %d mV, %d mA in and %d out. " % tuple(self.limits)
-                + "Inside those and this board's: %d and %d mV, %d mA in and %d out."
-                % (s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma)
-            )
+            self._tell_limits()
+
+    def _tell_limits(self) -> None:
+        s, text = self._settings, "Limits:"
+        for which, value in enumerate((s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma)):
+            source = "this board's" if value == self._own[which] else "inside the BMS's %d" % self.limits[which]
+            text += " %d %s (%s);" % (value, ["mV full", "mV empty", "mA in", "mA out"][which], source)
+        say(text[:-1])
 
     def _frame_bytes(self, frame: bytearray) -> int:
         raise NotImplementedError

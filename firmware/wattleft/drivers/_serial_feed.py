@@ -18,7 +18,7 @@ _LEAST_SHARE = const(6)  # of the discharge limit: the pack must still get to it
 
 
 class Feed:
-    """Stands in for the gauge's `step` and limits. After more than `gap_ms` without a reading, any current may have flowed."""
+    """Stands in for the gauge's `step` and limits. In over `gap_ms` without a reading, any current may have flowed."""
 
     def __init__(self, gauge: "Gauge", bms: "Any", settings: "Settings", gap_ms: int) -> None:
         self._gauge, self._bms, self._gap_ms, self._settings = gauge, bms, gap_ms, settings

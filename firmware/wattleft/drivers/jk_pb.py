@@ -2,8 +2,8 @@
 
 monitor = JKPB(UART(1, 115_200, tx=25, rx=26), dead_band_ma=700, address=1)
 
-The source is JK's "BMS RS485 Modbus general protocol", V1.1. A reply is the address, 03, a length, data and a CRC. Unlike
-in other Modbus devices, a register's number counts bytes.
+The source is JK's "BMS RS485 Modbus general protocol", V1.1. A reply is the address, 03, a length, data and a CRC.
+Unlike in other Modbus devices, a register's number counts bytes.
 """
 
 from wattleft._shim import TYPE_CHECKING, const
@@ -62,7 +62,8 @@ class JKPB(SerialBms):
     _CAUSES = (
         0, Status.SWITCH_HOT, 0, 0, Status.OVER_VOLTAGE, Status.OVER_VOLTAGE, Status.CHARGE_CURRENT,
         Status.SHORT_CIRCUIT, Status.CHARGE_HOT, Status.CHARGE_COLD, 0, Status.UNDER_VOLTAGE, Status.UNDER_VOLTAGE,
-        Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT, Status.DISCHARGE_HOT, Status.SWITCH_FAILED, Status.SWITCH_FAILED,
+        Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT, Status.DISCHARGE_HOT, Status.SWITCH_FAILED,
+        Status.SWITCH_FAILED,
     )  # fmt: skip
 
     def __init__(self, uart: "Any", dead_band_ma: int = 1000, sensors: "tuple | None" = None, address: int = 1) -> None:

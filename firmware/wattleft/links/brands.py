@@ -21,19 +21,21 @@ _TENTHS = const(8)  # it takes the pack's voltage in 0.1 V
 _CELLS = const(16)  # it has the capacity, the cycles and the cells' extremes in the usual frames
 _NO_DOUBTS = const(32)  # what it does on an internal warning is not known
 
+_SECOND_SET = (0x35A, 0x372, 0x373, 0x374, 0x375, 0x376, 0x377, 0x379)  # of later Pylontech batteries
+
 # fmt: off
 _BRANDS = {
-    # brand      dialect     differences                           more frames
-    "Victron":  (Victron,    0,                                    ()),
-    "Deye":     (Pylontech,  _FOLLOWS,                             ()),
-    "Sunsynk":  (Pylontech,  _FOLLOWS,                             ()),
-    "Sol-Ark":  (Pylontech,  _FOLLOWS | _EIGHT_BYTES | _TENTHS,    (0x379,)),
-    "Growatt":  (Pylontech,  0,                                    ()),
-    "GoodWe":   (Pylontech,  _EIGHT_BYTES,                         (0x35A, 0x372, 0x373, 0x374, 0x375, 0x376, 0x377, 0x379)),
-    "Solis":    (Victron,    _EIGHT_BYTES | _NO_DOUBTS,            (0x35F,)),
-    "Sofar":    (Pylontech,  _NO_ZEROS,                            ()),
-    "Luxpower": (Pylontech,  _EIGHT_BYTES | _CELLS,                ()),
-    "SMA":      (Sma,        0,                                    ()),
+    # brand      dialect    differences                        more frames
+    "Victron":  (Victron,   0,                                 ()),
+    "Deye":     (Pylontech, _FOLLOWS,                          ()),
+    "Sunsynk":  (Pylontech, _FOLLOWS,                          ()),
+    "Sol-Ark":  (Pylontech, _FOLLOWS | _EIGHT_BYTES | _TENTHS, (0x379,)),
+    "Growatt":  (Pylontech, 0,                                 ()),
+    "GoodWe":   (Pylontech, _EIGHT_BYTES,                      _SECOND_SET),
+    "Solis":    (Victron,   _EIGHT_BYTES | _NO_DOUBTS,         (0x35F,)),
+    "Sofar":    (Pylontech, _NO_ZEROS,                         ()),
+    "Luxpower": (Pylontech, _EIGHT_BYTES | _CELLS,             ()),
+    "SMA":      (Sma,       0,                                 ()),
 }
 # fmt: on
 _CHARGE_REQUESTS = const(0x30)
@@ -44,7 +46,7 @@ def inverter_link(can: "Can", brand: str, grid_charge: bool = True) -> "Any":
     """`grid_charge`: an empty pack asks for a charge, which the inverter may take from the grid."""
     for name, (dialect, differences, more) in _BRANDS.items():
         if name.lower() == str(brand).lower():
-            link = dialect(can)
+            link: Any = dialect(can)
             link._ids += more
             link._data = [data + bytes(8 - len(data)) if differences & _EIGHT_BYTES else data for data in link._data]
             link._data += [bytearray(8) for _ in more]

@@ -106,7 +106,7 @@ def test_a_bq76952_is_read_through_its_emulator(bench, crc, series):
 
 def test_an_ina226_reads_the_datasheets_example_and_a_discharge():
     """11.98 V is 0x2570, and 10 A through 2 mOhm is 0x1F40."""
-    sensor = INA226(wire := Wire({0: "4127", 1: "1f40", 2: "2570", 0xFF: "2260"}), 2000)
+    sensor = INA226(wire := Wire({0: "4127", 1: "1f40", 2: "2570", 6: "0008", 0xFF: "2260"}), 2000)
     sensor.read()
     assert (sensor.pack_mv, sensor.current_ma, wire.written) == (11_980, 10_000, ["80 00 47 27"])
     wire.replies |= {1: "8300"}  # -80 mV
@@ -116,7 +116,7 @@ def test_an_ina226_reads_the_datasheets_example_and_a_discharge():
 
 def test_an_ina219_reads_the_datasheets_examples_and_is_told_from_its_siblings():
     """11.98 V is 0x5D98 with its flags clear, 10 A through 2 mOhm is 0x07D0, and -320 mV is 0x8300."""
-    sensor = INA219(wire := Wire({0: "399f", 1: "07d0", 2: "5d9a"}), 2000)
+    sensor = INA219(wire := Wire({0: "399f", 1: "07d0", 2: "5d9a", 3: "0000"}), 2000)
     sensor.read()
     assert (sensor.pack_mv, sensor.current_ma, wire.written) == (11_980, 10_000, ["80 00 3e 7f"])
     wire.replies |= {1: "8300"}
@@ -132,7 +132,7 @@ def test_an_ina228_drops_four_bits_and_extends_the_sign():
     sensor = INA228(wire := Wire({1: "fb68", 4: "c18000", 5: "3c0000", 0x3F: "2281"}), 1000)  # -80 mV, 48 V
     sensor.read()
     assert (sensor.pack_mv, sensor.current_ma) == (48_000, -80_000)
-    assert wire.written == ["80 00 00 00", "80 01 bb 6b"]
+    assert wire.written == ["80 00 00 00", "80 0b 80 00", "80 01 bb 6b"]
     wire.replies |= {1: "fb68", 0x3F: "2381"}
     with pytest.raises(OSError, match="not an INA228"):
         sensor.read()
@@ -146,6 +146,13 @@ def test_an_ina_that_resets_does_not_look_like_an_idle_battery(bench, driver):
         bench.chip.reset()
         sensor.read()
         assert (sensor.pack_mv, sensor.current_ma) == (14_800, -5000)
+
+
+@pytest.mark.parametrize("driver", [INA219, INA226, INA228])
+def test_an_ina_tells_a_new_result_from_the_last(bench, driver):
+    bench.cell_mv = array("i", [3700] * 4)
+    bench.chip, sensor = InaChip(bench, int(driver.__name__[3:]), 2000, ()), driver(machine.I2C(), 2000)
+    assert [sensor.read(), sensor.read(), bench.sleep_ms(200), sensor.read()] == [True, False, None, True]
 
 
 def test_a_thermistor_reads_its_table_and_refuses_an_open_or_a_short():

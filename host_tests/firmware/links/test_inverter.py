@@ -4,6 +4,7 @@ import cantools
 import pytest
 
 from support.links import captured_status, machine_can, mcp2515
+from wattleft.bms.charging import ABSORB, BULK, FLOAT
 from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.status import Status, coarse
 from wattleft_tools.shipped import LIBRARY
@@ -97,7 +98,7 @@ def test_each_cause_raises_its_own_flag(cause, pylontech, victron):
     tripped = {"trips": bit, "charge_on": not both, "discharge_on": not both}
     kind = "Alarm" if both else "Warning"  # only what stops both ways is an alarm
     assert Rig(Pylontech).run(**tripped).raised() == {("Trip" if both else "Warning") + pylontech}
-    assert Rig(Pylontech).run(warnings=bit).raised() == {"Warning" + pylontech}
+    assert Rig(Pylontech).run(warnings=bit).raised() == (set() if both else {"Warning" + pylontech})
     assert (
         Rig(Victron).run(**tripped).raised() == Rig(Sma).run(**tripped).raised() == {kind + "General", kind + victron}
     )
@@ -123,20 +124,21 @@ def test_a_finer_cause_is_an_alarm_by_its_own_name_and_is_cleared_after(cause, i
     assert {str(signals["Alarm" + item]) for item in items} == {"clear"}
 
 
-def test_a_chips_protection_that_leaves_one_way_open_is_a_warning():
-    assert Rig(Pylontech).run(trips=Status.CHIP, charge_on=False).raised() == {"WarningInternal"}
+def test_a_chips_protection_that_leaves_one_way_open_is_no_alarm():
+    assert Rig(Pylontech).run(trips=Status.CHIP, charge_on=False).raised() == set()
+    assert Rig(Victron).run(trips=Status.CHIP, charge_on=False).raised() == {"WarningGeneral", "WarningInternal"}
 
 
 @pytest.mark.parametrize("dialect", DIALECTS)
-def test_a_doubt_is_a_warning_and_never_an_alarm(dialect):
+def test_a_doubt_is_never_an_alarm_nor_a_failure_of_communication(dialect):
     rig = Rig(dialect)
-    assert rig.run(doubts=2).raised() - {"WarningGeneral"} == {"WarningInternal"}
+    assert rig.run(doubts=2).raised() == (set() if dialect is Pylontech else {"WarningGeneral", "WarningInternal"})
     assert rig.run(doubts=0).raised() == set()
 
 
 def test_flags_sit_where_the_protocols_put_them():
     changes = {"trips": Status.UNDER_VOLTAGE | Status.CHARGE_CURRENT, "warnings": Status.DISCHARGE_COLD | Status.SENSOR}
-    assert Rig(Pylontech).run(**changes).bus.frames[0x359][:4] == bytes.fromhex("04 01 10 08")
+    assert Rig(Pylontech).run(**changes).bus.frames[0x359][:4] == bytes.fromhex("04 01 10 00")
     assert Rig(Victron).run(**changes).bus.frames[0x35A] == bytes.fromhex("99 AA 81 00 A9 A9 42 00")
 
 
@@ -147,8 +149,21 @@ def test_an_open_switch_zeroes_the_current_and_never_the_voltage(dialect):
     assert signals["ChargeVoltage"] == pytest.approx(53.2)
 
 
-def test_an_empty_pack_asks_for_charge():
-    assert Rig(Pylontech).run(trips=Status.UNDER_VOLTAGE, discharge_on=False).bus.frames[0x35C] == b"\xa0\0"
+def test_an_empty_pack_asks_for_a_charge_with_both_bits_until_it_has_some():
+    rig = Rig(Pylontech)
+    rig.status.gauge.display_bp = 100
+    assert rig.run(trips=Status.UNDER_VOLTAGE, discharge_on=False).bus.frames[0x35C] == b"\xb0\0"
+    for rig.status.gauge.display_bp, sent in ((390, b"\xf0\0"), (400, b"\xc0\0"), (390, b"\xc0\0")):
+        assert rig.run(trips=0, discharge_on=True).bus.frames[0x35C] == sent
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+@pytest.mark.parametrize(("stage", "percent"), [(BULK, 99), (ABSORB, 99), (FLOAT, 100)])
+def test_a_pack_is_not_full_until_its_absorption_has_ended(dialect, stage, percent):
+    rig = Rig(dialect)
+    rig.status.gauge.display_bp = 10_000
+    signals = rig.run(charge_stage=stage).signals()
+    assert signals["Soc"] == signals.get("SocFine", percent) == percent
 
 
 def test_sma_gets_voltages_it_accepts_and_runs_on_when_only_charging_is_barred():
@@ -167,7 +182,7 @@ def test_sma_gets_no_voltage_limit_below_the_packs_which_it_would_discharge_to()
 def test_rounding_never_makes_a_pack_empty_or_full(display_bp, percent):
     rig = Rig(Pylontech)
     rig.status.gauge.display_bp = display_bp
-    assert rig.run().signals()["Soc"] == percent
+    assert rig.run(charge_stage=FLOAT).signals()["Soc"] == percent
 
 
 def test_large_figures_saturate_and_keep_their_sign():

@@ -17,7 +17,7 @@ from wattleft_tools.deployment.building import checked
 from wattleft_tools.fitting import CHEMISTRIES
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.host import board_names
-from wattleft_tools.starting.hardware import BOARDS, INVERTERS
+from wattleft_tools.starting.hardware import BOARDS, BRANDS, CLASSES, INVERTERS
 
 BANK = ["--chemistry", "lfp", "--capacity-ah", 280, "--series", 16]
 
@@ -54,8 +54,8 @@ def test_the_next_steps_that_it_prints_can_be_pasted(tmp_path):
     assert bundle.load(tmp_path / "out").board == "my pack"
 
 
-@pytest.mark.parametrize(("board", "inverter"), [*itertools.product(BOARDS, INVERTERS)])
-def test_every_board_runs_with_every_inverter(tmp_path, board, inverter):
+@pytest.mark.parametrize(("board", "inverter"), [*itertools.product(BOARDS, [*CLASSES, "deye", "none"])])
+def test_every_board_runs_with_every_kind_of_link(tmp_path, board, inverter):
     series = {"esp32_ina226": 8, "esp32c3_ina219": 4}.get(board, 16)
     words = ["init", "pack", *BANK[:4], "--series", series, "--board", board, "--inverter", inverter]
     if (inverter == "sma" and series == 8) or (inverter != "none" and series == 4):
@@ -66,8 +66,8 @@ def test_every_board_runs_with_every_inverter(tmp_path, board, inverter):
     judged = printed.split(" % ", 1)[1] if BOARDS[board].rides else printed  # another BMS takes a while to answer
     assert "running" in printed and "tripped" not in judged
     assert ("last heard" in printed) == ("transceiver" in source) == (inverter != "none")
-    assert inverter == "none" or (inverter in printed.lower() and f"inverter = {INVERTERS[inverter]}(" in source)
-    assert set(re.findall(r"BQ76952|INA2\d\d|J\w+ BMS", source)) == {BOARDS[board].chip}
+    assert inverter not in CLASSES or (inverter in printed.lower() and f"inverter = {CLASSES[inverter]}(" in source)
+    assert set(re.findall(r"BQ76952|INA2\d\d|J[A-Z ]+ BMS", source)) == {BOARDS[board].chip}
     assert ("| PDSG" in source) == ("bq76952" in board)  # the chip's wiring is in the file itself
 
 
@@ -76,6 +76,48 @@ def test_an_esp32_can_be_given_the_link_to_home_assistant(board):
     told = run("init", "pack", *BANK[:4], "--series", 4, "--board", board, "--home-assistant").out
     assert "wattleft network --wifi" in told
     assert run("simulate", "pack", "--minutes", 0.05).out.count("MQTT is not set up") == 1
+
+
+@pytest.mark.parametrize("brand", [*BRANDS.values(), "SolArk", "LuxPower"])
+def test_a_brand_is_taken_as_it_is_written_on_the_box(tmp_path, brand):
+    assert "names no brand" not in run("init", "pack", *BANK, "--board", "esp32_jk", "--inverter", brand).out
+    assert "charge at up to" in run("simulate", "pack", "--minutes", 0.05).out
+
+
+def test_a_link_with_no_brand_is_written_only_on_request_and_is_warned_of(tmp_path):
+    run("init", "pack", *BANK, "--board", "esp32_jk")
+    assert "inverter" not in (tmp_path / "pack/board.py").read_text().split("def connect")[1]
+    for board in ("esp32_jk", "esp32_jbd"):
+        assert "A Victron system may take it" in run("build", "--board", board, "--cell", "a123_26650", "-o", board).out
+
+
+def test_the_owner_chooses_whether_the_grid_may_charge(tmp_path):
+    run("init", "pack", *BANK, "--inverter", "deye", "--grid-charge", "no")
+    assert '"Deye", grid_charge=False)' in (tmp_path / "pack/board.py").read_text()
+
+
+def test_a_jbds_own_limits_are_asked_for_and_each_limit_is_traced_to_its_source(tmp_path):
+    answers = ["280", *[""] * 7, "3.6", "2.8", "60", "", "", ""]
+    told = on_a_terminal(
+        "\n".join([*answers, ""]), "pack", "--series", "16", "--chemistry", "lfp", "--board", "esp32_jbd"
+    ).stdout
+    for line in ("full at 3.500 V, from the BMS's own 3.600 V", "empty at 2.850 V, from the BMS's own 2.800 V"):
+        assert line in told
+    assert "charge at 54 A, from the BMS's own 60 A" in told and "discharge at 100 A, from the board file" in told
+    assert "may trip first" in told and "may trip first" in run("init", "b", *BANK, "--board", "esp32_jbd").out
+
+
+@pytest.mark.parametrize(
+    ("words", "note", "is_told"),
+    [
+        (["--board", "stm32_bq76952"], "Set precharge_ms", True),
+        (["--board", "esp32_ina228"], "Set precharge_ms", False),
+        (["--board", "esp32_jk", "--series", 24], "only 22 cells", True),
+        (["--board", "esp32_jk", "--series", 22], "only 22 cells", False),
+    ],
+)
+def test_what_a_board_will_not_do_is_noted(words, note, is_told):
+    assert (note in run("init", "pack", *BANK, *words).out) == is_told
 
 
 def test_a_pack_that_outreaches_a_sunny_island_is_pointed_out():
@@ -125,9 +167,14 @@ def test_any_chemistry_at_any_size_gets_limits_within_its_ratings_and_runs(
         ([*BANK, "--series", 0], "--series takes a whole number"),
         ([*BANK, "--series", 96], "--series 96 reaches 350"),
         ([*BANK, "--parallel", 16], "4480 Ah"),
-        ([*BANK, "--series", 20, "--board", "stm32_bq76952"], "Use --board esp32_ina228 or esp32_jbd or esp32_jk."),
+        ([*BANK, "--series", 20, "--board", "stm32_bq76952"], "Use --board esp32_ina228 or esp32_jbd or esp32_jk or"),
         ([*BANK, "--board", "esp32_ina226"], "INA226 takes 36 V"),
-        ([*BANK, "--inverter", "deye"], "pylontech"),
+        ([*BANK, "--inverter", "must"], "deye"),
+        ([*BANK, "--inverter", "victron", "--grid-charge", "no"], "for these inverters: deye"),
+        ([*BANK, "--board", "esp32_jk", "--bms-over-v", 3.6], "read from it"),
+        ([*BANK, "--board", "esp32_jbd", "--bms-over-v", 58.4], "one cell's"),
+        ([*BANK, "--board", "esp32_jbd", "--bms-under-v", 3.6], "--bms-under-v"),
+        ([*BANK, "--board", "esp32_jbd", "--bms-charge-a", 50_000], "1 to 1000 A"),
         ([*BANK, "--capacity-ah", 0.1, "--inverter", "victron"], "steps of 0.1 A"),
         ([*BANK, "--capacity-ah", 2, "--pack-discharge-a", 200], "rated 1 x 2 A"),
         ([*BANK, "--pack-discharge-a", 280], "up to 250 A"),

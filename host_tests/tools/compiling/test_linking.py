@@ -40,6 +40,25 @@ def test_a_name_that_two_merged_modules_define_is_refused(library):
         library(__init__="", _a="def _step():\n    return 1\n", _b="def _step():\n    return 2\n")
 
 
+def test_private_members_are_numbered_and_no_two_of_one_object_share_a_number(library):
+    source = """
+class Base:
+    def __init__(self):
+        self._first, self._by_text = 1, 2
+class Gauge(Base):
+    def total(self, other):
+        self._second = 10
+        return self._first + self._second + other._third + getattr(self, "_by_text")
+class Results:
+    def __init__(self):
+        self._third = 100
+found = Gauge().total(other=Results())
+"""
+    linked, names = library(__init__=source)["wattleft/gauge/__init__.py"], {}
+    exec(linked, names)
+    assert names["found"] == 113 and not any(name in linked for name in ("_first", "_second", "_third"))
+
+
 def test_a_board_file_can_still_import_a_module_that_was_merged(tmp_path):
     plain = find_board("esp32_ina228")
     (tmp_path / "mine.py").write_text(plain.read_text() + "from wattleft.bms.settings import Settings\n")

@@ -48,7 +48,11 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
         path.write_bytes(b"damaged")
     wattleft("deploy", built, "--port", port)
     assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
-    assert files(flash).keys() - bundle.load(built).files.keys() == {"main.py.old", "wattleft_state_a.bin"}
+    assert files(flash).keys() - bundle.load(built).files.keys() == {
+        "main.py.old",
+        "wattleft_state_a.bin",
+        "wattleft_state_b.bin",
+    }
 
 
 def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(wattleft, built, device, monkeypatch):
@@ -88,10 +92,10 @@ def test_a_build_for_another_processor_touches_nothing(wattleft, device):
 @pytest.mark.parametrize("portable", [False, True])
 def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
     run("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
-    header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name in ("esp32_jbd", "esp32_jk")
+    header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name.startswith("esp32_j")
     assert header[2] >> 2 == (0 if portable or rides else {"stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]])
     optional = [path for path in tmp_path.rglob("*.mpy") if re.search("mqtt|network|home|serial|jbd|jk", path.name)]
-    assert len(optional) == (8 if rides else 0)
+    assert len(optional) == (6 if rides else 0)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
-_CELL, _PACK = "One cell, from its datasheet", "Pack"
+_CELL, _PACK, _JBD = "One cell, from its datasheet", "Pack", "A JBD BMS's own limits, from its app"
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -26,20 +26,35 @@ def command(
         _option(
             _PACK,
             "NAME",
-            "esp32_jbd or esp32_jk, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 cells), "
-            "stm32_bq76952, esp32_ina228, esp32_ina226 or esp32c3_ina219.",
+            "esp32_jbd, esp32_jk or esp32_jk_pb, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 "
+            "cells), stm32_bq76952, esp32_ina228, esp32_ina226 or esp32c3_ina219.",
         ),
     ] = None,
-    inverter: Annotated[str | None, _option(_PACK, "NAME", "pylontech, victron, sma, or none (the default).")] = None,
+    inverter: Annotated[
+        str | None,
+        _option(
+            _PACK,
+            "BRAND",
+            "victron, deye, sunsynk, sol-ark, growatt, goodwe, solis, sofar, luxpower or sma; pylontech for another "
+            "that takes such a battery; or none (the default).",
+        ),
+    ] = None,
+    grid_charge: Annotated[
+        str | None, _option(_PACK, "yes|no", "Whether an empty pack asks for a charge, even from the grid; else yes.")
+    ] = None,
     pack_charge_a: Annotated[
         float | None, _option(_PACK, "A", "The charge limit; without it, the cells' rating up to 100 A.")
     ] = None,
     pack_discharge_a: Annotated[float | None, _option(_PACK, "A", "The same, for discharge.")] = None,
     shunt_uohm: Annotated[int | None, _option(_PACK, "R", "The shunt; without it, one that suits is named.")] = None,
+    bms_over_v: Annotated[float | None, _option(_JBD, "V", "Cell over-voltage.")] = None,
+    bms_under_v: Annotated[float | None, _option(_JBD, "V", "Cell under-voltage.")] = None,
+    bms_charge_a: Annotated[float | None, _option(_JBD, "A", "Charge over-current.")] = None,
+    bms_discharge_a: Annotated[float | None, _option(_JBD, "A", "Discharge over-current.")] = None,
     home_assistant: Annotated[
         bool,
         typer.Option(
-            "--home-assistant", help="Publish over Wi-Fi, as esp32_jbd and esp32_jk always can.", rich_help_panel=_PACK
+            "--home-assistant", help="Publish over Wi-Fi, as a board on another BMS always can.", rich_help_panel=_PACK
         ),
     ] = False,
 ) -> None:

@@ -61,9 +61,10 @@ class Checked(NamedTuple):
 def checked(path: Path, profile: Profile) -> Checked:
     """Refuses a board file and a cell that would not boot, or whose limits the cell contradicts."""
     check_voltages(profile)
-    with on_bench(Bench(), path, cell_module(profile)) as (board, settings):
+    cell = cell_module(profile)
+    with on_bench(Bench(), path, cell) as (board, settings):
         check_settings(path, board.PACK, settings, profile)
-        return Checked(getattr(board, "ARCH", None), settings, summarise(board, settings, profile))
+        return Checked(getattr(board, "ARCH", None), settings, summarise(board, cell, profile))
 
 
 def build(board_name: str, cell: str, portable: bool) -> Bundle:

@@ -4,7 +4,11 @@ from types import ModuleType
 from typing import Any
 
 from wattleft.bms.settings import Settings
+from wattleft.drivers.bq76952 import BQ76952
+from wattleft.links.inverter import Pylontech
 from wattleft_tools.profile import Profile
+
+_MOST_RETAINED_CELLS = 22
 
 
 def _amps(current_ma: int) -> str:
@@ -19,17 +23,56 @@ def _range(range_dc: tuple[int, int]) -> str:
     return f"{range_dc[0] / 10:g} to {range_dc[1] / 10:g} C"
 
 
-def _current(limit_ma: int, asked_ma: int, trip_ma: int) -> str:
-    held = f" (the cells' rating; the board file allows {_amps(asked_ma)})" if limit_ma < asked_ma else ""
+def _current(limit_ma: int, own_ma: int, asked_ma: int, trip_ma: int) -> str:
+    held = f" (the cells' rating; the board file allows {_amps(asked_ma)})" if limit_ma == own_ma < asked_ma else ""
     return f"up to {_amps(limit_ma)}{held}, trips over {_amps(trip_ma)}"
 
 
-def _notes(monitor: Any, settings: Settings) -> list[str]:
+def _sources(pack: dict[str, Any], own: Settings, settings: Settings, bms_limits: Any) -> list[str]:
+    """Of the four limits that another BMS may narrow."""
+    lines = []
+    for words, name, shown, bms_limit in zip(
+        ("full", "empty", "charge", "discharge"),
+        ("absorb_mv", "under_mv", "charge_ma", "discharge_ma"),
+        (_volts, _volts, _amps, _amps),
+        bms_limits,
+        strict=True,
+    ):
+        value = getattr(settings, name)
+        source = "the board file" if pack.get(name) == value else "the cell's profile"
+        source = source if value == getattr(own, name) else f"the BMS's own {shown(bms_limit)}"
+        lines.append(f"{words} at {shown(value)}, from {source}")
+    return lines
+
+
+def _riding(monitor: Any, settings: Settings) -> list[str]:
+    notes = [
+        f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter.",
+        f"A current under {_amps(monitor.dead_band_ma)} may go unseen, and the SOC bound allows for that.",
+        f"Energy is counted down to {_volts(settings.v_min_mv)}. If the BMS trips higher, set v_min 0.1 V over that.",
+    ]
+    if monitor.MAKER != "JBD":
+        notes.append("The board reads the BMS's own limits and stays inside them. `wattleft monitor` shows the result.")
+    elif not all(monitor.limits):
+        notes.append(
+            "The BMS's own limits cannot be read, so it may trip first. Give them from its app, as "
+            "JBD(..., over_mv=, under_mv=, charge_ma=, discharge_ma=)."
+        )
+    return notes
+
+
+def _notes(monitor: Any, links: Any, settings: Settings, arch: str | None) -> list[str]:
     range_ma, most_ma = getattr(monitor, "range_ma", None), max(settings.charge_ma, settings.discharge_ma)
-    notes = []
-    if hasattr(monitor, "gauge_feed"):
-        notes.append(f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter.")
-        notes.append(f"A current under {_amps(monitor.dead_band_ma)} may go unseen, and the SOC bound allows for that.")
+    notes = _riding(monitor, settings) if hasattr(monitor, "gauge_feed") else []
+    if any(type(link) is Pylontech and not link._amend for link in links):
+        notes.append(
+            "The Pylontech link names no brand. A Victron system may take it for that battery, and then override "
+            "its limits. Name your inverter, or drop the link: see docs/compatibility.md."
+        )
+    if isinstance(monitor, BQ76952) and not settings.precharge_ms:
+        notes.append("After 2.5 s of precharge the switch closes, even if the load has not come up. Set precharge_ms.")
+    if settings.series > _MOST_RETAINED_CELLS and "arm" not in (arch or ""):
+        notes.append(f"An ESP32 keeps the SOC of only {_MOST_RETAINED_CELLS} cells through a reset.")
     if range_ma and range_ma < 2 * most_ma:
         notes.append(f"The sensor reads up to {_amps(range_ma)}: an inverter's ripple may be clipped, and miscounted.")
     if settings.charge_range_dc[0] < 0:
@@ -39,23 +82,28 @@ def _notes(monitor: Any, settings: Settings) -> list[str]:
     return notes
 
 
-def summarise(board: ModuleType, settings: Settings, profile: Profile) -> tuple[str, ...]:
-    s, cells = settings, settings.series * settings.parallel
-    monitor = board.connect()[0]
-    monitor.prepare(settings)
+def summarise(board: ModuleType, cell: ModuleType, profile: Profile) -> tuple[str, ...]:
+    (monitor, links), own, s = board.connect(), Settings(board, cell), Settings(board, cell)
+    monitor.prepare(s)
+    cells, pack = s.series * s.parallel, board.PACK
+    sources = _sources(pack, own, s, monitor.limits) if hasattr(monitor, "gauge_feed") else []
     short_ma = min(s.short_ma, getattr(monitor, "range_ma", s.short_ma))
     rows = [
         (
             "Pack",
             f"{s.series} x {s.parallel} cells, {s.capacity_mah / 1000:.4g} Ah, {cells * profile.energy_wh:.0f} Wh",
         ),
-        ("Charge", f"{_current(s.charge_ma, board.PACK['charge_ma'], s.charge_trip_ma)}; {_range(s.charge_range_dc)}"),
+        (
+            "Charge",
+            f"{_current(s.charge_ma, own.charge_ma, pack['charge_ma'], s.charge_trip_ma)}; {_range(s.charge_range_dc)}",
+        ),
         ("", f"absorbs at {s.series * s.absorb_mv / 1000:.2f} V, floats at {s.series * s.float_mv / 1000:.2f} V"),
-        ("Discharge", _current(s.discharge_ma, board.PACK["discharge_ma"], s.discharge_trip_ma)),
+        ("Discharge", _current(s.discharge_ma, own.discharge_ma, pack["discharge_ma"], s.discharge_trip_ma)),
         ("", f"{_range(s.discharge_range_dc)}; a short circuit is {_amps(short_ma)} or more"),
         ("Each cell", f"trips over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
         ("", f"trickled at {_amps(s.trickle_ma)} under {_volts(s.v_min_mv)}; refused under {_volts(s.floor_mv)}"),
         ("FETs", f"trip over {s.fet_max_dc / 10:g} C, where they have a thermistor"),
-        *(("Note", note) for note in _notes(monitor, settings)),
+        *(("" if k else "Limits", line) for k, line in enumerate(sources)),
+        *(("Note", note) for note in _notes(monitor, links, s, getattr(board, "ARCH", None))),
     ]
     return tuple(f"  {label:<10} {text}" for label, text in rows)

@@ -108,7 +108,7 @@ def _precharge_ohm(board: ModuleType, settings: Settings, usual_ohm: float) -> f
 
 
 def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, profile: Profile) -> None:
-    """As the board file states them. Else as an owner might: inside the cell's range, and over the wiring's currents."""
+    """As the board file has them. Else as an owner might: inside the cell's range, and over the wiring's currents."""
     most_ma = 1000 * math.ceil(max(settings.charge_ma, settings.discharge_ma) / 800)
     usual = round(1000 * profile.v_max) - 50, round(1000 * profile.v_min) + 100, most_ma, most_ma
     if isinstance(chip, JbdChip):  # the firmware cannot read these, so they are no narrower than it was told

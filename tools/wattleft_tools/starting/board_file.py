@@ -3,7 +3,7 @@
 import re
 
 from wattleft_tools.shipped import BOARDS
-from wattleft_tools.starting.hardware import INVERTERS, Hardware
+from wattleft_tools.starting.hardware import ASKED_FOR_CHARGE, BRANDS, CLASSES, NO_INVERTER, Hardware
 
 _ORIGIN = "`wattleft init` wrote this file, and it is yours to edit. The cell's limits are in cell.json."
 _FULLEST = "esp32_bq76952"  # the other files refer to it, or lack its MCP2515
@@ -49,6 +49,16 @@ def _with_mcp2515(source: str) -> str:
     return source
 
 
+def _with_brand(source: str, hardware: Hardware) -> str:
+    if hardware.inverter in CLASSES:
+        return _replaced(source, r"\b(Pylontech|Victron)\b", CLASSES[hardware.inverter])
+    source = _replaced(source, r"links.inverter import \w+", "links.brands import inverter_link")
+    options = f'"{BRANDS[hardware.inverter]}"' + f", grid_charge={hardware.grid_charge}" * (
+        hardware.inverter in ASKED_FOR_CHARGE
+    )
+    return _replaced(source, r"(?m)inverter = \w+\((.*)\)$", rf"inverter = inverter_link(\1, {options})")
+
+
 def _with_mqtt(source: str) -> str:
     """As bytecode, like the shipped boards that publish."""
     (arch,) = re.findall(r"(?m)^ARCH = .*", _shipped(_PUBLISHING))
@@ -58,7 +68,7 @@ def _with_mqtt(source: str) -> str:
 
 
 def board_file(hardware: Hardware) -> str:
-    board, link = hardware.board, INVERTERS[hardware.inverter]
+    board, link = hardware.board, hardware.inverter != NO_INVERTER
     title, source = _shipped(board.shipped).split("\n", 1)
     title = re.sub(r", and .*", ".", title).replace("INA228", board.chip)  # that clause is about its CAN
     if board.name != board.shipped:  # another sensor, which is wired the same way
@@ -68,7 +78,10 @@ def board_file(hardware: Hardware) -> str:
     elif "links.inverter" in source and not link:
         source = _without_inverter(source)
     if link:
-        source = _replaced(source, r"\b(Pylontech|Victron)\b", link)
+        source = _with_brand(source, hardware)
+    if hardware.bms_limits:
+        given = "".join(f", {name}={value}" for name, value in hardware.bms_limits.items())
+        source = _replaced(source, r"(?m)^(    monitor = JBD\()(.*)\)$", rf"\1\n        \2{given}\n    )")
     if f"as for {_FULLEST}" in source:  # whoever installed a wheel has no such file to look at
         wiring = re.findall(r'(?ms)^\| BQ76952 .*?(?=""")', _shipped(_FULLEST))[0]
         source = _replaced(source, rf"(?m)^.* as for {_FULLEST}.*\n", wiring)

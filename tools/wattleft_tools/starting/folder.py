@@ -59,6 +59,10 @@ def _cell(ask: Questions) -> Profile:
     return fit_cell([], ratings, f"{chemistry} {ratings.capacity_ah:g} Ah").profile
 
 
+def _if_known(word: Any) -> float | None:
+    return None if word == UNKNOWN else number(word)
+
+
 def _ohms(milliohms: Any) -> float | None:
     return None if milliohms == UNKNOWN else number(milliohms) / 1000
 
@@ -72,6 +76,37 @@ def _shunt_uohm(ask: Questions, board: parts.Board, most_a: float) -> int:
     return 0
 
 
+def _grid_charge(ask: Questions, inverter: str) -> bool:
+    if inverter in parts.ASKED_FOR_CHARGE:
+        question = "May an empty pack ask to be charged, even from the grid (yes, no)"
+        return ask.answer("--grid-charge", question, one_of(("yes", "no")), "yes") == "yes"
+    if ask.given["--grid-charge"] is not None:
+        raise UserError(f"--grid-charge is for these inverters: {', '.join(sorted(parts.ASKED_FOR_CHARGE))}.")
+    return True
+
+
+def _bms_limits(ask: Questions, board: parts.Board, profile: Profile) -> dict[str, int]:
+    """A JK's are read from it."""
+    limits = {}
+    for name, option, words in (
+        ("over_mv", "--bms-over-v", "cell over-voltage, in V"),
+        ("under_mv", "--bms-under-v", "cell under-voltage, in V"),
+        ("charge_ma", "--bms-charge-a", "charge over-current, in A"),
+        ("discharge_ma", "--bms-discharge-a", "discharge over-current, in A"),
+    ):
+        if board.name == "esp32_jbd":
+            check: Any = partial(parts.check_bms_amps, option=option)
+            if name.endswith("_mv"):
+                check = partial(parts.check_bms_volts, option=option, profile=profile)
+            if value := ask.answer(option, f"In the BMS's app: its {words}", _if_known, UNKNOWN, check):
+                limits[name] = round(1000 * value)
+        elif ask.given[option] is not None:
+            raise UserError(
+                f"{option} is only for a JBD: a JK's limits are read from it, and other boards have no BMS."
+            )
+    return limits
+
+
 def _hardware(ask: Questions, profile: Profile) -> Hardware:
     series = ask.answer("--series", "Cells in series", whole, None, partial(parts.check_series, profile=profile))
     parallel = ask.answer("--parallel", "Cells in parallel", whole, 1, partial(parts.check_parallel, profile=profile))
@@ -80,6 +115,7 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
     board = BOARDS[ask.answer("--board", f"Board ({', '.join(BOARDS)})", one_of(BOARDS), usual, check)]
     check = partial(parts.check_inverter, board=board, series=series, parallel=parallel, profile=profile)
     inverter = ask.answer("--inverter", f"Inverter ({', '.join(INVERTERS)})", one_of(INVERTERS), NO_INVERTER, check)
+    grid_charge, bms_limits = _grid_charge(ask, inverter), _bms_limits(ask, board, profile)
 
     def limit_a(way: str, rated_a: float) -> float:
         question = f"The pack's {way} limit, which cables, fuse and FETs must bear, in A"
@@ -92,7 +128,19 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
     if publishes and not board.name.startswith("esp32"):
         raise UserError(f"{board.name} has no Wi-Fi. Leave --home-assistant out, and use wattleft monitor --mqtt.")
     precharge_ohm = parts.usual_precharge_ohm(series * profile.v_max, discharge_a)
-    return Hardware(board, inverter, series, parallel, charge_a, discharge_a, shunt_uohm, precharge_ohm, publishes)
+    return Hardware(
+        board,
+        inverter,
+        series,
+        parallel,
+        charge_a,
+        discharge_a,
+        shunt_uohm,
+        precharge_ohm,
+        publishes,
+        grid_charge,
+        bms_limits,
+    )
 
 
 def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]:
@@ -108,6 +156,8 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
     low_v, high_v = hardware.series * np.interp([5, 95], profile.soc_pct, profile.ocv_v)
     if hardware.inverter == "sma" and not (least_v < low_v and high_v < most_v):
         lines.append(f"A Sunny Island works from {least_v} to {most_v} V, so it cannot use all of this pack.")
+    if hardware.inverter != NO_INVERTER:
+        lines.append("Set the inverter's battery mode, and wire its cable, as docs/compatibility.md says.")
     if hardware.board.rides:
         return [
             *lines,

@@ -3,14 +3,21 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from wattleft.drivers.ina219 import INA219
 from wattleft.drivers.ina226 import INA226
 from wattleft.drivers.ina228 import INA228
+from wattleft.links.brands import _BRANDS
+from wattleft.links.inverter import Pylontech
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 
 NO_INVERTER = "none"
-INVERTERS = {"pylontech": "Pylontech", "victron": "Victron", "sma": "Sma", NO_INVERTER: None}  # and their classes
+CLASSES = {"victron": "Victron", "sma": "Sma", "pylontech": "Pylontech"}  # these need no more than their dialect
+BRANDS = {brand.lower(): brand for brand in _BRANDS}
+INVERTERS = (*BRANDS, "pylontech", NO_INVERTER)
+ASKED_FOR_CHARGE = {brand.lower() for brand, row in _BRANDS.items() if row[0] is Pylontech}
 USUAL_WIRING_A = 100  # cells may be rated for far more than cables and FETs are
 
 _SHUNTS_UOHM = (100_000, 50_000, 20_000, 10_000, 5000, 2000, 1000, 500, 250, 100, 50, 25, 10)
@@ -54,6 +61,7 @@ BOARDS = {
         _whole_pack("esp32c3_ina219", "esp32c3_ina219", INA219),
         Board("esp32_jbd", "esp32_jbd", "JBD BMS", range(2, 33), math.inf, math.inf, 0),
         Board("esp32_jk", "esp32_jk", "JK BMS", range(3, 33), math.inf, math.inf, 0),
+        Board("esp32_jk_pb", "esp32_jk_pb", "JK PB BMS", range(4, 33), math.inf, math.inf, 0),
     )
 }
 
@@ -69,6 +77,8 @@ class Hardware:
     shunt_uohm: int
     precharge_ohm: int
     publishes: bool  # to Home Assistant
+    grid_charge: bool
+    bms_limits: dict[str, int]  # a JBD's, as its driver's arguments
 
 
 def usual_board(series: int) -> str:
@@ -132,6 +142,19 @@ def check_inverter(inverter: str, board: Board, series: int, parallel: int, prof
             f"A Sunny Island works from {least_v} to {most_v} V, and {series} of these cells make {nominal_v:.3g} V. "
             "Check --series and --inverter."
         )
+
+
+def check_bms_volts(volts: float | None, option: str, profile: Profile) -> None:
+    """It must leave the cell most of its range."""
+    middle_v = float(np.interp(50, profile.soc_pct, profile.ocv_v))
+    least_v, most_v = (middle_v + 0.1, 5) if "over" in option else (1, middle_v - 0.15)
+    if volts is not None and not least_v <= volts <= most_v:
+        raise UserError(f"{option} is one cell's, and must be from {least_v:.3g} to {most_v:.3g} V, not {volts:g}.")
+
+
+def check_bms_amps(amps: float | None, option: str) -> None:
+    if amps is not None and not 1 <= amps <= 1000:
+        raise UserError(f"{option} must be from 1 to 1000 A, not {amps:g}.")
 
 
 def check_current(amps: float, way: str, rated_a: float, parallel: int, board: Board) -> None:

@@ -1,5 +1,6 @@
 """What `init` must know: from an option, or asked on a terminal, or else the usual value."""
 
+import re
 import sys
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
@@ -13,9 +14,10 @@ UNKNOWN = "unknown"
 
 def one_of(names: Collection[str]) -> Callable[[Any], str]:
     def parse(word: Any) -> str:
-        if word.lower() not in names:
-            raise ValueError(f"takes one of: {', '.join(names)}")
-        return str(word.lower())
+        for name in names:  # Sol-Ark is also written SolArk and Sol Ark
+            if re.sub("[- ]", "", word.lower()) == name.replace("-", ""):
+                return name
+        raise ValueError(f"takes one of: {', '.join(names)}")
 
     return parse
 
