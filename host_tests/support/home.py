@@ -51,7 +51,10 @@ class Home:
             from_ratings(), self.cells,
         )  # fmt: skip
         lab.chip.over_mv, lab.chip.under_mv, lab.chip.charge_ma, lab.chip.discharge_ma = JKS[jk]
-        lab.chip.step_ms = 500
+        lab.chip.step_ms, lab.chip.cold_dc = (
+            500,
+            -200,
+        )  # as in JK's example, so that only the limits stop a frost's charge
         lab.world.board_a = 0.06
         lab.world.watchers.append(self._watch)
 
@@ -118,6 +121,7 @@ def frost(home):
     since_s = lab.world.seconds
     for home.wanted_a in (sun_a, -60, sun_a):
         yield 100
+    # When the sun follows the load, a charger that heeds only the voltage needs some seconds to hear of it.
     assert home.charge_ah(since_s) < 0.1, f"it took {home.charge_ah(since_s):.2f} Ah in the frost"
     lab.pack.ambient_c = lab.pack.temperature_c = 8
     yield lambda: home.amps() > 5, 300

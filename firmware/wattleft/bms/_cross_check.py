@@ -59,7 +59,7 @@ class CrossCheck:
             self.disagree -= self.disagree and abs(ma[0]) <= settings.leak_ma
         elif not self.disagree and self._contradict(readings):
             self.disagree = _KEPT
-            say("The current and the voltage disagree. Check the shunt's sense wires: they may be swapped.")
+            say("Current and voltage disagree. Are the shunt's wires swapped?")
 
     def _contradict(self, readings: "Readings") -> bool:
         settings, ma, mv = self._settings, self._ma, self._mv

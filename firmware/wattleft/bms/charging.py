@@ -84,7 +84,7 @@ class Charging:
             self._steer_voltage(highest_mv, total_mv, rate, allowed, rested_mv, drop_mv)
             self._follow_stage(status, highest_mv, total_mv, rate, dt_ms)
         lasting_mv = scaled(drop_mv * settings.series, abs(current_ma), capacity_mah)
-        self.charger.ask(self._pack_mv if most_ma else 0, total_mv, lasting_mv, current_ma, is_overfull)
+        self.charger.ask(self._pack_mv if most_ma else 0, lasting_mv, current_ma, is_overfull)
 
     def _is_tapering(self, rate: int, allowed: int) -> bool:
         """On a plateau the voltages do not show yet where a charge will end. On a slope they do, much sooner."""

@@ -154,6 +154,8 @@ class Bms:
                     _go_on_without_estimator(error)
             self._unread_ms, status.doubts = 0, gauge.doubts
             self._set_limits()
+        elif not status.charge_on:  # to about the pack's last voltage
+            status.charge_mv = self._charging.charger.ask(0, 0, 0, True)
 
     def _set_limits(self) -> None:
         status, readings = self.status, self.readings

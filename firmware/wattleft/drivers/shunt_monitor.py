@@ -51,7 +51,7 @@ class ShuntMonitor:
         self._sum_ma = self._sum_mv = self._samples = self._precharge_at = self._precharge_ms = 0
         self._short_ma = self._full_ma = 1 << 29
         self._flowing_ma = self._stale = 0
-        self._shorted = False
+        self._shorted = self._was_lost = False
 
     def prepare(self, settings: "Settings") -> None:
         """Raises ValueError if the sensor could not see a trip level."""

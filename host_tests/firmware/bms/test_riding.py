@@ -41,6 +41,20 @@ def test_a_switch_that_the_bms_opens_stops_the_inverter_that_way_only(tmp_path, 
     assert lab.states_seen()[-3:] == [states.RUNNING, states.ONE_WAY, states.RUNNING]
 
 
+@pytest.mark.parametrize("cause", ["silence", "its own switch", "frost"])
+def test_a_charge_that_must_stop_lowers_the_voltage_limit_to_about_the_packs(tmp_path, monitor, cause):
+    lab = riding(tmp_path, monitor, LFP, amps=3)
+    on, change = {
+        "silence": (lab.bench, {"unplugged": True}),
+        "its own switch": (lab.chip, {"charge_enabled": False}),
+        "frost": (lab.pack, {"ambient_c": -3, "temperature_c": -3}),
+    }[cause]
+    lab.at(10, on=on, **change)
+    lab.run(35)
+    sent = lab.sent(8)
+    assert sent.volts[0] > 14 and sent.charge_a[-1] == 0 and 0 < sent.volts[-1] - lab.pack.cell_v.sum() < 0.2
+
+
 def test_loads_that_ignore_the_limits_latch_nothing(tmp_path, monitor):
     lab = riding(tmp_path, monitor, soc=0.9, settings={"discharge_ma": 10_000}, habits={"obeys_current": False})
     lab.world.demand_a = lambda seconds: -40 if seconds < 120 and seconds % 30 < 3 else -1
@@ -51,7 +65,7 @@ def test_loads_that_ignore_the_limits_latch_nothing(tmp_path, monitor):
 
 def test_a_charge_ends_below_the_bms_s_own_cut_off(tmp_path, monitor):
     lab = riding(tmp_path, monitor, LFP, amps=20, soc=np.array([0.95, 0.96, 0.97, 0.95]), habits={"lag_s": 10})
-    lab.chip.over_mv = lab.settings.v_max_mv + 20
+    lab.chip.over_mv = lab.settings.v_max_mv + 20  # test_home_bank.py has narrower ones
     lab.run(600)
     trace = lab.trace(5)
     assert trace.charge_closed.all() and lab.pack.soc.max() > 0.99 and trace.amps[-1] < 2

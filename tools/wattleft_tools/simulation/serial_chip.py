@@ -30,6 +30,7 @@ class SerialChip:
     def __init__(self, bench: "Any", dead_band_ma: int) -> None:
         self.dead_band_ma, self.over_mv, self.under_mv = dead_band_ma, 4250, 2400
         self.charge_ma = self.discharge_ma = 200_000
+        self.cold_dc = 0  # it stops a charge below this
         self.charge_enabled = self.discharge_enabled = True  # in its app
         self.is_over = self.is_under = self.is_cold = False
         self.overload = 0  # 1 while it has tripped on the charge current, and -1 on the discharge current
@@ -71,7 +72,7 @@ class SerialChip:
         self._overload_ms = self._overload_ms + dt_ms if is_overloaded or self.overload else 0
         if self._overload_ms >= _OVERLOAD_MS:
             self.overload, self._overload_ms = 0 if self.overload else 1 if self.current_ma > 0 else -1, 0
-        self.is_cold = self.temperature_dc < (_THAWED_DC if self.is_cold else 0)
+        self.is_cold = self.temperature_dc < self.cold_dc + (_THAWED_DC if self.is_cold else 0)
 
     def answer(self, request: "bytes | bytearray") -> None:
         """Add the reply with `put`, if the request earns one."""
