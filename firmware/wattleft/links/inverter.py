@@ -194,7 +194,7 @@ class Sma(Victron):
     """The same frames, kept to what a Sunny Island accepts."""
 
     def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
-        super()._fill_dialect(status, soc_bp, may_charge, may_discharge)
+        Victron._fill_dialect(self, status, soc_bp, may_charge, may_discharge)  # super() allocates with so many
         # It ignores a voltage outside these ranges, and silently keeps its previous one.
         pack_into("<H", self._data[0], 0, min(_above_pack_mv(status) // 100, 630))
         pack_into("<H", self._data[0], 6, max(410, min(-(-status.discharge_mv // 100), 480)))
