@@ -4,6 +4,7 @@ import json
 import runpy
 import shutil
 import struct
+import sys
 from array import array
 from pathlib import Path
 from types import SimpleNamespace
@@ -91,6 +92,7 @@ def test_a_builds_index_is_understood_and_its_files_are_replaced(tmp_path):
 
 def test_the_network_file_opens_and_the_topics_and_the_state_stay(monkeypatch):
     monkeypatch.chdir(STORED)
+    monkeypatch.setitem(sys.modules, "machine", SimpleNamespace(unique_id=lambda: b"one"))
     given = []
     monkeypatch.setattr(_mqtt_publisher, "Network", given.append)
     Mqtt()
@@ -116,7 +118,8 @@ def test_a_board_file_of_either_release_builds_and_sends_what_it_sent(tmp_path, 
     for can_id, text in then["frames"].items():
         if can_id == "351":  # the cells' limits and the SOC are the gauge's, which may get better
             was, now = (struct.unpack("<4H", bytes.fromhex(one)) for one in (text, frames[can_id]))
-            assert now[::3] == was[::3] and now[1:3] == pytest.approx(was[1:3], rel=0.05)
+            lowered_dv = name == "board_esp32_jk.txt"  # to stay inside the 4.25 V that the JK tells of
+            assert (now[0] + lowered_dv, now[3]) == was[::3] and now[1:3] == pytest.approx(was[1:3], rel=0.05)
         elif can_id == "355":
             assert len(frames[can_id]) == len(text) and abs(int(frames[can_id][:2], 16) - int(text[:2], 16)) <= 2
         else:

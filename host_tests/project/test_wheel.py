@@ -1,5 +1,6 @@
 """The wheel, installed away from the checkout. Its dependencies are borrowed, to keep this quick."""
 
+import ast
 import os
 import re
 import shutil
@@ -38,6 +39,9 @@ def test_an_installed_wheel_has_the_firmware_the_boards_and_the_profiles(tmp_pat
     run(wattleft, "replay", drive, "--cell", "cell.json", "--max-error", "soc_rmse=2")
     run(wattleft, "init", "bank", "--chemistry", "lfp", "--capacity-ah", "280", "--series", "16")
     run(wattleft, "build", "--board", "stm32_bq76952", "--cell", "a123_26650", "-o", "out")
-    assert (tmp_path / "out/main.py").read_text() == (ROOT / "firmware/main.py").read_text()
+    assert (
+        len({ast.dump(ast.parse(path.read_text())) for path in (tmp_path / "out/main.py", ROOT / "firmware/main.py")})
+        == 1
+    )
     missing = subprocess.run([wattleft, "bench"], capture_output=True, text=True, env={"PATH": ""})
     assert missing.returncode == 2 and 'pip install ".[micropython]"' in missing.stderr

@@ -59,10 +59,8 @@ class Charging:
 
     def _steer(self, status: "Status", most_ma: int, dt_ms: int) -> None:
         settings, highest_mv, total_mv = self._settings, max(status.cell_mv), sum(status.cell_mv)
-        capacity_mah, target_mv = (
-            settings.capacity_mah,
-            settings.float_mv if self.stage == FLOAT else settings.absorb_mv,
-        )
+        capacity_mah = settings.capacity_mah
+        target_mv = settings.float_mv if self.stage == FLOAT else settings.absorb_mv
         if target_mv != self._target_mv:  # another BMS's limits may move it at any time
             self._target_mv, self._target_bp = target_mv, self._soc_bp(target_mv)
         rate = scaled(_ONE_C, max(status.current_ma, 0), capacity_mah)

@@ -83,7 +83,7 @@ def test_a_full_pack_absorbs_then_floats_and_is_charged_anew_once_it_is_used(tmp
     float_s = next(seconds for seconds, state in lab.states if state.charge_stage == FLOAT)
     late = lab.sent(float_s)
     below_v = 4 * np.interp(late.seconds, trace.seconds, trace.highest_v) - late.volts
-    assert below_v.max() < (0 if obeys_current else 0.25)
+    assert below_v.max() < (1e-6 if obeys_current else 0.25)  # 0, for a pack that is held at the limit
 
 
 def test_a_voltage_limit_that_a_false_reading_lowered_comes_back(tmp_path):

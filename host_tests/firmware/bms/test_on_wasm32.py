@@ -79,6 +79,7 @@ def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     samples = [one for one in heard if not isinstance(one, str)]
     assert not any("Cannot save" in one for one in heard if isinstance(one, str))
     assert 45_000 < int(heard[-1].removeprefix("ticks")) < 55_000
-    assert len(samples) > 385 and samples[-1].charge_on and samples[-1].discharge_on
+    assert len(samples) > 385 and samples[-2].charge_on and samples[-2].discharge_on
+    assert not (samples[-1].charge_on or samples[-1].discharge_on)  # the error that ends the run is reported
     assert {-900, 900} <= {sample.current_ma for sample in samples}
     assert any(sample.balancing for sample in samples) == ("bq76952" in name)

@@ -24,6 +24,8 @@ HIDDEN_MA, STATED_MA = 780, 1000  # the BMS's dead band, and the board file's
 class Behind(FastGauge):
     """Fed by the firmware's own Feed, in steps far longer than a board's. A batch ends where it speaks of a loss."""
 
+    charge_limit_ma = discharge_limit_ma = 0
+
     def __init__(self, profile, series, parallel=1):
         super().__init__(profile, series, parallel)
         pack = {"series": series, "parallel": parallel, "charge_ma": 50_000, "discharge_ma": 100_000}
@@ -43,7 +45,7 @@ class Behind(FastGauge):
         self.as_python(lambda gauge: gauge.allow_for(uncounted_mah))
 
     def behind(self, rows, dead_band_ma):
-        bms = SimpleNamespace(dead_band_ma=dead_band_ma, isolated=False, serial_number=0)
+        bms = SimpleNamespace(dead_band_ma=dead_band_ma, isolated=False, serial_number=0, limits=[0] * 4)
         feed = Feed(self, bms, self.settings, gap_ms=200_000)
         for bms.current_ma, bms.temperature_dc, dt_ms, *bms.cell_mv in np.rint(rows).astype(int).tolist():
             bms.serial_number += 1

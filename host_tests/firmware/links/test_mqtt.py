@@ -134,7 +134,7 @@ def test_board_and_monitor_publish_on_time_through_a_broker_that_is_stopped_froz
 LINK_ALONE = """
 import socket, sys, time
 from array import array
-from wattleft.links import _network
+from wattleft.links import _mqtt_publisher, _network
 from wattleft.links.mqtt import Mqtt
 from wattleft.links.status import Status
 
@@ -169,7 +169,9 @@ sys.modules["network"], sys.modules["machine"] = Radio(), Machine
 _network.socket = SlowDns()
 status, link, longest_ms = Status(Nothing(), array("i", [3700]), 0, 0), Mqtt(), 0
 status.dt_ms = 1000
-while not any(word in link._publisher._said for word in sys.argv[1:]):
+said = [""]
+_mqtt_publisher.say = lambda text: said.append(text) or print(text)
+while not any(word in said[-1] for word in sys.argv[1:]):
     began = time.ticks_ms()
     link.report(status)
     longest_ms = max(longest_ms, time.ticks_diff(time.ticks_ms(), began))

@@ -17,16 +17,21 @@ def _check():
         open("bitten", "w").close()
 
 class WDT:
+    most_ms = 1500  # shorter than a deployment takes
     def __init__(self, timeout):
         _check()
-        _fed[:] = time.ticks_ms(), min(timeout, 1500)  # shorter than a deployment takes
+        _fed[:] = time.ticks_ms(), min(timeout, WDT.most_ms)
     def feed(self):
         _check()
         _fed[0] = time.ticks_ms()
+        WDT.most_ms = 1500
+        _fed[1] = min(_fed[1], 1500)
 
 def _world(dt_ms):
     time.sleep_ms(dt_ms)
     _bench.current_ma = -4000 if _bench.chip.discharge_closed else 0
+    for k in range(len(_bench.cell_mv)):
+        _bench.cell_mv[k] = 3700 + _bench.current_ma // 100
     while _keys.poll(0):  # on a board, the port's interrupt does this
         if sys.stdin.read(1) == chr(3):
             raise KeyboardInterrupt
@@ -35,6 +40,7 @@ def reset():
     global _bench
     _check()
     _fed.clear()
+    WDT.most_ms = 30_000  # the boot gets what it asks for
     me = sys.modules["machine"]
     sys.modules.clear()
     sys.modules["machine"] = me

@@ -40,7 +40,7 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     assert files(flash) == bundle.load(built).files | {"main.py.old": b"print('mine')"}
 
     watched = wattleft("monitor", "--port", port, "--seconds", 8, "--log", tmp_path / "log.csv").stdout
-    assert re.search(r"51\.80 V +-4\.00 A .* Wh usable +charge on +discharge on", watched)
+    assert re.search(r"51\.24 V +-4\.00 A .* Wh usable +charge on +discharge on", watched)
     replayed = json.loads(wattleft("replay", tmp_path / "log.csv", "--cell", NCA, "--parallel", 4, "--json").stdout)
     assert replayed["files"][0]["rows"] > 8 and 40 < replayed["files"][0]["final"]["soc_pct"] < 70
 
@@ -177,9 +177,9 @@ def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(wat
     assert "short circuit" in wattleft("clear", "--port", port).stdout
     assert "discharge on  running" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
     assert "Nothing was latched" in wattleft("clear", "--port", port).stdout
-    assert len(Storage(SimpleNamespace()).load()[0]) > 200
+    assert len(Storage(SimpleNamespace()).load()[0]) > 204
     wattleft("clear", "--port", port, "--forget")
-    assert len(Storage(SimpleNamespace()).load()[0]) == 200  # the latch's word and the fault log
+    assert len(Storage(SimpleNamespace()).load()[0]) == 204  # the latch's word, the pins seen and the fault log
 
 
 def test_clear_says_so_where_there_is_no_firmware(wattleft, device):

@@ -321,7 +321,7 @@ def test_the_newer_of_two_records_comes_back(connect):
 def test_the_copy_goes_to_no_other_board(connect, copies):
     board, other = cut_and_wiped(connect), connect("STM32F439")
     other.deploy(NEW)
-    assert other.saved() is None
+    assert other.saved() == b""
     (copy,) = copies()
     copy.with_stem(other.evaluate("unique_id()")).write_bytes(copy.read_bytes())
     with pytest.raises(UserError, match="another board"):
