@@ -8,6 +8,7 @@ import re
 import struct
 from binascii import crc32
 
+from wattleft.bms.storage import _FILES, _HEAD, _HEAD_BYTES, _MAGIC, _SMALLEST_ERASE_BYTES
 from wattleft_tools.deployment import fat_repair, state_copy, state_sectors
 from wattleft_tools.deployment.bundle import MAIN
 from wattleft_tools.deployment.state_copy import STATE_FILE, StateCopy
@@ -16,26 +17,28 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.mqtt.board_settings import FILE as NETWORK_FILE
 from wattleft_tools.runtimes.port import Port
 
-_SLOT_FILES = ("wattleft_state_a.bin", "wattleft_state_b.bin")
-_HEAD = struct.Struct("<4s2xHI4x")  # a record's letters, the length of its payload, and its serial number
 _CRC_BYTES = 4
-_STM32_BLOCK_BYTES = 512
 
 
 def is_at_risk(board: Port) -> bool:
     """FAT has no safe way to change a file, and an STM32's littlefs has blocks that share one erase."""
     kind, block_bytes = board.evaluate("(filesystem(), room()[0])")
-    return bool(kind == "VfsFat" or (kind.startswith("VfsLfs") and block_bytes <= _STM32_BLOCK_BYTES))
+    return bool(kind == "VfsFat" or (kind.startswith("VfsLfs") and block_bytes <= _SMALLEST_ERASE_BYTES))
 
 
 def _record_bytes(head: bytes) -> int:
     """How long the record that begins so claims to be; 0 if none does."""
-    letters, length, _ = _HEAD.unpack_from(head.ljust(_HEAD.size))
-    return _HEAD.size + length + _CRC_BYTES if letters == b"WLBS" else 0
+    magic, _, length, _, _ = struct.unpack_from(_HEAD, head.ljust(_HEAD_BYTES))  # of any version: none may be lost
+    return _HEAD_BYTES + length + _CRC_BYTES if magic == _MAGIC else 0
+
+
+def _serial(record: bytes) -> int:
+    _, _, _, serial, _ = struct.unpack_from(_HEAD, record.ljust(_HEAD_BYTES))
+    return int(serial)
 
 
 def _newest(records: list[bytes]) -> bytes | None:
-    return max(records, key=lambda record: _HEAD.unpack_from(record.ljust(_HEAD.size))[2], default=None)
+    return max(records, key=_serial, default=None)
 
 
 class Rescue:
@@ -73,7 +76,7 @@ class Rescue:
         board = self._board
         names = [name for name in board.evaluate("top_files()") if re.match(STATE_FILE, name)]
         files = {name: read_file(board, name) for name in names}
-        slots = [*state_sectors.read_slots(board, _record_bytes), *(files.get(name, b"") for name in _SLOT_FILES)]
+        slots = [*state_sectors.read_slots(board, _record_bytes), *(files.get(name, b"") for name in _FILES)]
         records = [slot[: _record_bytes(slot)] for slot in slots]
         whole = [one for one in records if one[-_CRC_BYTES:] == struct.pack("<I", crc32(one[:-_CRC_BYTES]))]
         has_network = board.evaluate(f"uses_tls({NETWORK_FILE!r})") is not None
@@ -91,7 +94,7 @@ class Rescue:
         is_record_lost = _newest((self._read() if lost else found).records) != newest
         if newest and is_record_lost:
             if not state_sectors.write_slot(board, newest):
-                write_file(board, _SLOT_FILES[0], newest)
+                write_file(board, _FILES[0], newest)
             if _newest(self._read().records) != newest:
                 raise UserError(f"The saved state does not read back from {board.name}. Deploy again.")
         if lost or is_record_lost:
