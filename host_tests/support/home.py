@@ -51,10 +51,8 @@ class Home:
             from_ratings(), self.cells,
         )  # fmt: skip
         lab.chip.over_mv, lab.chip.under_mv, lab.chip.charge_ma, lab.chip.discharge_ma = JKS[jk]
-        lab.chip.step_ms, lab.chip.cold_dc = (
-            500,
-            -200,
-        )  # as in JK's example, so that only the limits stop a frost's charge
+        lab.chip.step_ms = 500
+        lab.chip.cold_dc = -200  # as in JK's example, so that only the limits stop a frost's charge
         lab.world.board_a = 0.06
         lab.world.watchers.append(self._watch)
 

@@ -53,9 +53,9 @@ def _with_brand(source: str, hardware: Hardware) -> str:
     if hardware.inverter in CLASSES:
         return _replaced(source, r"\b(Pylontech|Victron)\b", CLASSES[hardware.inverter])
     source = _replaced(source, r"links.inverter import \w+", "links.brands import inverter_link")
-    options = f'"{BRANDS[hardware.inverter]}"' + f", grid_charge={hardware.grid_charge}" * (
-        hardware.inverter in ASKED_FOR_CHARGE
-    )
+    options = f'"{BRANDS[hardware.inverter]}"'
+    if hardware.inverter in ASKED_FOR_CHARGE:
+        options += f", grid_charge={hardware.grid_charge}"
     return _replaced(source, r"(?m)inverter = \w+\((.*)\)$", rf"inverter = inverter_link(\1, {options})")
 
 
