@@ -26,6 +26,7 @@ format: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 	for board in boards/*/board.py; do $(BIN)/mypy $$board || exit 1; done
 
@@ -39,7 +40,7 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.accuracy: accuracy/requirements.txt $(VENV)/.product
+$(VENV)/.accuracy: tools/accuracy/requirements.txt $(VENV)/.product
 	$(BIN)/python -m pip install --quiet --editable ".[pybamm]" --requirement $<
 	touch $@
 

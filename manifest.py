@@ -10,7 +10,7 @@ import sys
 options.defaults(gauge_only=False, portable=False)
 if sys.version_info >= (3, 11):  # noqa: UP036 (an SDK may bring an older one)
     sys.path.insert(0, os.path.abspath("tools"))
-    from wattleft_tools.compiling.freezing import sources_to_freeze
+    from wattleft_tools.toolchain.compiling.freezing import sources_to_freeze
 
     package("wattleft", base_path=sources_to_freeze(sys.argv, options.gauge_only, options.portable), opt=3)
 else:

@@ -130,7 +130,7 @@ def test_a_fit_is_kept_until_its_recordings_its_ratings_or_the_code_change(tmp_p
 
 
 def test_fits_run_no_firmware_that_the_caches_digest_leaves_out():
-    paths = [path for part in ("fitting", "estimators") for path in (ROOT / "tools/wattleft_tools" / part).glob("*.py")]
+    paths = ROOT.glob("tools/wattleft_tools/fitting/**/*.py")
     imported = {name for path in paths for name in re.findall(r"(?:from|import) wattleft\b\.?(\w*)", path.read_text())}
     assert imported == {"estimators"}
 

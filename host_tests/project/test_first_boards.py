@@ -11,7 +11,7 @@ from support.released import sent_by
 from support.rig import NCA
 from wattleft.bms import states
 from wattleft.links.status import Status
-from wattleft_tools.deployment.building import build
+from wattleft_tools.boards.building.firmware import build
 from wattleft_tools.profile import load_profile
 
 BOARDS = sorted(Path(__file__).with_name("stored").glob("*32_*_v1.txt"))

@@ -13,10 +13,10 @@ from wattleft import Gauge
 from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.keeper import Keeper
 from wattleft.bms.storage import Storage
+from wattleft_tools.boards.monitor.listener import Listener
+from wattleft_tools.boards.monitor.log import Log
+from wattleft_tools.boards.monitor.telemetry import State
 from wattleft_tools.export import cell_module
-from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.monitor.log import Log
-from wattleft_tools.monitor.telemetry import State
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import read_recording
 

@@ -8,7 +8,7 @@ import pytest
 from support.rig import LFP
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
-from wattleft_tools.runtimes import open_runtime
+from wattleft_tools.toolchain.runtimes import open_runtime
 
 DEEP_SLEEP, ASYNCIO = re.findall(
     r"(?ms)^```py\n(.*?)^```", (Path(__file__).parents[2] / "docs/sleeping.md").read_text()

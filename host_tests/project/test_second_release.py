@@ -23,10 +23,10 @@ from wattleft.links import _mqtt_publisher
 from wattleft.links._home_assistant import Device
 from wattleft.links.mqtt import Mqtt
 from wattleft.links.status import Status
-from wattleft_tools.deployment.building import build
+from wattleft_tools.boards.building.firmware import build
+from wattleft_tools.boards.monitor.listener import Listener
+from wattleft_tools.boards.monitor.log import Log
 from wattleft_tools.export import cell_module
-from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.monitor.log import Log
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import read_recording
 

@@ -7,8 +7,8 @@ from collections import namedtuple
 import numpy as np
 
 from support.rig import fitted
+from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.export import cell_module
-from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench, WatchdogReset

@@ -4,8 +4,8 @@ import numpy as np
 
 from wattleft_tools.export import cell_module
 from wattleft_tools.recordings import read_recording
-from wattleft_tools.replay import native
-from wattleft_tools.replay.columns import COLUMNS, in_units
+from wattleft_tools.replaying import native
+from wattleft_tools.replaying.columns import COLUMNS, in_units
 
 
 class FastGauge(native.NativeGauge):

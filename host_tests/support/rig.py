@@ -11,7 +11,7 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.profile import Profile, load_profile
 from wattleft_tools.recordings import Recording
-from wattleft_tools.replay.columns import COLUMNS
+from wattleft_tools.replaying.columns import COLUMNS
 from wattleft_tools.simulation.pack import VirtualPack
 
 NCA, LFP = "panasonic_18650pf", "a123_26650"

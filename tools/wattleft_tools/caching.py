@@ -24,7 +24,7 @@ _MAKING = threading.RLock()
 def _sources_digest() -> bytes:
     """Of the firmware, and of all that compiles it."""
     tools = Path(__file__).resolve().parent
-    paths = [*LIBRARY.rglob("*.py"), *(tools / "compiling").rglob("*.py"), *(tools / "replay").glob("*.py")]
+    paths = [*LIBRARY.rglob("*.py"), *tools.glob("toolchain/compiling/**/*.py"), *tools.glob("replaying/*.py")]
     return hashlib.sha256(sys.version.encode() + b"".join(path.read_bytes() for path in sorted(paths))).digest()
 
 

@@ -8,9 +8,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from wattleft_tools import commands
 from wattleft_tools.caller import as_command
 from wattleft_tools.errors import UserError, from_os_error
+from wattleft_tools.interface import commands
 
 
 def _with_bare_flags(parameters: list[Any]) -> list[Any]:

@@ -10,8 +10,7 @@ import numpy as np
 
 from wattleft.estimators import NAMES
 from wattleft_tools.errors import UserError
-from wattleft_tools.fitting.model import OCV_SOC, TABLE_C, TABLE_SOC
-from wattleft_tools.profile import Profile, Uncertainty, steady_ohm
+from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC, Profile, Uncertainty, steady_ohm
 
 FORMAT = 2  # it adds _UNCERTAINTY, and a cell without that is still written as 1
 

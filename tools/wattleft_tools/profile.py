@@ -13,7 +13,12 @@ from wattleft_tools.kinds import decoded
 
 FORMAT = 2  # it adds `uncertainty`, and a profile without that is still written as 1
 TAUS_S = (2.048, 16.384, 131.072, 1048.576)  # of the RC branches; powers of two in ms
-BUILT_IN = Path(__file__).with_name("cells")
+BUILT_IN = Path(__file__).with_name("fitting") / "cells"
+
+# The nodes of the firmware's tables. A fit solves on the same ones, so that exporting loses nothing.
+OCV_SOC = np.arange(-8, 137) / 128
+TABLE_SOC = np.concatenate([np.arange(8) / 32, np.arange(4, 17) / 16])  # finer where resistance soars
+TABLE_C = -40 + 12.8 * np.arange(11)
 
 _LARGEST_BYTES = 20_000_000
 

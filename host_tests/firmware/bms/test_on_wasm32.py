@@ -1,12 +1,12 @@
 import pytest
 
 from support.emulation import EMULATORS
+from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.export import module_source
-from wattleft_tools.monitor.listener import Listener
 from wattleft_tools.profile import load_profile
-from wattleft_tools.runtimes import run_script
 from wattleft_tools.shipped import MAIN
 from wattleft_tools.simulation.host import board_names, find_board
+from wattleft_tools.toolchain.runtimes import run_script
 
 SCRIPT = """
 import micropython, sys

@@ -13,9 +13,9 @@ import pytest
 
 import support.ports
 from support.ports import unix_port
-from wattleft_tools.deployment.building import build
-from wattleft_tools.deployment.bundle import Bundle
-from wattleft_tools.deployment.deploying import deploy
+from wattleft_tools.boards.building.bundle import Bundle
+from wattleft_tools.boards.building.firmware import build
+from wattleft_tools.boards.deployment.deploying import deploy
 
 SUPPORT = Path(support.ports.__file__).parent
 RELEASED_STATE = (SUPPORT.parent / "project/stored/wattleft_state_a.bin").read_bytes()

@@ -11,15 +11,15 @@ import pytest
 from wattleft.estimators import NAMES, _numpy, load
 from wattleft.estimators._fractional import Branch
 from wattleft_tools.demo import RECORDING
-from wattleft_tools.estimators import with_estimators
 from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.fitting import Ratings, fit_cell
+from wattleft_tools.fitting.estimators import with_estimators
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.replay import Setup, find_truth, replay
-from wattleft_tools.replay.truth import discharges
-from wattleft_tools.runtimes import ScriptError, run_script
+from wattleft_tools.replaying import Setup, find_truth, replay
+from wattleft_tools.replaying.truth import discharges
 from wattleft_tools.simulation.host import find_board
+from wattleft_tools.toolchain.runtimes import ScriptError, run_script
 
 NCA, LFP, NMC = "panasonic_18650pf", "a123_26650", "calce_inr18650_20r"
 

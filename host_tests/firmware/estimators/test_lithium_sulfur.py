@@ -8,9 +8,9 @@ from scipy import optimize
 
 from support import sulfur
 from wattleft.estimators import load
-from wattleft_tools.estimators import with_estimators
 from wattleft_tools.export import cell_module
 from wattleft_tools.fitting import Ratings, fit_cell
+from wattleft_tools.fitting.estimators import with_estimators
 
 _chance = np.random.default_rng(5)
 DRIVE = list(

@@ -13,8 +13,8 @@ from wattleft.gauge import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.profile import load_profile
-from wattleft_tools.replay.native import NativeGauge
-from wattleft_tools.runtimes import open_runtime
+from wattleft_tools.replaying.native import NativeGauge
+from wattleft_tools.toolchain.runtimes import open_runtime
 
 DRIVER = f"""
 import cell, sys

@@ -7,8 +7,8 @@ import numpy as np
 from support.rig import NCA, fitted
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
-from wattleft_tools.runtimes import open_runtime
 from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.toolchain.runtimes import open_runtime
 
 DAYS = int(os.environ.get("WATTLEFT_SOAK_DAYS", 12))
 STEP_S = 120

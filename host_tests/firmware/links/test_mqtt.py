@@ -20,11 +20,11 @@ from support.broker import PASSWORD, USER, Mosquitto, certify, needs_mosquitto, 
 from support.command import run
 from support.emulation import EMULATORS
 from support.ports import unix_port
-from wattleft_tools.deployment import bundle
-from wattleft_tools.deployment.building import build
-from wattleft_tools.mqtt.board_settings import FILE, settings_file
-from wattleft_tools.mqtt.broker import broker_at
-from wattleft_tools.mqtt.publisher import Publisher
+from wattleft_tools.boards.broker import broker_at
+from wattleft_tools.boards.building import bundle
+from wattleft_tools.boards.building.firmware import build
+from wattleft_tools.boards.deployment.network import FILE, settings_file
+from wattleft_tools.boards.monitor.publisher import Publisher
 
 pytestmark = needs_mosquitto
 MICROPYTHON = Path(sys.executable).with_name("micropython")

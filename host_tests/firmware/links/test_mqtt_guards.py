@@ -12,10 +12,10 @@ from support.links import captured_status
 from wattleft.links import _mqtt_publisher
 from wattleft.links.mqtt import Mqtt
 from wattleft.links.telemetry import Telemetry
-from wattleft_tools.monitor.listener import Listener
-from wattleft_tools.mqtt.board_settings import FILE, settings_file, warn_of_tls
-from wattleft_tools.mqtt.broker import broker_at
-from wattleft_tools.mqtt.publisher import Publisher
+from wattleft_tools.boards.broker import broker_at
+from wattleft_tools.boards.deployment.network import FILE, settings_file, warn_of_tls
+from wattleft_tools.boards.monitor.listener import Listener
+from wattleft_tools.boards.monitor.publisher import Publisher
 
 POWER_ON, WATCHDOG = 1, 3
 

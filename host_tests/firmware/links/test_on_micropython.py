@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from support import links
-from wattleft_tools.runtimes import run_script
 from wattleft_tools.simulation import can_chips
+from wattleft_tools.toolchain.runtimes import run_script
 
 FILES = {"known.py": Path(links.__file__), "can_chips.py": Path(can_chips.__file__)}
 SCRIPT = """

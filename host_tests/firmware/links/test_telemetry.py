@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from support import links
 from support.links import captured_status
 from wattleft.links.telemetry import Telemetry
+from wattleft_tools.boards.monitor.telemetry import State, parse, parse_state
 from wattleft_tools.errors import UserError
-from wattleft_tools.monitor.telemetry import State, parse, parse_state
-from wattleft_tools.runtimes import run_script
+from wattleft_tools.toolchain.runtimes import run_script
 
 VERSION_1 = (
     b"$WL1,        1,250,62,   1,  16,    4,   -27000, 363, 5520,  150, 5432,  2500000,  26"

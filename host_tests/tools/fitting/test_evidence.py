@@ -10,7 +10,7 @@ from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.fitting.evidence import one_cell, read_as_one_cell
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.replay import Setup, replay
+from wattleft_tools.replaying import Setup, replay
 
 LCO = Ratings(2.9, 2.5, 4.2, chemistry="lco")  # far from the simulated NCA cell
 TRUTH = load_profile(NCA)

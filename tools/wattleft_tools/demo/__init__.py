@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 
 from wattleft_tools.profile import load_profile
-from wattleft_tools.replay import Replay, Setup, Truth, replay, score
-from wattleft_tools.replay.plan import Plan, read_with_truth
-from wattleft_tools.replay.truth import SETTLE_S
+from wattleft_tools.replaying import Replay, Setup, Truth, replay, score
+from wattleft_tools.replaying.plan import Plan, read_with_truth
+from wattleft_tools.replaying.truth import SETTLE_S
 
 RECORDING = Path(__file__).with_name("simulated_dst.csv.gz")  # made by record.py, as is the profile
 

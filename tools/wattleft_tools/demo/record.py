@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from wattleft_tools.fitting import Ratings, fit_cell
-from wattleft_tools.physics.cycler import Cycler
-from wattleft_tools.physics.library import load_pybamm
+from wattleft_tools.fitting.physics.cycler import Cycler
+from wattleft_tools.fitting.physics.library import load_pybamm
 from wattleft_tools.profile import Profile, save_profile
 from wattleft_tools.recordings import Recording
 

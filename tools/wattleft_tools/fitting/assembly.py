@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.fitting.model import BRANCH, HYSTERESIS, OCV_SOC, OHMIC, TABLE_C, TABLE_SOC, TRANSFER
+from wattleft_tools.fitting.model import BRANCH, HYSTERESIS, OHMIC, TRANSFER
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C, Ratings
 from wattleft_tools.fitting.solver import Solution
-from wattleft_tools.profile import Profile, SoeMap, Uncertainty, reason
+from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC, Profile, SoeMap, Uncertainty, reason
 
 TYPICAL_CREDIT = "Typical curve: "
 SIMULATED_CREDIT = "Simulated with PyBaMM, from "

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from wattleft_tools.fitting.model import OCV_SOC
+from wattleft_tools.profile import OCV_SOC
 
 _BOTTOM_SLOPE_V = 40  # past the end of a known curve, for the whole capacity
 UNDER_FULL_V = 0.035  # a cell rests at least this far below its charger; a curve from a paper does not

@@ -4,9 +4,9 @@ import numpy as np
 
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import Leg
-from wattleft_tools.fitting.model import OCV_SOC
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C, Ratings
 from wattleft_tools.fitting.solver import Solution
+from wattleft_tools.profile import OCV_SOC
 
 _PLATEAU_V = 0.2  # over the middle half of the SOC
 

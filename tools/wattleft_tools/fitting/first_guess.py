@@ -9,8 +9,8 @@ from wattleft_tools.fitting.chemistries import CHEMISTRIES
 from wattleft_tools.fitting.counted import whole_runs
 from wattleft_tools.fitting.evidence import Typed
 from wattleft_tools.fitting.legs import Leg
-from wattleft_tools.fitting.model import OCV_SOC
 from wattleft_tools.fitting.ratings import Ratings
+from wattleft_tools.profile import OCV_SOC
 
 _END_SHARE = 0.1  # of the voltage range: this near a limit, the cell is about full or empty
 _FULL_SOC = 0.97  # on a chemistry's curve...

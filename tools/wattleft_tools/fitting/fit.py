@@ -14,10 +14,10 @@ from wattleft_tools.fitting.disagreement import disagreements
 from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.first_guess import first_guess, from_ratings, with_evident_chemistry
 from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
-from wattleft_tools.fitting.model import OCV_SOC, Response
+from wattleft_tools.fitting.model import Response
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.fitting.solver import Solution, full_soc, importance, rows_of, solve
-from wattleft_tools.profile import Profile
+from wattleft_tools.profile import OCV_SOC, Profile
 from wattleft_tools.recordings import Recording
 
 _MOST_LEGS = 200

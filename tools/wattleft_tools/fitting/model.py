@@ -8,9 +8,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy import sparse
 
-OCV_SOC = np.arange(-8, 137) / 128
-TABLE_SOC = np.concatenate([np.arange(8) / 32, np.arange(4, 17) / 16])  # finer where resistance soars
-TABLE_C = -40 + 12.8 * np.arange(11)
+from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC
+
 HYSTERESIS, OHMIC, TRANSFER, BRANCH = range(4)
 TABLES, SHIFTS = 7, 3
 

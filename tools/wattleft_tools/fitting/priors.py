@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from wattleft_tools.fitting.first_guess import Guess
-from wattleft_tools.fitting.model import INDEX, OCV_SOC, TABLE_C, TABLE_SOC, Model
+from wattleft_tools.fitting.model import INDEX, Model
 from wattleft_tools.fitting.ratings import Ratings
+from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC
 
 # Hysteresis, ohmic, charge transfer, then the branches: shares of a step's resistance, and their fall with heat.
 _SHARES = np.array([np.nan, 0.6, 0.3, 0.1, 0.2, 0.15, 0.1])

@@ -14,8 +14,9 @@ from wattleft_tools.fitting.counted import anchor, whole_runs
 from wattleft_tools.fitting.evidence import Typed
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import Leg
-from wattleft_tools.fitting.model import INDEX, OCV_SOC, SIZE, TABLE_C, Model, Response, Rows
+from wattleft_tools.fitting.model import INDEX, SIZE, Model, Response, Rows
 from wattleft_tools.fitting.ratings import Ratings
+from wattleft_tools.profile import OCV_SOC, TABLE_C
 
 STEPS = 36
 _RESCALE_AFTER = (8, 16, 24, 32)

@@ -4,9 +4,8 @@ import numpy as np
 import scipy  # its parts load at first use, which spares most commands a second
 
 from wattleft_tools.fitting.legs import Leg, lag
-from wattleft_tools.fitting.model import OCV_SOC
 from wattleft_tools.fitting.ratings import Ratings
-from wattleft_tools.profile import SoeMap
+from wattleft_tools.profile import OCV_SOC, SoeMap
 
 _GRID = np.linspace(0, 1, 101)
 

@@ -8,10 +8,10 @@ from wattleft_tools.fitting.counted import whole_runs
 from wattleft_tools.fitting.evidence import Simulated, Typed
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import Leg
-from wattleft_tools.fitting.model import INDEX, OCV_SOC, OHMIC, TABLE_C, TABLE_SOC
+from wattleft_tools.fitting.model import INDEX, OHMIC
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.fitting.solver import Solution
-from wattleft_tools.profile import Uncertainty
+from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC, Uncertainty
 
 _RESISTANCE = 0.45
 _STATED_RESISTANCE = 0.3  # a datasheet's figure leaves out the slow part, and the joints

@@ -1,0 +1,206 @@
+"""The real mpremote, to a real MicroPython over a pty."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from support.command import run
+from wattleft import Gauge
+from wattleft.bms.fault_log import FaultLog
+from wattleft.bms.keeper import Keeper
+from wattleft.bms.storage import Storage
+from wattleft.links.status import Status
+from wattleft_tools.boards.building import bundle
+from wattleft_tools.boards.building.firmware import build
+from wattleft_tools.boards.deployment import deploying, swapping, transfer
+from wattleft_tools.errors import UserError
+from wattleft_tools.export import cell_module
+from wattleft_tools.profile import load_profile, save_profile
+from wattleft_tools.shipped import LIBRARY
+from wattleft_tools.simulation.host import board_names, find_board
+
+NCA = "panasonic_18650pf"
+
+
+def files(flash):
+    return {path.relative_to(flash).as_posix(): path.read_bytes() for path in flash.rglob("*") if path.is_file()}
+
+
+def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watchdog(wattleft, built, device, tmp_path):
+    port, flash = device
+    (flash / "main.py").write_text("print('mine')")
+    (flash / "wattleft").mkdir()
+    (flash / "wattleft/__init__.py").write_text("an old release")
+    assert "kept as main.py.old" in wattleft("deploy", built, "--port", port).stdout
+    assert files(flash) == bundle.load(built).files | {"main.py.old": b"print('mine')"}
+
+    watched = wattleft("monitor", "--port", port, "--seconds", 8, "--log", tmp_path / "log.csv").stdout
+    assert re.search(r"51\.24 V +-4\.00 A .* Wh usable +charge on +discharge on", watched)
+    replayed = json.loads(wattleft("replay", tmp_path / "log.csv", "--cell", NCA, "--parallel", 4, "--json").stdout)
+    assert replayed["files"][0]["rows"] > 8 and 40 < replayed["files"][0]["final"]["soc_pct"] < 70
+
+    for path in (flash / "wattleft").rglob("*.mpy"):  # all must be copied again, while the watchdog runs
+        path.write_bytes(b"damaged")
+    wattleft("deploy", built, "--port", port)
+    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert files(flash).keys() - bundle.load(built).files.keys() == {
+        "main.py.old",
+        "wattleft_state_a.bin",
+        "wattleft_state_b.bin",
+    }
+
+
+def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(wattleft, built, device, monkeypatch):
+    port, flash = device
+    (flash / "main.py").write_bytes(b"# an old wattleft.bms.boot")
+    (flash / "wattleft_state_a.bin").write_bytes(b"kept")
+    copy, names = transfer.write_file, []
+
+    def failing(board, name, content):
+        names.append(name)
+        copy(board, name, content[: len(content) // 2] if len(names) == 9 else content)
+        if len(names) == 9:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(swapping, "write_file", failing)
+    with pytest.raises(KeyboardInterrupt):
+        deploying.deploy(bundle.load(built), port)
+    assert files(flash)["main.py"] == b"# an old wattleft.bms.boot" and not (flash / "wattleft").exists()
+    wattleft("deploy", built, "--port", port)
+    assert files(flash).items() >= (bundle.load(built).files | {"wattleft_state_a.bin": b"kept"}).items()
+
+
+def test_a_file_that_does_not_read_back_stops_the_deployment(built, device, monkeypatch):
+    monkeypatch.setattr(transfer, "digest", lambda content: "other")
+    with pytest.raises(UserError, match="does not read back"):
+        deploying.deploy(bundle.load(built), device[0])
+    assert "main.py" not in files(device[1])
+
+
+def test_a_build_for_another_processor_touches_nothing(wattleft, device):
+    done = wattleft("deploy", "--board", "stm32_bq76952", "--cell", NCA, "--port", device[0], check=False)
+    assert done.returncode == 2 and "armv7emsp" in done.stderr
+    assert files(device[1]) == {}
+
+
+@pytest.mark.parametrize("name", board_names())
+@pytest.mark.parametrize("portable", [False, True])
+def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
+    run("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
+    header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name.startswith("esp32_j")
+    assert header[2] >> 2 == (0 if portable or rides else {"stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]])
+    optional = [path for path in tmp_path.rglob("*.mpy") if re.search("mqtt|network|home|serial|jbd|jk", path.name)]
+    assert len(optional) == (6 if rides else 0)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"series": 14', '"series": 17', "3 to 16"),
+        ('"series": 14', '"series": 14, "seres": 3', "'seres'"),
+        ('"series": 14', '"series": 14, "over_mv": 4500', "over_mv"),
+        ('"charge_ma": 20_000,', "", "charge_ma"),
+        ("shunt_uohm=1000", "shunt_uohm=9000", "smaller shunt"),
+        ("FORMAT = 1", "FORMAT = 2", "FORMAT"),
+        ("def connect", "def conect", "connect"),
+        ('"xtensawin"', '"z80"', "ARCH"),
+        ('"parallel": 4', '"parallel": 1, "trickle_ma": 3000', "trickle_ma"),
+        ('"series": 14', '"series": 14, "float_mv": 4300', "float_mv"),
+        ('"series": 14', '"series": 14, "floor_mv": 500', "floor_mv"),
+        ('"HDQ?"', '"TS2"', "own pin"),
+        ('"HDQ?"', '"TS3"', "own pin"),
+        ('("TS1", "HDQ?")', '"TS1"', "own pin"),
+        ('"TS1", ', "", "own pin"),
+    ],
+)
+def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
+    (tmp_path / "mine.py").write_text(find_board("esp32_bq76952").read_text().replace(old, new))
+    assert cause in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("cell", "edits", "cause"),
+    [
+        ("lg_m50", {"v_max": 5.0}, "v_max 5 V"),
+        ("lg_m50", {"v_max": 4.35}, "v_max 4.35 V"),
+        ("a123_26650", {"v_max": 4.2}, "v_max 4.2 V"),
+        ("lg_m50", {"v_max": 3.65}, "v_max 3.65 V"),
+        ("lg_m50", {"v_min": 1.0}, "v_min 1 V"),
+        ("a123_26650", {"v_min": 3.4}, "v_min 3.4 V"),
+    ],
+)
+def test_a_voltage_range_that_the_cells_curve_contradicts_is_refused(tmp_path, cell, edits, cause):
+    save_profile(load_profile(cell).model_copy(update=edits), tmp_path / "cell.json")
+    with pytest.raises(UserError, match=cause):
+        build("esp32_bq76952", str(tmp_path / "cell.json"), True)
+
+
+def test_a_current_that_no_such_pack_gives_is_refused_and_a_generous_one_is_held_to_the_rating(tmp_path):
+    source = find_board("stm32_bq76952").read_text().replace('"parallel": 10', '"parallel": 1')
+    (tmp_path / "mine.py").write_text(source.replace("100_000", "200_000"))
+    with pytest.raises(UserError, match="200 A, or 98C"):
+        build(str(tmp_path / "mine.py"), "a123_26650", True)
+    (tmp_path / "mine.py").write_text(source)
+    summary = "\n".join(build(str(tmp_path / "mine.py"), "lg_m50", True).summary)
+    assert "up to 15 A (the cells' rating; the board file allows 100 A), trips over 18 A" in summary
+
+
+def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(wattleft, device, tmp_path):
+    built = wattleft("build", "--board", "esp32_bq76952", "--cell", NCA, "--portable", "-o", tmp_path / "out").stdout
+    for printed in (built, wattleft("deploy", tmp_path / "out", "--port", device[0]).stdout):
+        for figures in ("14 x 4 cells, 11.75 Ah", "up to 20 A, trips over 24 A", "over 4.230 V and under 2.450 V"):
+            assert figures in printed
+
+
+def test_a_build_from_before_summaries_still_deploys(wattleft, built, device, tmp_path):
+    bundle.save(bundle.load(built), tmp_path / "old")
+    index = json.loads((tmp_path / "old/build.json").read_text())
+    del index["summary"]
+    (tmp_path / "old/build.json").write_text(json.dumps(index))
+    assert "all verified" in wattleft("deploy", tmp_path / "old", "--port", device[0]).stdout
+
+
+def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(wattleft, built, device, monkeypatch):
+    port, flash = device
+    monkeypatch.chdir(flash)
+    gauge = Gauge(cell_module(load_profile(NCA)), 14, 4)
+    Keeper(Storage(SimpleNamespace()), gauge, FaultLog(), 3600).note_latch(Status.SHORT_CIRCUIT, 3)
+    wattleft("deploy", built, "--port", port)
+    watched = wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert "latched, until `wattleft clear`  tripped: short circuit" in watched and "discharge on" not in watched
+    assert "short circuit" in wattleft("clear", "--port", port).stdout
+    assert "discharge on  running" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert "Nothing was latched" in wattleft("clear", "--port", port).stdout
+    assert len(Storage(SimpleNamespace()).load()[0]) > 204
+    wattleft("clear", "--port", port, "--forget")
+    assert len(Storage(SimpleNamespace()).load()[0]) == 204  # the latch's word, the pins seen and the fault log
+
+
+def test_clear_says_so_where_there_is_no_firmware(wattleft, device):
+    done = wattleft("clear", "--port", device[0], check=False)
+    assert done.returncode == 2 and "Deploy this wattleft" in done.stderr
+
+
+def test_a_build_that_was_changed_is_not_deployed(built, tmp_path):
+    bundle.save(bundle.load(built), tmp_path)
+    (tmp_path / "wattleft_cell.mpy").write_bytes(b"")
+    with pytest.raises(UserError, match="has changed"):
+        bundle.load(tmp_path)
+
+
+def test_mip_installs_the_whole_library(device):
+    port, flash = device
+    root = Path(__file__).resolve().parents[4]
+    listed = {target for target, _ in json.loads((root / "package.json").read_text())["urls"]}
+    assert listed == {path.relative_to(LIBRARY.parent).as_posix() for path in LIBRARY.rglob("*.py")}
+    mpremote = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
+    subprocess.run([*mpremote, "mip", "--target", str(flash), "install", root / "package.json"], check=True)
+    time.sleep(0.2)
+    assert files(flash).keys() == listed

@@ -1,0 +1,53 @@
+import json
+
+import polars as pl
+from rich.console import Console
+
+from support.links import captured_status
+from wattleft.bms.states import ONE_WAY
+from wattleft.links.telemetry import Telemetry
+from wattleft_tools.boards.monitor import view
+from wattleft_tools.boards.monitor.listener import Listener
+
+
+def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_continued(wattleft, tmp_path):
+    log = tmp_path / "log.csv"
+    printed = wattleft("simulate", "--minutes", 8, "--log", log).stdout
+    assert printed.startswith("Simulated") and "discharge on" in printed
+    options = ["--cell", "panasonic_18650pf", "--parallel", 4, "--json"]
+    final = json.loads(wattleft("replay", log, *options).stdout)["files"][0]["final"]
+    assert abs(final["soc_pct"] - pl.read_csv(log, skip_rows=1, infer_schema_length=None)["SOC / %"][-1]) < 0.1
+    last = pl.read_csv(log, skip_rows=1, infer_schema_length=None).row(-1, named=True)
+    assert 0 < last["Sure Energy / Wh"] < last["Usable Energy / Wh"] and last["Doubts"] == 0
+    earlier = log.read_text()
+    log.write_text(earlier + "481.0,17")
+    wattleft("simulate", "--minutes", 0.1, "--log", log)
+    assert log.read_text().startswith(earlier) and "481.0,17" not in log.read_text()
+    assert wattleft("simulate", "--board", "esp32_ina228", "--log", log, check=False).returncode == 2
+
+
+def test_a_file_that_is_no_log_is_not_written_to(wattleft, tmp_path):
+    (tmp_path / "mine.csv").write_text("a,b\n")
+    assert wattleft("simulate", "--log", tmp_path / "mine.csv", check=False).returncode == 2
+    assert (tmp_path / "mine.csv").read_text() == "a,b\n"
+
+
+def test_the_view_fits_a_terminal_and_names_a_trip():
+    status, listener = captured_status(), Listener()
+    status.trips, status.charge_on = status.CHARGE_COLD, False
+    status.state, status.causes, status.fet_dc = ONE_WAY, status.CHARGE_COLD, 412
+    status.doubts = 1
+
+    class Wire:
+        def write(self, line):
+            list(listener.hear(b"\x1b[2J[red]noise\n" + bytes(line)))
+
+    Telemetry(Wire(), states=True).report(status)
+    console = Console(width=80, record=True)
+    console.print(view.screen("port", listener, "", ""))
+    shown = console.export_text()
+    assert "too cold to charge" in shown and "2500 Wh usable" in shown and "[red]noise" in shown
+    assert "one way blocked" in shown and "FETs 41.2 C" in shown
+    assert "2300 Wh for sure" in shown and "Doubt" in shown and "sense wires" in " ".join(shown.split())
+    assert len(shown.splitlines()) <= 24
+    assert "doubt: The voltage falls" in view.summary(listener.sample, listener.state)

@@ -1,0 +1,89 @@
+"""test_ranges.py shows that the linked gauge gives the same results, and test_deploy.py that the linked BMS runs."""
+
+import pytest
+
+from support.rig import NCA
+from wattleft.estimators import NAMES
+from wattleft_tools.boards.building.firmware import build
+from wattleft_tools.export import module_source
+from wattleft_tools.profile import load_profile
+from wattleft_tools.simulation.host import find_board
+from wattleft_tools.toolchain.compiling.linking import Linker
+from wattleft_tools.toolchain.compiling.translating import Untranslatable
+from wattleft_tools.toolchain.runtimes import run_script
+
+
+@pytest.fixture
+def library(tmp_path):
+    def write(**modules):
+        (tmp_path / "wattleft/gauge").mkdir(parents=True)
+        for name, source in modules.items():
+            (tmp_path / f"wattleft/gauge/{name}.py").write_text(source)
+        return Linker(tmp_path / "wattleft").library(32)
+
+    return write
+
+
+def test_merged_modules_run_in_order_and_keep_their_own_constants(library):
+    linked = library(
+        __init__="from wattleft.gauge._a import first\n",
+        _a="from wattleft.gauge._b import second\n_N = const(1)\nfirst = second(), _N\n",
+        _b="_N = const(2)\ndef second():\n    return _N\n",
+    )
+    names = {}
+    exec(linked["wattleft/gauge/__init__.py"], names)
+    assert names["first"] == (2, 1)
+
+
+def test_a_name_that_two_merged_modules_define_is_refused(library):
+    with pytest.raises(Untranslatable, match=r"_[ab]\.py:1: wattleft/gauge/_[ab]\.py defines _step too"):
+        library(__init__="", _a="def _step():\n    return 1\n", _b="def _step():\n    return 2\n")
+
+
+def test_private_members_are_numbered_and_no_two_of_one_object_share_a_number(library):
+    source = """
+class Base:
+    def __init__(self):
+        self._first, self._by_text = 1, 2
+class Gauge(Base):
+    def total(self, other):
+        self._second = 10
+        return self._first + self._second + other._third + getattr(self, "_by_text")
+class Results:
+    def __init__(self):
+        self._third = 100
+found = Gauge().total(other=Results())
+"""
+    linked, names = library(__init__=source)["wattleft/gauge/__init__.py"], {}
+    exec(linked, names)
+    assert names["found"] == 113 and not any(name in linked for name in ("_first", "_second", "_third"))
+
+
+def test_a_board_file_can_still_import_a_module_that_was_merged(tmp_path):
+    plain = find_board("esp32_ina228")
+    (tmp_path / "mine.py").write_text(plain.read_text() + "from wattleft.bms.settings import Settings\n")
+    added = build(str(tmp_path / "mine.py"), NCA, False).files.keys() - build(str(plain), NCA, False).files.keys()
+    assert added == {"wattleft/bms/settings.mpy"}
+    script = "from wattleft.bms.settings import Settings\nprint(Settings.__module__)"
+    assert run_script(script, "micropython", compiled=True) == "wattleft.bms.boot\n"
+
+
+def test_the_estimators_run_on_the_linked_gauge():
+    script = f"""
+import cell
+from array import array
+from wattleft.estimators import load
+for name in {NAMES}:
+    estimator = load(name)(cell)
+    for _ in range(20):
+        estimator.step(array("i", [3700]), -2000, 250, 1000)
+    print(estimator.soc_bp if name == "dual-ekf" else estimator.soe_bp)
+"""
+    files = {"cell.py": module_source(load_profile(NCA), NAMES)}
+    source, linked = (run_script(script, "wasm32", files, ulab=True, compiled=compiled) for compiled in (False, True))
+    assert source == linked and len(source.split()) == len(NAMES)
+
+
+@pytest.mark.xfail(reason="with its bounds, doubts and habits the gauge is 31 KB", strict=True)
+def test_the_portable_gauge_is_within_24_kb():
+    assert len(build("stm32_bq76952", NCA, True).files["wattleft/gauge/__init__.mpy"]) <= 24 * 1024

@@ -1,0 +1,83 @@
+"""The tables of docs/estimators.md."""
+
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from accuracy.cells import LFP, NCA, NMC, at, profile_of
+from accuracy.pages import Rows
+from accuracy.runs import Runs, Way
+from accuracy.scores import SCORED, Score, score
+from accuracy.trials import WRONG_START_PCT, Trial, with_sensor_errors, wrong_start
+from wattleft.estimators import BASELINES, NAMES, load
+from wattleft_tools.export import cell_module
+from wattleft_tools.profile import load_profile
+from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying.readings import Pack, readings
+
+
+def _biased_wrong_start(run: Recording, capacity_ah: float) -> Trial:
+    return with_sensor_errors(wrong_start(run, capacity_ah), capacity_ah)
+
+
+def _each(data: Path, runs: Runs, estimator: str, way: Way = wrong_start) -> list[Score]:
+    return [Runs(runs.cell, (name,)).score(data, way, estimator) for name in runs.names]
+
+
+def _without(data: Path, part: str) -> float:
+    """The SOE RMSE of `fractional-ekf` with one part switched off. `replay` takes no subclass, so this steps it."""
+    (trial,) = Runs(NMC, ("us06_from80_25C",)).trials(data, wrong_start)
+    method, cell = load("fractional-ekf"), cell_module(profile_of(data, NMC), ["fractional-ekf"])
+    estimator, soe_pct = type("Without", (method,), {part: False})(cell, soc_bp=100 * WRONG_START_PCT), []
+    for current_ma, temperature_dc, dt_ms, mv in readings(trial.sensed, Pack(1), 0, len(trial.sensed.time_s)).tolist():
+        estimator.step(array("i", [mv]), current_ma, temperature_dc, dt_ms)
+        soe_pct.append(estimator.soe_bp / 100)
+    results = dict.fromkeys(SCORED, np.full(len(soe_pct), np.nan)) | {"soe_pct": np.array(soe_pct)}
+    return score(trial, results, NMC.measured_ah).soe_rmse
+
+
+def side_by_side(data: Path) -> Rows:
+    yield "RMSE / worst, points", "SOC", "SOE", "Usable energy"
+    drives = Runs(NCA, at((25,), "us06", "hwfet", "mixed2"))
+    found = {"The gauge": drives.score(data, wrong_start)}
+    for name in (*NAMES, *BASELINES):
+        found[f"`{name}`"] = drives.score(data, wrong_start, name)
+        if name == "wavelet-pf":  # two trainings on the same recordings can differ widely
+            found["The same, with the built-in profile"] = drives.score(
+                data, wrong_start, name, load_profile(NCA.folder)
+            )
+    for label, one in found.items():
+        pairs = (one.soc_rmse, one.soc_worst), (one.soe_rmse, one.soe_worst), (one.usable_rmse, one.usable_worst)
+        cells = ("" if np.isnan(rmse) else f"{rmse:.2f} / {worst:.1f}" for rmse, worst in pairs)
+        yield label, *cells
+
+
+def papers(data: Path) -> Rows:
+    """The last column is what each method's paper reports."""
+    yield "Method and case", "Here", "In its paper"
+    lfp = Runs(LFP, at((35, -5), "dynamic"))
+    clean = _each(data, lfp, "wavelet-pf")
+    voltages = " and ".join(f"{one.voltage_rmse_mv:.0f}" for one in clean)
+    yield "`wavelet-pf`, LFP at 35 and -5 °C: voltage RMSE, mV", voltages, "16 to 32"
+    errors = " and ".join(f"{one.soe_rmse:.2f} / {one.soe_worst:.1f}" for one in clean)
+    yield "The same: SOE RMSE / worst", errors, "0.9 to 1.6 / 4"
+    for label, estimator in (
+        ("The same with biased sensors: SOE RMSE", "wavelet-pf"),
+        ("`power-integral` on those biased runs", "power-integral"),
+    ):
+        yield label, " and ".join(f"{one.soe_rmse:.1f}" for one in _each(data, lfp, estimator, _biased_wrong_start)), ""
+    for label, test, reported in (
+        ("`fractional-ekf`, NMC at 0, 25 and 45 °C: SOE RMSE in DST", "dst_from50", "0.5 to 1.5"),
+        ("The same in US06", "us06_from80", ""),
+    ):
+        found = _each(data, Runs(NMC, at((0, 25, 45), test)), "fractional-ekf")
+        yield label, ", ".join(f"{one.soe_rmse:.1f}" for one in found), reported
+    without = (_without(data, part) for part in ("identifies", "is_dual", "tracks_energy", "adapts"))
+    yield "The same at 25 °C, with each of its four parts off in turn", ", ".join(f"{rmse:.1f}" for rmse in without), ""
+    means = [one.soc_mean for one in _each(data, Runs(NCA, at((25, 10), "us06", "hwfet", "mixed2")), "dual-ekf")]
+    yield (
+        "`dual-ekf`, six NCA drives: mean SOC error",
+        f"{np.mean(means):.1f}; in the worst drive, {max(means):.1f}",
+        "",
+    )

@@ -1,0 +1,1 @@
+"""Start a board's project, then rehearse, build, deploy, watch and time its firmware."""

@@ -1,0 +1,1 @@
+"""From a board file and a cell profile to checked, compiled firmware."""

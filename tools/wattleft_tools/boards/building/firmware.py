@@ -1,0 +1,82 @@
+"""Compile what a board needs of the firmware, and no more: an STM32's filesystem is small."""
+
+import ast
+from pathlib import Path
+from typing import NamedTuple
+
+from wattleft.bms.settings import Settings
+from wattleft_tools.boards.building.bundle import MAIN, Bundle
+from wattleft_tools.boards.building.contradictions import check_settings, check_voltages
+from wattleft_tools.boards.building.summary import summarise
+from wattleft_tools.errors import UserError
+from wattleft_tools.export import cell_module, module_source
+from wattleft_tools.profile import Profile, load_profile
+from wattleft_tools.shipped import MAIN as MAIN_FILE
+from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.host import BOARD_FILE, board_source, find_board, on_bench
+from wattleft_tools.toolchain.compiling.library import linked_library
+from wattleft_tools.toolchain.compiling.mpy import to_mpy, word_bits
+
+ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
+
+
+def _imported(source: str) -> set[str]:
+    """The files that `source` may name, with their packages."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            names |= {f"{node.module}.{alias.name}" for alias in node.names}
+    stems = {"/".join(parts[:depth]) for parts in (name.split(".") for name in names) for depth in range(1, 5)}
+    return {stem + ending for stem in stems for ending in (".py", "/__init__.py")}
+
+
+def compile_with_library(sources: dict[str, str], arch: str | None, estimators: bool = False) -> dict[str, bytes]:
+    """The `.mpy` of `sources`, and of all the library that they lead to."""
+    library = linked_library(word_bits(arch))
+    sources, unread = dict(sources), list(sources)
+    while unread:
+        for path in (_imported(sources[unread.pop()]) & library.keys()) - sources.keys():
+            if estimators or not path.startswith("wattleft/estimators/"):
+                sources[path] = library[path]
+                unread.append(path)
+    files = {}
+    for name, source in sorted(sources.items()):
+        if name.endswith("/__init__.py") and not source.strip():  # MicroPython needs none, and each takes a block
+            continue
+        code = to_mpy(name, source, arch)
+        if code is None:
+            raise UserError(f"MicroPython cannot compile {name}. Check it for syntax that only CPython has.")
+        files[name.removesuffix(".py") + ".mpy"] = code
+    return files
+
+
+class Checked(NamedTuple):
+    arch: str | None
+    settings: Settings
+    summary: tuple[str, ...]
+
+
+def checked(path: Path, profile: Profile) -> Checked:
+    """Refuses a board file and a cell that would not boot, or whose limits the cell contradicts."""
+    check_voltages(profile)
+    cell = cell_module(profile)
+    with on_bench(Bench(), path, cell) as (board, settings):
+        check_settings(path, board.PACK, settings, profile)
+        return Checked(getattr(board, "ARCH", None), settings, summarise(board, cell, profile))
+
+
+def build(board_name: str, cell: str, portable: bool) -> Bundle:
+    path, profile = find_board(board_name), load_profile(cell)
+    arch, settings, summary = checked(path, profile)
+    arch = None if portable else arch
+    if arch not in (None, *ARCHITECTURES):
+        raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
+    chosen = [settings.estimator] if settings.estimator else []
+    own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
+    main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
+    files = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
+    del files["main.mpy"]  # a board starts only the source
+    name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
+    return Bundle(name, profile.name, arch, ["ulab"] * bool(chosen), {**files, MAIN: main.encode()}, summary)

@@ -1,0 +1,41 @@
+"""The translated and compiled library, as a folder that mip installs."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+from wattleft_tools.boards.building.bundle import check_replaceable
+from wattleft_tools.boards.building.firmware import ARCHITECTURES, compile_with_library
+from wattleft_tools.errors import UserError
+from wattleft_tools.files import write_all
+from wattleft_tools.toolchain.compiling.library import linked_library
+from wattleft_tools.toolchain.compiling.linking import GAUGE_FILES
+from wattleft_tools.toolchain.compiling.mpy import word_bits
+
+INDEX = "package.json"
+PORTABLE = "portable"
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Those of the package in `folder`; none if it holds anything else."""
+    try:
+        names = [url for _, url in json.loads((folder / INDEX).read_bytes())["urls"]]
+        return names if all(name.startswith("wattleft/") and name.endswith(".mpy") for name in names) else []
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return []
+
+
+def write_package(folder: Path, arch: str, gauge_only: bool) -> int:
+    """Into a new or empty folder, or over an earlier package. Returns its bytes."""
+    if arch not in (*ARCHITECTURES, PORTABLE):
+        raise UserError(f"--arch must be one of {', '.join(ARCHITECTURES)} or {PORTABLE}, not {arch!r}.")
+    earlier = _earlier_files(folder)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())) and not earlier:
+        raise UserError(f"Cannot write into {folder}: it is neither an empty folder nor an earlier package.")
+    target = None if arch == PORTABLE else arch
+    library = linked_library(word_bits(target))
+    files = compile_with_library({name: library[name] for name in (GAUGE_FILES if gauge_only else library)}, target)
+    check_replaceable(folder, files, earlier)
+    index = {"version": version("wattleft"), "urls": [[name, name] for name in files]}
+    write_all(folder, {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files})
+    return sum(map(len, files.values()))

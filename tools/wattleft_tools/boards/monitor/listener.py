@@ -1,0 +1,37 @@
+"""What a board has said so far."""
+
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from wattleft_tools.boards.monitor.telemetry import Sample, State, parse, parse_state
+
+_LONGEST_LINE = 4096
+_UNPRINTABLE = re.compile(r"[^ -~]")
+
+
+class Listener:
+    """Splits a board's output into samples and other text."""
+
+    def __init__(self) -> None:
+        self.sample: Sample | None = None
+        self.state: State | None = None
+        self.messages: deque[str] = deque(maxlen=4)
+        self.damaged = 0
+        self._rest = b""
+
+    def hear(self, data: bytes) -> Iterator[Sample | str]:
+        """The samples and the lines of text that `data` completes."""
+        *lines, rest = (self._rest + data).split(b"\n")
+        self._rest = rest[-_LONGEST_LINE:]
+        for line in lines:
+            if sample := parse(line):
+                self.sample = sample
+                yield sample
+            elif state := parse_state(line):
+                self.state = state
+            elif re.search(rb"\$WL|#WS|\*[0-9A-F]{4}\s*$", line):
+                self.damaged += self.sample is not None  # listening may begin in the middle of a line
+            elif text := _UNPRINTABLE.sub("", line.decode(errors="replace")).rstrip().removeprefix("# "):
+                self.messages.append(text)
+                yield text

@@ -1,0 +1,220 @@
+"""Settle a pack's cell and hardware, check them as `build` would, and write them into a folder."""
+
+import os
+import shlex
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wattleft_tools.boards.building.bundle import is_build
+from wattleft_tools.boards.building.firmware import checked
+from wattleft_tools.boards.starting import hardware as parts
+from wattleft_tools.boards.starting.board_file import board_file
+from wattleft_tools.boards.starting.hardware import BOARDS, INVERTERS, NO_INVERTER, Hardware
+from wattleft_tools.boards.starting.questions import UNKNOWN, Questions, number, one_of, whole
+from wattleft_tools.errors import UserError
+from wattleft_tools.files import scratch_folder, write_all
+from wattleft_tools.fitting import CHEMISTRIES, Ratings, fit_cell
+from wattleft_tools.fitting.ratings import USUAL_CHARGE_C
+from wattleft_tools.profile import Profile, save_profile
+from wattleft_tools.simulation.host import BOARD_FILE, CELL_FILE
+
+_RATINGS = ("--capacity-ah", "--v-min", "--v-max", "--i-discharge-max", "--i-charge-max", "--resistance-mohm")
+
+
+def _check_free(folder: Path) -> None:
+    for path in (folder, *folder.parents):
+        if os.path.lexists(path) and not path.is_dir():
+            raise UserError(f"Cannot write into {folder}: {path} is not a folder. Name another.")
+    if is_build(folder):
+        raise UserError(f"Cannot write into {folder}: it holds a build. Name another folder.")
+    if taken := [name for name in (BOARD_FILE, CELL_FILE) if os.path.lexists(folder / name)]:
+        raise UserError(
+            f"{folder} already has {' and '.join(taken)}, and init replaces no file. "
+            "Name another folder, or move what is there away."
+        )
+
+
+def _cell(ask: Questions) -> Profile:
+    chemistry = ask.answer("--chemistry", f"Chemistry ({', '.join(CHEMISTRIES)})", one_of(CHEMISTRIES))
+    usual = CHEMISTRIES[chemistry]
+    ratings = Ratings(1, usual.v_min, usual.v_max, chemistry=chemistry)
+
+    def settle(field: str, option: str, question: str, default: Any, parse: Any = number) -> None:
+        nonlocal ratings
+        value = ask.answer(option, question, parse, default, lambda value: replace(ratings, **{field: value}))
+        if option in ask.chosen:  # a rating that is left out is named among the profile's warnings
+            ratings = replace(ratings, **{field: value})
+
+    settle("capacity_ah", "--capacity-ah", "One cell's capacity, in Ah", None)
+    settle("v_min", "--v-min", "Its cut-off voltage", usual.v_min)
+    settle("v_max", "--v-max", "Its charge voltage", usual.v_max)
+    one_c_a = ratings.capacity_ah
+    settle("discharge_max_a", "--i-discharge-max", "Its discharge rating, in A", ratings.usual_discharge_c * one_c_a)
+    settle("charge_max_a", "--i-charge-max", "Its charge rating, in A", USUAL_CHARGE_C * one_c_a)
+    settle("resistance_ohm", "--resistance-mohm", "Its resistance, in mOhm", UNKNOWN, _ohms)
+    return fit_cell([], ratings, f"{chemistry} {ratings.capacity_ah:g} Ah").profile
+
+
+def _if_known(word: Any) -> float | None:
+    return None if word == UNKNOWN else number(word)
+
+
+def _ohms(milliohms: Any) -> float | None:
+    return None if milliohms == UNKNOWN else number(milliohms) / 1000
+
+
+def _shunt_uohm(ask: Questions, board: parts.Board, most_a: float) -> int:
+    if not board.rides:
+        check = partial(parts.check_shunt, board=board, most_a=most_a)
+        return ask.answer("--shunt-uohm", "The shunt, in uOhm", whole, parts.usual_shunt_uohm(board, most_a), check)
+    if ask.given["--shunt-uohm"] is not None:
+        raise UserError(f"A {board.chip} measures the current itself. Leave --shunt-uohm out.")
+    return 0
+
+
+def _grid_charge(ask: Questions, inverter: str) -> bool:
+    if inverter in parts.ASKED_FOR_CHARGE:
+        question = "May an empty pack ask to be charged, even from the grid (yes, no)"
+        return ask.answer("--grid-charge", question, one_of(("yes", "no")), "yes") == "yes"
+    if ask.given["--grid-charge"] is not None:
+        raise UserError(f"--grid-charge is for these inverters: {', '.join(sorted(parts.ASKED_FOR_CHARGE))}.")
+    return True
+
+
+def _bms_limits(ask: Questions, board: parts.Board, profile: Profile) -> dict[str, int]:
+    """A JK's are read from it."""
+    limits = {}
+    for name, option, words in (
+        ("over_mv", "--bms-over-v", "cell over-voltage, in V"),
+        ("under_mv", "--bms-under-v", "cell under-voltage, in V"),
+        ("charge_ma", "--bms-charge-a", "charge over-current, in A"),
+        ("discharge_ma", "--bms-discharge-a", "discharge over-current, in A"),
+    ):
+        if board.name == "esp32_jbd":
+            check: Any = partial(parts.check_bms_amps, option=option)
+            if name.endswith("_mv"):
+                check = partial(parts.check_bms_volts, option=option, profile=profile)
+            if value := ask.answer(option, f"In the BMS's app: its {words}", _if_known, UNKNOWN, check):
+                limits[name] = round(1000 * value)
+        elif ask.given[option] is not None:
+            raise UserError(
+                f"{option} is only for a JBD: a JK's limits are read from it, and other boards have no BMS."
+            )
+    return limits
+
+
+def _hardware(ask: Questions, profile: Profile) -> Hardware:
+    series = ask.answer("--series", "Cells in series", whole, None, partial(parts.check_series, profile=profile))
+    parallel = ask.answer("--parallel", "Cells in parallel", whole, 1, partial(parts.check_parallel, profile=profile))
+    check: Any = partial(parts.check_board, series=series, profile=profile)
+    usual = parts.usual_board(series)
+    board = BOARDS[ask.answer("--board", f"Board ({', '.join(BOARDS)})", one_of(BOARDS), usual, check)]
+    check = partial(parts.check_inverter, board=board, series=series, parallel=parallel, profile=profile)
+    inverter = ask.answer("--inverter", f"Inverter ({', '.join(INVERTERS)})", one_of(INVERTERS), NO_INVERTER, check)
+    grid_charge, bms_limits = _grid_charge(ask, inverter), _bms_limits(ask, board, profile)
+
+    def limit_a(way: str, rated_a: float) -> float:
+        question = f"The pack's {way} limit, which cables, fuse and FETs must bear, in A"
+        check = partial(parts.check_current, way=way, rated_a=rated_a, parallel=parallel, board=board)
+        return ask.answer(f"--pack-{way}-a", question, number, parts.usual_current_a(rated_a, parallel), check)
+
+    charge_a, discharge_a = limit_a("charge", profile.charge_max_a), limit_a("discharge", profile.discharge_max_a)
+    shunt_uohm = _shunt_uohm(ask, board, max(charge_a, discharge_a))
+    publishes = bool(ask.given["--home-assistant"]) or board.rides
+    if publishes and not board.name.startswith("esp32"):
+        raise UserError(f"{board.name} has no Wi-Fi. Leave --home-assistant out, and use wattleft monitor --mqtt.")
+    precharge_ohm = parts.usual_precharge_ohm(series * profile.v_max, discharge_a)
+    return Hardware(
+        board,
+        inverter,
+        series,
+        parallel,
+        charge_a,
+        discharge_a,
+        shunt_uohm,
+        precharge_ohm,
+        publishes,
+        grid_charge,
+        bms_limits,
+    )
+
+
+def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]:
+    lines = list(profile.warnings)
+    if not {"--v-min", "--v-max"} <= ask.chosen.keys():
+        lines.append(f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet.")
+    lines += [
+        f"Compare the temperatures above with the datasheet: they are charge_c and discharge_c in {CELL_FILE}.",
+        f"Cables, fuse and FETs must bear {hardware.charge_a:g} A in and {hardware.discharge_a:g} A out: "
+        f"charge_ma and discharge_ma in {BOARD_FILE}.",
+    ]
+    least_v, most_v = parts.SUNNY_ISLAND_V
+    low_v, high_v = hardware.series * np.interp([5, 95], profile.soc_pct, profile.ocv_v)
+    if hardware.inverter == "sma" and not (least_v < low_v and high_v < most_v):
+        lines.append(f"A Sunny Island works from {least_v} to {most_v} V, so it cannot use all of this pack.")
+    if hardware.inverter != NO_INVERTER:
+        lines.append("Set the inverter's battery mode, and wire its cable, as docs/compatibility.md says.")
+    if hardware.board.rides:
+        return [
+            *lines,
+            f"dead_band_ma in {BOARD_FILE} must be no less than the smallest current that the BMS's app shows.",
+            f"Wire it as the top of {BOARD_FILE} says. docs/existing-bms.md explains why its ground must stay apart.",
+        ]
+    shunt_w = max(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
+    lines.append(
+        f"The shunt must be {hardware.shunt_uohm} uOhm, and bear {shunt_w:.2g} W: shunt_uohm in {BOARD_FILE}. "
+        "Every current and its trip level rest on that."
+    )
+    if hardware.board.chip != "BQ76952" and hardware.series > 1:
+        lines.append(
+            f"The {hardware.board.chip} sees no single cell, so the cells need a protection board of their own."
+        )
+    return [*lines, f"Wire it as the top of {BOARD_FILE} says, and go through docs/first-power-up.md with no cells."]
+
+
+def _typed(path: Path) -> str:
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+
+
+def _next_steps(ask: Questions, folder: Path, profile: Profile, hardware: Hardware) -> list[str]:
+    place, cell = _typed(folder), _typed(folder / CELL_FILE)
+    known = ask.chosen | {"--v-min": profile.v_min, "--v-max": profile.v_max}
+    if "--resistance-mohm" in known:
+        known["--resistance-mohm"] *= 1000  # it was parsed to ohms
+    numbers = " ".join(f"{option} {known[option]:g}" for option in _RATINGS if option in known)
+    ratings = f"--chemistry {known['--chemistry']} {numbers}"
+    return [
+        f"wattleft simulate {place}",
+        f"wattleft deploy {place}",
+        *["wattleft network --wifi SSID --mqtt mqtt://USER@homeassistant.local"] * hardware.publishes,
+        "wattleft monitor --log log.csv",
+        f"wattleft fit log.csv {ratings} --series {hardware.series} --parallel {hardware.parallel} -o {cell}",
+    ]
+
+
+def start(folder: Path, given: dict[str, Any]) -> None:
+    """`given` has each option's value, or None. Nothing is written unless it would build."""
+    _check_free(folder)
+    ask = Questions(given)
+    profile = _cell(ask)
+    hardware = _hardware(ask, profile)
+    with scratch_folder() as scratch:
+        (scratch / BOARD_FILE).write_text(board_file(hardware), encoding="utf-8")
+        save_profile(profile, scratch / CELL_FILE)
+        try:
+            summary = checked(scratch / BOARD_FILE, profile).summary
+        except UserError as error:
+            cause = str(error.__cause__ or error).replace(str(scratch / BOARD_FILE), "It")
+            raise UserError(f"{hardware.board.name} cannot serve this pack. {cause}") from error
+        _check_free(folder)  # the questions may have taken long
+        write_all(folder, {name: (scratch / name).read_bytes() for name in (CELL_FILE, BOARD_FILE)})
+    link = "no inverter link" if hardware.inverter == NO_INVERTER else f"{hardware.inverter} frames on CAN"
+    print(f"Wrote {folder / CELL_FILE} and {folder / BOARD_FILE}: {profile.name} on {hardware.board.name}, {link}.")
+    print(*summary, sep="\n")
+    print("\nCheck before you connect a cell:", *_to_check(ask, profile, hardware), sep="\n  - ")
+    print("\nThen try it, put it on the board, watch it, and improve the profile from its log:", end="\n  ")
+    print(*_next_steps(ask, folder, profile, hardware), sep="\n  ")

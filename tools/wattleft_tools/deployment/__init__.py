@@ -1,1 +1,0 @@
-"""Building a board's firmware, and putting it there."""

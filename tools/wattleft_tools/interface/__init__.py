@@ -1,0 +1,1 @@
+"""What a user touches: the commands, the Python functions and the HTML reports."""

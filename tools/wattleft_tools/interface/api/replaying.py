@@ -1,0 +1,138 @@
+"""`replay`, and its result."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from wattleft_tools.caller import worded
+from wattleft_tools.errors import UserError
+from wattleft_tools.interface.api.arguments import (
+    columns_option,
+    count,
+    file_path,
+    number,
+    output_path,
+    text,
+    user_errors,
+    wrong_type,
+)
+from wattleft_tools.interface.api.cell_profile import CellProfile
+from wattleft_tools.interface.api.frames import FrameKind, Library
+from wattleft_tools.interface.api.reading import Source, kind_for, origin_of
+from wattleft_tools.kinds import Kind
+from wattleft_tools.profile import load_profile
+from wattleft_tools.replaying import Replay, Setup, Truth, score
+from wattleft_tools.replaying import replay as run_firmware
+from wattleft_tools.replaying.columns import results_table
+from wattleft_tools.replaying.mismatch import find_mismatch, refusal_notes
+from wattleft_tools.replaying.plan import Plan, checked_estimator, percent, read_with_truth
+
+if TYPE_CHECKING:
+    from wattleft_tools.interface.report.page import Page
+
+_MOST_SERIES = 192
+
+
+class ReplayResult:
+    """What the gauge made of a recording. It comes from `replay`."""
+
+    def __init__(self, run: Replay, truth: Truth | None, kind: FrameKind | None = None) -> None:
+        self._run, self._truth, self._kind = run, truth, kind or FrameKind()
+
+    @cached_property
+    def frame(self) -> Any:
+        """The columns of `wattleft replay --csv`; with a reference, also those that it knows, as in `true_soc_pct`."""
+        recording, true = self._run.recording, self._truth.columns if self._truth else {}
+        table = results_table(recording.time_s, self._run.counts).with_columns(
+            pl.Series(f"true_{name}", values, nan_to_null=True) for name, values in true.items()
+        )
+        return self._kind.of(table, recording.frame_rows)
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """In points, against the reference: those of `soc`, `soe` and `usable` that it knows, as in `soc_rmse`."""
+        return score(self._run, self._truth) if self._truth else {}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the reader assumed, where the truth came from, rows that the gauge refused, and its doubts."""
+        run, of_truth = self._run, self._truth.notes if self._truth else ()
+        return tuple(map(worded, (*run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes)))
+
+    def write_report(self, path: str | os.PathLike[str]) -> None:
+        """Write the HTML page of `wattleft replay --report`. It replaces a report, but no other kind of file."""
+        from wattleft_tools.interface.report.page import write_page
+
+        with user_errors():
+            write_page(output_path(path, Kind.REPORT), self._page())
+
+    def _page(self) -> "Page":
+        from wattleft_tools.interface.report.replay_page import replay_page
+
+        return replay_page(self._run, self._truth)
+
+    def __repr__(self) -> str:
+        recording = self._run.recording
+        errors = "".join(f", {name} {value:.2f}" for name, value in self.errors.items() if name.endswith("rmse"))
+        return "\n".join([f"<ReplayResult of {recording.name}: {len(recording.time_s):,} rows{errors}>", *self.notes])
+
+
+def replay(
+    source: Source,
+    cell: CellProfile | str | os.PathLike[str],
+    *,
+    initial_soc_pct: float | None = None,
+    reference: bool = False,
+    reference_soc_pct: float | str | None = None,
+    series: int | None = None,
+    parallel: int = 1,
+    estimator: str | None = None,
+    on: str | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    temperature_c: float | None = None,
+    library: Library | None = None,
+) -> ReplayResult:
+    """Run a recording through the gauge firmware.
+
+    Args:
+        source: A file, a frame, or what `read` returned.
+        cell: A profile, its file, or the name of a built-in one.
+        initial_soc_pct: The state of charge (SOC) to start from. Without it, the gauge goes by the voltage.
+        reference: Compare with the charge counted from a full cell.
+        reference_soc_pct: The true SOC at the first row, or the name of a column that holds it. Implies `reference`.
+        series: Cells in series, if they have no column each.
+        parallel: Cells in parallel, which share the current.
+        estimator: Another method in place of the gauge, as for `wattleft replay --estimator`.
+        on: What runs the firmware, as for `wattleft replay --on`.
+        columns: As for `read`, like `temperature_c` and `library`.
+
+    Raises:
+        UserError: The input is bad, or the recording cannot be of this cell.
+    """
+    with user_errors():
+        origin, kind = origin_of(source), kind_for(source, library)
+        if not isinstance(cell, CellProfile):
+            cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
+        if not isinstance(reference, bool | np.bool_):
+            raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
+        true_soc = reference_soc_pct
+        if not isinstance(true_soc, str):
+            true_soc = percent("--reference-soc", number("reference_soc_pct", true_soc))
+        setup = Setup(
+            text("on", on),
+            checked_estimator(text("estimator", estimator)),
+            percent("--initial-soc", number("initial_soc_pct", initial_soc_pct)),
+            None if series is None else count("series", series, _MOST_SERIES),
+            count("parallel", parallel),
+        )
+        reading = columns_option(columns), number("temperature_c", temperature_c)
+        plan = Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)
+        recording, truth = read_with_truth(origin, plan)
+        run = run_firmware(recording, plan.profile, setup)
+        if mismatch := find_mismatch(run):
+            raise UserError(mismatch)
+        return ReplayResult(run, truth, kind)

@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, Portable, board_and_cell
+
+
+def command(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    folder: Folder = None,
+    board: Board = None,
+    cell: BoardsCell = None,
+    portable: Portable = False,
+) -> None:
+    """Compile the BMS for a board and a cell."""
+    from wattleft_tools.boards.building import bundle
+    from wattleft_tools.boards.building.firmware import build
+
+    built = build(*board_and_cell(folder, board, cell), portable)
+    bundle.save(built, output)
+    print(f"Built {built} in {output}.", *built.summary, sep="\n")

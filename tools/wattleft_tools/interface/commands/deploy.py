@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.interface.commands._board import Board, BoardsCell, Port, Portable, board_and_cell
+
+
+def command(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="From `init` or `build`; or give --board and --cell.")
+    ] = None,
+    board: Board = None,
+    cell: BoardsCell = None,
+    portable: Portable = False,
+    port: Port = None,
+) -> None:
+    """Put the BMS on a board, and restart it. Its switches are open meanwhile; its saved state stays."""
+    from wattleft_tools.boards.building import bundle
+    from wattleft_tools.boards.building.firmware import build
+    from wattleft_tools.boards.deployment.deploying import deploy
+    from wattleft_tools.boards.ports import choose_port
+    from wattleft_tools.simulation.host import BOARD_FILE
+
+    if folder and bundle.is_build(folder):
+        if board or cell or portable:
+            raise UserError(f"{folder} is already built, so it takes no --board, --cell or --portable.")
+        built = bundle.load(folder)
+    elif folder and not (folder / BOARD_FILE).is_file():
+        raise UserError(f"{folder} is not a build, and has no {BOARD_FILE}. Make it with wattleft init or build.")
+    else:
+        built = build(*board_and_cell(folder, board, cell), portable)
+    port = choose_port(port)
+    print(*built.summary or ["An earlier wattleft made this build. Build again to see its limits."], sep="\n")
+    copied = deploy(built, port)
+    print(f"Deployed {built} to {port}: {copied} files changed, all verified. Watch it with: wattleft monitor")

@@ -1,0 +1,34 @@
+import sys
+from typing import Annotated
+
+import typer
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, LogFile, Mqtt, PackName, Port
+
+
+def command(
+    port: Port = None,
+    log: LogFile = None,
+    seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
+    mqtt: Mqtt = None,
+    name: PackName = None,
+    ca: Authority = None,
+) -> None:
+    """Watch a running board, and with --mqtt publish it to Home Assistant. The board is never written to.
+
+    The broker's password is asked for, or read from WATTLEFT_MQTT_PASSWORD.
+    """
+    from wattleft_tools.boards.broker import broker_at, checked_name
+    from wattleft_tools.boards.monitor.log import Log
+    from wattleft_tools.boards.monitor.publisher import Publisher
+    from wattleft_tools.boards.monitor.watch import watch
+    from wattleft_tools.boards.ports import choose_port
+
+    if mqtt is None and (name is not None or ca):
+        raise UserError("--name and --ca are for --mqtt.")
+    pack = checked_name(USUAL_NAME if name is None else name)
+    publisher = None if mqtt is None else Publisher(broker_at(mqtt, ca), pack)
+    if publisher and name is None:
+        print(f"Publishing as {pack}. If a board does so too, give --name, or their totals mix.", file=sys.stderr)
+    watch(choose_port(port), Log(log) if log else None, seconds, publisher)

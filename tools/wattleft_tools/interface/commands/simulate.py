@@ -1,0 +1,35 @@
+import math
+from typing import Annotated
+
+import typer
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, LogFile, board_and_cell
+
+_USUAL = "esp32_bq76952", "panasonic_18650pf"
+
+
+def command(
+    folder: Folder = None,
+    board: Board = None,
+    cell: BoardsCell = None,
+    minutes: Annotated[float, typer.Option(min=0, help="Simulated time.")] = 120,
+    soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="Where the pack starts.")] = 60,
+    ambient: Annotated[float, typer.Option(min=-40, max=85, metavar="DEGC", help="The air's temperature.")] = 25,
+    speed: Annotated[float | None, typer.Option(min=0.1, help="Times real time; without it, flat out.")] = None,
+    log: LogFile = None,
+) -> None:
+    """Run a board's firmware on emulated chips and a simulated pack.
+
+    Where none is named, the board is esp32_bq76952 and the cell panasonic_18650pf.
+    """
+    from wattleft_tools.boards.monitor.log import Log
+    from wattleft_tools.boards.rehearsal import Scenario, simulate
+    from wattleft_tools.profile import load_profile
+    from wattleft_tools.simulation.host import find_board
+
+    if math.isnan(minutes + soc + ambient + (speed or 0)):
+        raise UserError("--minutes, --soc, --ambient and --speed must be numbers.")
+    board, cell = board_and_cell(folder, board, cell, _USUAL)
+    scenario = Scenario(minutes, soc, ambient, speed)
+    simulate(find_board(board), load_profile(cell), scenario, Log(log.absolute()) if log else None)

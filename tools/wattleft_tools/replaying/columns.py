@@ -1,0 +1,73 @@
+"""The columns of a replay, and how each comes from a result of the gauge."""
+
+from collections.abc import Mapping
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from wattleft_tools.replaying.stepper import BLANK
+
+
+class Column(NamedTuple):
+    result: str  # the gauge's name for it
+    per_unit: int  # counts of the result in one unit of the column
+    blank: int = BLANK  # the count that means "none"
+    offset: int = 0
+
+
+# The order is part of the CSV format: add at the end.
+COLUMNS = {
+    "soc_pct": Column("soc_bp", 100),
+    "capacity_ah": Column("capacity_mah", 1000),
+    "soe_pct": Column("soe_bp", 100),
+    "energy_max_wh": Column("energy_max_mwh", 1000),
+    "energy_stored_wh": Column("energy_stored_mwh", 1000),
+    "energy_usable_wh": Column("energy_usable_mwh", 1000),
+    "resistance_pct": Column("resistance_bp", 100),
+    "discharge_limit_a": Column("discharge_limit_ma", 1000),
+    "charge_limit_a": Column("charge_limit_ma", 1000),
+    "discharge_limit_w": Column("discharge_limit_cw", 100),
+    "charge_limit_w": Column("charge_limit_cw", 100),
+    "soc_bound_pct": Column("soc_bound_bp", 100),
+    "display_pct": Column("display_bp", 100),
+    "soh_capacity_pct": Column("soh_capacity_bp", 100),
+    "soh_energy_pct": Column("soh_energy_bp", 100),
+    "cycles": Column("cycles_centi", 100),
+    "current_offset_a": Column("current_offset_ma", 1000),
+    "time_to_empty_s": Column("time_to_empty_s", 1, blank=-1),
+    "time_to_full_s": Column("time_to_full_s", 1, blank=-1),
+    "discharge_peak_a": Column("discharge_peak_ma", 1000),
+    "charge_peak_a": Column("charge_peak_ma", 1000),
+    "discharge_peak_w": Column("discharge_peak_cw", 100),
+    "charge_peak_w": Column("charge_peak_cw", 100),
+    "weakest_cell": Column("weakest_cell", 1, offset=1),  # recordings count cells from 1
+    "fullest_cell": Column("fullest_cell", 1, offset=1),
+    "balance_gain_wh": Column("balance_gain_mwh", 1000),
+    "model_v": Column("model_mv", 1000),
+    "faults": Column("faults", 1),
+    "energy_sure_wh": Column("energy_sure_mwh", 1000),
+    "doubts": Column("doubts", 1),
+}
+
+
+def in_units(name: str, counts: np.ndarray) -> np.ndarray:
+    """The column `name` from the gauge's integers; NaN where it gave none."""
+    column = COLUMNS[name]
+    return np.where((counts == BLANK) | (counts == column.blank), np.nan, (counts + column.offset) / column.per_unit)
+
+
+def write_header(file: BinaryIO) -> None:
+    file.write(",".join(["time_s", *COLUMNS]).encode() + b"\n")
+
+
+def results_table(time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> pl.DataFrame:
+    series = [pl.Series("time_s", time_s)]
+    for name, column in COLUMNS.items():
+        values = pl.Series(name, in_units(name, counts[name]), nan_to_null=True)
+        series.append(values.cast(pl.Int32) if column.per_unit == 1 else values)
+    return pl.DataFrame(series)
+
+
+def write_rows(file: BinaryIO, time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> None:
+    file.write(results_table(time_s, counts).write_csv(include_header=False).encode())

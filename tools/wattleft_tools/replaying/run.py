@@ -1,0 +1,125 @@
+"""Feed a recording to the firmware on a runtime, a chunk at a time."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from wattleft.links.doubts import in_sentences
+from wattleft_tools.errors import UserError
+from wattleft_tools.profile import Profile
+from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying import stepper
+from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
+from wattleft_tools.replaying.interpreted import InterpretedGauge, interpreted_gauge
+from wattleft_tools.replaying.native import NativeGauge
+from wattleft_tools.replaying.readings import Pack, find_pack, readings
+from wattleft_tools.toolchain.compiling import host_code
+
+NATIVE = "native"
+
+
+@dataclass(frozen=True)
+class Setup:
+    on: str | None = None  # None: the fastest that can run it
+    estimator: str | None = None  # None: the gauge
+    initial_soc_pct: float | None = None
+    series: int | None = None  # None: a cell for each voltage column
+    parallel: int = 1
+
+    @property
+    def runtime(self) -> str:
+        """`on`, with its default settled."""
+        if self.on not in (None, NATIVE):
+            return str(self.on)
+        obstacle = "only the gauge is compiled" if self.estimator else host_code.obstacle()
+        if obstacle and self.on:
+            raise UserError(f"--on native cannot be used: {obstacle}. Use --on cpython.")
+        return "cpython" if obstacle else NATIVE
+
+
+@dataclass(frozen=True)
+class Replay:
+    recording: Recording
+    profile: Profile
+    setup: Setup
+    pack: Pack
+    runtime: str  # what ran it, in words
+    counts: dict[str, np.ndarray]  # the columns that were kept, as the firmware's integers
+    final: dict[str, float | None]  # every column of the last row
+    seconds: float  # that the runtime took to step and to read the results
+
+    @property
+    def series(self) -> int:
+        return self.pack.series
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.pack.notes
+
+    @property
+    def doubt_notes(self) -> list[str]:
+        """Each doubt that was raised, and when."""
+        doubts = self.counts["doubts"].clip(0)  # blank from an estimator that has none
+        notes = []
+        for bit in range(int(doubts.max()).bit_length()):
+            times_s = self.recording.time_s[doubts >> bit & 1 > 0]
+            if len(times_s):
+                notes.append(f"Doubt from {times_s[0]:.10g} to {times_s[-1]:.10g} s. {in_sentences(1 << bit)[0]}")
+        return notes
+
+    @property
+    def cell_v_mean(self) -> np.ndarray:
+        return self.recording.cell_v.mean(axis=1) / self.pack.cells_per_column
+
+    def column(self, name: str) -> np.ndarray | None:
+        """A column in its units, NaN where blank; None if the estimator does not give it."""
+        counts = self.counts[name]
+        return None if np.all(counts == stepper.BLANK) else in_units(name, counts)
+
+
+def replay(
+    recording: Recording,
+    profile: Profile,
+    setup: Setup = Setup(),
+    advance: Callable[[int], None] | None = None,
+    *,
+    keep: Iterable[str] = COLUMNS,
+    csv: BinaryIO | None = None,
+) -> Replay:
+    """Every column goes to `csv` as it comes; only those in `keep` stay in memory. `advance` is told the rows done.
+
+    Without `csv` the others are read only near the end: to read them all costs half a step.
+    """
+    pack = find_pack(recording, profile, setup.series)
+    recording.require_temperature()
+    kept = {name: np.empty(len(recording.time_s), np.int32) for name in keep}
+    if csv:
+        write_header(csv)
+    with _started(profile, setup, pack.series) as gauge:
+        seconds, total = 0.0, len(recording.time_s)
+        for start in range(0, total, gauge.rows_a_chunk):
+            stop = min(start + gauge.rows_a_chunk, total)
+            given, wanted = readings(recording, pack, start, stop), COLUMNS if csv or stop == total else kept
+            started_s = time.perf_counter()
+            counts = gauge.run(given, list(wanted), f"in rows {start + 1} to {stop} of {recording.name}")
+            seconds += time.perf_counter() - started_s
+            for name, column in kept.items():
+                column[start:stop] = counts[name]
+            if csv:
+                write_rows(csv, recording.time_s[start:stop], counts)
+            if advance:
+                advance(stop - start)
+    last = {name: in_units(name, column[-1:]).item() for name, column in counts.items()}
+    final = {name: None if np.isnan(value) else value for name, value in last.items()}
+    return Replay(recording, profile, setup, pack, gauge.description, kept, final, seconds)
+
+
+def _started(profile: Profile, setup: Setup, series: int) -> AbstractContextManager[NativeGauge | InterpretedGauge]:
+    soc_bp = None if setup.initial_soc_pct is None else round(setup.initial_soc_pct * 100)
+    if setup.runtime == NATIVE:
+        return nullcontext(NativeGauge(profile, series, setup.parallel, soc_bp))
+    return interpreted_gauge(setup.runtime, profile, setup.estimator, series, setup.parallel, soc_bp)

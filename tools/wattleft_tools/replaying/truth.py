@@ -1,0 +1,155 @@
+"""The truth that a recording holds. It is worked out with hindsight, and the gauge never sees it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.profile import Profile
+from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying.readings import Pack, find_pack
+
+SETTLE_S = 500  # errors count from this long after the load starts
+
+_LOADED_C = 0.02
+_TAPER_C = 0.1  # a charge held at the top voltage below this rate...
+_TAPER_S = 60  # ...for this long ends full; a burst of regeneration does not
+_TOP_V = 0.02
+_FULL_START_PCT = 97
+_AT_CUTOFF, _NEAR_CUTOFF = 0.03, 0.2  # of the voltage range
+_CUTOFF_WITHIN_S = 60
+_LAST_DIP_S = 3
+_HIDDEN_SWINGS = 3
+_EMPTY_PCT = 3
+
+
+@dataclass(frozen=True)
+class Truth:
+    columns: dict[str, np.ndarray]  # by the replay's column names; NaN where unknown
+    scored: np.ndarray  # the rows in which errors count
+    run_wh: np.ndarray  # all the energy of the discharge that a row is in
+    notes: tuple[str, ...]
+
+
+def find_truth(
+    recording: Recording,
+    profile: Profile,
+    parallel: int = 1,
+    soc: float | np.ndarray | None = None,
+    series: int | None = None,
+) -> Truth:
+    """`soc` is the true SOC in %, at the first row or at all; without it, the recording must show a full cell."""
+    pack = find_pack(recording, profile, series)
+    capacity_ah = profile.capacity_ah * parallel
+    hours = np.diff(recording.time_s, prepend=recording.time_s[0]) / 3600
+    if isinstance(soc, np.ndarray):
+        if np.isnan(soc).all() or np.nanmax(soc) <= 1.5:
+            raise UserError(f"{recording.name}: the column named by --reference-soc must hold the SOC in percent.")
+        soc_pct, notes = soc, []
+    else:
+        counter = recording.charge_ah
+        counted_pct = (np.cumsum(recording.current_a * hours) if counter is None else counter) * (100 / capacity_ah)
+        anchors, anchor_pct = (_full_rows(recording, profile, pack, capacity_ah), 100) if soc is None else ([0], soc)
+        latest = np.maximum(np.searchsorted(anchors, np.arange(len(hours)), side="right") - 1, 0)
+        soc_pct = anchor_pct + counted_pct - counted_pct[anchors][latest]
+        source = "the current, summed" if counter is None else "the charge counter"
+        again = ", and anew from each full charge" if len(anchors) > 1 else ""
+        notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:g} s{again}."]
+
+    loaded = np.abs(recording.current_a) > _LOADED_C * capacity_ah
+    energies, run_wh = _energies(recording, profile, pack, soc_pct, loaded, hours)
+    if not energies:
+        notes.append(
+            f"No discharge ends at the cut-off of {profile.v_min:g} V, so the true energy is unknown and is not scored."
+        )
+    scored = recording.time_s > recording.time_s[np.argmax(loaded)] + SETTLE_S
+    return Truth({"soc_pct": soc_pct, **energies}, scored, run_wh, tuple(notes))
+
+
+def _runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last row of each unbroken run of `mask`."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2] - 1
+
+
+def _full_rows(recording: Recording, profile: Profile, pack: Pack, capacity_ah: float) -> list[int]:
+    top_v = recording.cell_v.max(axis=1) / pack.cells_per_column
+    rate_c = recording.current_a / capacity_ah
+    first, last = _runs((top_v > profile.v_max - _TOP_V) & (rate_c > 0) & (rate_c < _TAPER_C))
+    held_s = recording.time_s[last] - recording.time_s[np.maximum(first - 1, 0)]
+    rows = last[held_s >= _TAPER_S].tolist()
+    looks_full = top_v[0] >= np.interp(_FULL_START_PCT, profile.soc_pct, profile.ocv_v) and rate_c[0] < _LOADED_C
+    if looks_full and (not rows or np.any(rate_c[: rows[0]] < -_LOADED_C)):  # a top-up before any use knows better
+        rows.insert(0, 0)
+    if not rows:
+        raise UserError(
+            f"{recording.name} never shows the cell full, so its true SOC is unknown. "
+            "Give the SOC at the first row, or a column that holds it, with --reference-soc."
+        )
+    return rows
+
+
+def _energies(
+    recording: Recording, profile: Profile, pack: Pack, soc_pct: np.ndarray, loaded: np.ndarray, hours: np.ndarray
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The energy columns and `run_wh`, in each discharge that ends at the cut-off."""
+    time_s, lowest_v = recording.time_s, recording.lowest_v
+    if lowest_v is None:
+        lowest_v = recording.cell_v.min(axis=1) / pack.cells_per_column
+    watts = recording.cell_v.mean(axis=1) * (pack.series / pack.cells_per_column) * recording.current_a
+    usable_wh, run_wh, max_wh = np.full((3, len(time_s)), np.nan)
+    for start, end in discharges(soc_pct):
+        drawing = np.flatnonzero(loaded[start : end + 1])
+        end = start + drawing[-1] if len(drawing) else start
+        if end == start or not _ends_empty(profile, time_s, lowest_v, soc_pct, end):
+            continue
+        rows = slice(start, end + 1)
+        drawn_wh = -np.cumsum(watts[rows] * hours[rows])
+        usable_wh[rows] = drawn_wh[-1] - drawn_wh
+        run_wh[rows] = usable_wh[start]
+        if soc_pct[start] >= _FULL_START_PCT:
+            max_wh[rows] = usable_wh[start]
+    columns = {"energy_usable_wh": usable_wh, "energy_max_wh": max_wh, "soe_pct": 100 * usable_wh / max_wh}
+    return {name: values for name, values in columns.items() if not np.isnan(values).all()}, run_wh
+
+
+def _ends_empty(profile: Profile, time_s: np.ndarray, lowest_v: np.ndarray, soc_pct: np.ndarray, end: int) -> bool:
+    """Whether the load ended at the row `end` because the cell was spent. A trip that only sagged does not tell."""
+    first = int(np.searchsorted(time_s, time_s[end] - _CUTOFF_WITHIN_S))
+    dip = first + int(np.argmin(lowest_v[first : end + 1]))
+    spare_v, range_v = lowest_v[dip] - profile.v_min, profile.v_max - profile.v_min
+    if not _AT_CUTOFF * range_v < spare_v <= _NEAR_CUTOFF * range_v:
+        return bool(spare_v <= _AT_CUTOFF * range_v)
+    if soc_pct[end] <= _EMPTY_PCT:
+        return True
+    if dip < end - 1 and time_s[end] - time_s[dip] > _LAST_DIP_S:  # the load went on, so that dip did not end it
+        return False
+    # A log of averages hides the last dip, which is a few times what the voltage moves from row to row.
+    if spare_v <= _HIDDEN_SWINGS * np.abs(np.diff(lowest_v[max(min(first, dip - 1), 0) : end + 1])).max():
+        return True
+    # On the curve's last knee, the fall of the last few points would go on to the cut-off in as few again.
+    earlier = np.flatnonzero(soc_pct[:dip] >= soc_pct[dip] + _EMPTY_PCT)
+    knee_v = lowest_v[earlier[-1] : dip + 1] if len(earlier) else lowest_v[dip : dip + 1]
+    has_only_fallen = (knee_v - np.minimum.accumulate(knee_v)).max() < _AT_CUTOFF * range_v
+    return bool(has_only_fallen and knee_v[0] - knee_v[-1] >= spare_v)
+
+
+def discharges(soc_pct: np.ndarray, swing_pct: float = 10) -> list[tuple[int, int]]:
+    """Rows from each top of the SOC to the bottom after it. A charge of less than `swing_pct` is part of the drive."""
+    known = np.flatnonzero(~np.isnan(soc_pct))
+    level = soc_pct[known]
+    rising = np.diff(level) >= 0
+    turns = [0, *(np.flatnonzero(np.diff(rising)) + 1).tolist(), len(level) - 1]
+    found, top, bottom = [], 0, 0
+    for row in turns:
+        fell = level[top] - level[bottom] >= swing_pct
+        if fell and level[row] - level[bottom] >= swing_pct:
+            found.append((top, bottom))
+            top = bottom = row
+        elif not fell and level[row] >= level[top]:
+            top = bottom = row
+        elif level[row] < level[bottom]:
+            bottom = row
+    if level[top] - level[bottom] >= swing_pct:
+        found.append((top, bottom))
+    return [(known[top], known[bottom]) for top, bottom in found]

@@ -1,0 +1,1 @@
+"""Compile the firmware, and run it on CPython, a MicroPython or a board."""

@@ -1,0 +1,129 @@
+"""Give each field of each part its place in one array of words. A part's `__init__` declares them."""
+
+import ast
+from dataclasses import dataclass, field
+from typing import Literal
+
+from wattleft_tools.toolchain.compiling.translating.syntax import (
+    Untranslatable,
+    annotation,
+    called,
+    marks,
+    number,
+    path_of,
+)
+
+WORDS = "_words"  # the array, which the class that holds the parts keeps
+BUFFERS = {"Int32s": 32, "Uint16s": 16, "Bytes": 8}  # the bits of an item, by annotation
+
+
+@dataclass
+class Field:
+    """A `link` is a part that another one holds. `parts` are a list; with no `count`, its word says where it ends."""
+
+    kind: Literal["word", "words", "part", "parts", "link", "buffer"]
+    offset: int = 0
+    part: str = ""
+    count: int | None = None
+
+
+@dataclass
+class Part:
+    """A class marked `@part`, or a *holder*: any other class that has parts."""
+
+    node: ast.ClassDef
+    fields: dict[str, Field] = field(default_factory=dict)
+    size: int = 0
+    addresses: list[int | None] = field(default_factory=list)  # of its instances; None for those in a list
+
+    @property
+    def methods(self) -> dict[str, ast.FunctionDef]:
+        return {node.name: node for node in self.node.body if isinstance(node, ast.FunctionDef)}
+
+    @property
+    def address(self) -> int | None:
+        """Known only where there is one instance. Otherwise code is handed it."""
+        return self.addresses[0] if len(self.addresses) == 1 else None
+
+
+def assignments(statement: ast.stmt) -> list[tuple[ast.expr, ast.expr]]:
+    """Its targets, each with its value."""
+    match statement:
+        case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
+            return list(zip(targets, values, strict=True))
+        case ast.Assign(targets, value):
+            return [(target, value) for target in targets]
+        case ast.AnnAssign(target, _, ast.expr() as value):
+            return [(target, value)]
+    return []
+
+
+class Layout:
+    def __init__(self, classes: list[ast.ClassDef]) -> None:
+        self.parts = {node.name: Part(node) for node in classes if "part" in marks(node)}
+        self.holders = {node.name: Part(node) for node in classes if node.name not in self.parts}
+        self.buffers = {WORDS: 32}  # those that functions share, with the bits of an item
+        self.list_start = 0  # of the one list whose length is not fixed; it comes last
+        for holder in self.holders.values():
+            self._declare(holder)
+            self._place(holder, 0, holder)
+        for holder in self.holders.values():
+            for node in holder.node.body:  # a base class declares what its subclass makes
+                if isinstance(node, ast.AnnAssign) and annotation(node.annotation) in self.parts:
+                    holder.fields[ast.unparse(node.target)] = Field("link", part=annotation(node.annotation))
+        self.holders = {name: holder for name, holder in self.holders.items() if holder.fields}
+        if len(makers := [holder.node for holder in self.holders.values() if holder.size]) > 1:
+            raise Untranslatable(path_of(makers[1]), makers[1], f"{makers[0].name} already holds this module's parts.")
+
+    def _declare(self, part: Part) -> None:
+        """A holder's other attributes stay attributes."""
+        if part.fields or "__init__" not in part.methods:
+            return
+        init, is_part = part.methods["__init__"], part.node.name in self.parts
+        if is_part and part.node.bases:
+            raise Untranslatable(path_of(part.node), part.node, "A part cannot have a base class.")
+        kinds = {argument.arg: annotation(argument.annotation) for argument in init.args.args}
+        for target, value in (pair for statement in init.body for pair in assignments(statement)):
+            if isinstance(target, ast.Attribute) and ast.unparse(target.value) == "self":
+                new, words = self._field(target.attr, value, kinds, part)
+                if target.attr not in part.fields and (is_part or new.kind == "part"):
+                    part.fields[target.attr], new.offset = new, part.size
+                    part.size += words
+
+    def _field(self, name: str, value: ast.expr, kinds: dict[str, str], owner: Part) -> tuple[Field, int]:
+        """What `self.name = value` makes, and the words that it takes."""
+        match value:
+            case ast.Call(ast.Name(made)) if made in self.parts:
+                self._declare(self.parts[made])
+                return Field("part", part=made), self.parts[made].size
+            case ast.Call(ast.Name("integers"), [count]):
+                if not number(count):
+                    raise Untranslatable(path_of(owner.node), value, "A part's array must have a constant length.")
+                return Field("words", count=number(count)), number(count) or 0
+            case ast.ListComp(ast.Call(ast.Name(made)), [loop]) if made in self.parts:
+                self._declare(self.parts[made])
+                if not isinstance(loop.iter, ast.Call) or called(loop.iter) != "range" or loop.ifs:
+                    raise Untranslatable(path_of(owner.node), value, "A list of parts is made over a plain range.")
+                bounds = [bound for bound in map(number, loop.iter.args) if bound is not None]
+                if len(bounds) < len(loop.iter.args):
+                    return Field("parts", part=made), 1
+                return Field("parts", part=made, count=len(range(*bounds))), len(range(*bounds)) * self.parts[made].size
+            case ast.Name(given) if kinds.get(given) in self.parts:
+                return Field("link", part=kinds[given]), 0
+            case ast.Name(given) if kinds.get(given) in BUFFERS and owner.node.name in self.parts:
+                self.buffers[name] = BUFFERS[kinds[given]]
+                return Field("buffer"), 0
+        return Field("word"), 1
+
+    def _place(self, part: Part, address: int | None, holder: Part) -> None:
+        part.addresses.append(address)
+        for name, one in part.fields.items():
+            if one.kind == "buffer" and part.address is None:
+                raise Untranslatable(path_of(part.node), part.node, f"Only a part made once can keep a buffer, {name}.")
+            if one.kind == "parts" and one.count is None:
+                if self.list_start or address is None:
+                    raise Untranslatable(path_of(part.node), part.node, "Only one list may have a varying length.")
+                self.list_start = holder.size
+            if one.kind in ("part", "parts"):
+                is_placed = one.kind == "part" and address is not None
+                self._place(self.parts[one.part], (address or 0) + one.offset if is_placed else None, holder)
