@@ -7,8 +7,9 @@ from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Iterable
 
+    from wattleft.interfaces import Link
     from wattleft.links.status import Status
 
 _SLOW_MS = const(400)
@@ -17,7 +18,7 @@ _SHARE = const(8)  # a slow link gets this part of the time
 
 
 class Reporter:
-    def __init__(self, links: "Any") -> None:
+    def __init__(self, links: "Iterable[Link]") -> None:
         self._links, self._has_failed = tuple(links), False
         self._owed_ms = array("i", [0] * len(self._links))  # for each one's slow reports
 

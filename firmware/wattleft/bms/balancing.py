@@ -2,14 +2,13 @@
 
 from array import array
 
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from wattleft.bms.readings import Readings
     from wattleft.bms.settings import Settings
+    from wattleft.interfaces import Monitor
 
 _START_MV = const(15)  # above the lowest cell
 _STOP_MV = const(8)
@@ -34,7 +33,7 @@ def choose(cell_mv: array, lowest_mv: int, floor_mv: int, bleeding: int) -> int:
 
 
 class Balancer:
-    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+    def __init__(self, settings: "Settings", monitor: "Monitor") -> None:
         self._settings, self._monitor = settings, monitor
         self._bleeding = self._waited_ms = 0
 
@@ -42,7 +41,7 @@ class Balancer:
         """A bit for each cell that is being bled. Raises OSError."""
         if not self._monitor.balances:
             return 0
-        settings, blind = self._settings, trips & (Status.SENSOR | Status.OPEN_WIRE)
+        settings, blind = self._settings, trips & (Fault.SENSOR | Fault.OPEN_WIRE)
         self._waited_ms += dt_ms
         if self._waited_ms >= _EVERY_MS or (self._bleeding and blind):
             self._waited_ms = 0
@@ -51,5 +50,5 @@ class Balancer:
                 self._bleeding = choose(readings.cell_mv, readings.lowest_mv, settings.balance_mv, self._bleeding)
             else:
                 self._bleeding = 0
-            self._monitor.balance(self._bleeding)
+            self._monitor.balance(self._bleeding)  # type: ignore[attr-defined]  # it `balances`
         return self._bleeding

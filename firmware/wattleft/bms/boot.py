@@ -4,16 +4,19 @@ import gc
 
 from wattleft import _clock
 from wattleft._console import say, wait_for_host
+from wattleft._faults import Fault, in_words
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
 from wattleft.bms.settings import Settings
 from wattleft.bms.states import SHUT_DOWN
 from wattleft.bms.storage import Storage
-from wattleft.links.status import Status, in_words
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
+
+    from wattleft.interfaces import Link, Monitor
 
 _WATCHDOG_MS = const(4000)
 _BOOT_MS = const(30_000)
@@ -68,7 +71,7 @@ def _run(board: "Any", cell: "Any") -> None:
         raise
     except BaseException as error:
         _open(monitor)
-        bms.log.add(bms.uptime_s, Status.INTERNAL, bms.readings)
+        bms.log.add(bms.uptime_s, Fault.INTERNAL, bms.readings)
         keeper.save(to_flash=False)  # a fault that returns at every boot must not wear the flash out
         if isinstance(error, Exception):
             bms.sign_off()
@@ -88,7 +91,7 @@ def _sleep(machine: "Any") -> None:
     machine.deepsleep(1000 * (60 - machine.RTC().datetime()[6]))
 
 
-def _connect(board: "Any") -> tuple:
+def _connect(board: "Any") -> "tuple[Monitor, Iterable[Link]]":
     """`CAN(...)` raises on a jammed bus. Where a board file calls it itself, leave that call to MachineCan."""
     try:
         return board.connect()
@@ -103,7 +106,7 @@ def _connect(board: "Any") -> tuple:
         board.CAN = make
 
 
-def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", machine: "Any", pass_ms: int) -> None:
+def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_ms: int) -> None:
     """Returns once the monitor is shut down."""
     sample, watchdog, was_shut_down = getattr(monitor, "sample", None), None, False
     last = due = _clock.ticks_ms()
@@ -124,7 +127,7 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Any", machine: "Any", pass_ms: i
             if not was_shut_down:  # first, since the monitor may switch the board's supply off
                 say("shut down: the pack is empty, or cannot be read. Connect a charger.")
                 keeper.save(to_flash=not bms.shutdown.listening)
-            if monitor.shut_down():
+            if monitor.shut_down():  # type: ignore[attr-defined]  # no other monitor gets to this state
                 return
         was_shut_down = bms.status.state == SHUT_DOWN
 
@@ -143,13 +146,13 @@ def _wait(due: int, sample: "Any") -> None:
         _clock.sleep_ms(wait_ms)
 
 
-def _open(monitor: "Any") -> None:
+def _open(monitor: "Monitor") -> None:
     """If the chip cannot be reached, its own watchdog opens the switches."""
     for _ in range(3):
         try:
             monitor.switch(False, False)
             if monitor.balances:
-                monitor.balance(0)
+                monitor.balance(0)  # type: ignore[attr-defined]
             return
         except OSError:
             pass

@@ -3,8 +3,8 @@
 from array import array
 
 from wattleft._console import say
+from wattleft._faults import in_words
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.links.status import in_words
 
 if TYPE_CHECKING:
     from typing import Any

@@ -4,6 +4,7 @@ from array import array
 
 from wattleft import Gauge
 from wattleft._console import say
+from wattleft._faults import STOPS_CHARGE, STOPS_DISCHARGE, Fault, coarse
 from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.bms._reporting import Reporter
 from wattleft.bms.balancing import Balancer
@@ -26,12 +27,14 @@ from wattleft.bms.states import (
     state_for,
 )
 from wattleft.bms.switches import Switches
-from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status, coarse
+from wattleft.links.status import Status
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
     from wattleft.bms.settings import Settings
+    from wattleft.interfaces import Link, Monitor
 
 _LONGEST_MS = const(1 << 29)
 _BY_OPEN_SWITCHES = (RUNNING, ONE_WAY, OFF)
@@ -44,7 +47,7 @@ def _go_on_without_estimator(error: Exception) -> None:
 class Bms:
     """A pass comes every `settings.pass_ms`. The gauge steps, and the links report, every `settings.period_ms`."""
 
-    def __init__(self, cell: "Any", settings: "Settings", monitor: "Any", links: "Any") -> None:
+    def __init__(self, cell: "Any", settings: "Settings", monitor: "Monitor", links: "Iterable[Link]") -> None:
         self.gauge = Gauge(cell, settings.series, settings.parallel)
         self._fed = monitor.gauge_feed(self.gauge) if hasattr(monitor, "gauge_feed") else self.gauge
         self._overlay: Any = None
@@ -81,10 +84,10 @@ class Bms:
         late_ms, dt_ms = dt_ms, min(dt_ms, 2 * settings.pass_ms)
         readings.take(dt_ms)
         cut_off = readings.faults | self._switches.check(readings, dt_ms)
-        tripped = self.protection.step(readings, cut_off & ~Status.CHIP, late_ms, self.uptime_s)
+        tripped = self.protection.step(readings, cut_off & ~Fault.CHIP, late_ms, self.uptime_s)
         self._switch(dt_ms)
-        tripped |= cut_off & Status.CHIP & ~status.causes
-        self._name_causes(cut_off & Status.CHIP)
+        tripped |= cut_off & Fault.CHIP & ~status.causes
+        self._name_causes(cut_off & Fault.CHIP)
         if tripped:
             self.log.add(self.uptime_s, tripped, readings)
         if not self._passes:
@@ -101,7 +104,7 @@ class Bms:
         """After an error. An inverter would go on with the last limits that it heard."""
         status = self.status
         status.charge_on = status.discharge_on = False
-        status.causes = status.trips = Status.INTERNAL
+        status.causes = status.trips = Fault.INTERNAL
         status.state, status.dt_ms = OFF, 1000  # so that every link's turn has come
         self._reporter.report(status)
 
@@ -110,16 +113,16 @@ class Bms:
         switches, trips = self._switches, protection.trips
         findings = (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
         findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
-        findings |= 0 if self._monitor.discharge_on or readings.faults & Status.CHIP else PRECHARGING
+        findings |= 0 if self._monitor.discharge_on or readings.faults & Fault.CHIP else PRECHARGING
         findings |= ABANDONED if self.shutdown.is_due(readings, protection.is_empty, status, dt_ms) else 0
         _, status.state, may_charge, may_discharge = state_for(findings)
         status.charge_on = may_charge and self._monitor.charge_on
         status.discharge_on = may_discharge and self._monitor.discharge_on
         if not may_charge:
             status.charge_limit_ma = 0
-        if readings.faults & Status.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
+        if readings.faults & Fault.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
             status.state = _BY_OPEN_SWITCHES[2 - status.charge_on - status.discharge_on]
-        switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Status.UNDER_VOLTAGE, dt_ms)
+        switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Fault.UNDER_VOLTAGE, dt_ms)
         try:
             switches.set(readings, may_charge, may_discharge)
             status.balancing = self._balancer.step(readings, trips, dt_ms)
@@ -129,10 +132,10 @@ class Bms:
     def _name_causes(self, chip: int) -> None:
         status, protection = self.status, self.protection
         causes = protection.trips | chip
-        self._starting = self._starting and causes & Status.SENSOR != 0
+        self._starting = self._starting and causes & Fault.SENSOR != 0
         # Waiting for a second of good readings is no fault, and a known cause is no lost sensor.
-        if (self._starting and self.readings.trusted) or causes & (Status.OPEN_WIRE | Status.DEAD_CELL):
-            causes &= ~Status.SENSOR
+        if (self._starting and self.readings.trusted) or causes & (Fault.OPEN_WIRE | Fault.DEAD_CELL):
+            causes &= ~Fault.SENSOR
         status.causes, status.trips, status.warnings = causes, coarse(causes), coarse(protection.warnings)
 
     def _estimate(self) -> None:

@@ -2,9 +2,9 @@
 
 from array import array
 
+from wattleft._faults import STOPS_CHARGE, Fault
 from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.gauge._audit import DOUBT_REVERSED
-from wattleft.links.status import STOPS_CHARGE, Status
 
 if TYPE_CHECKING:
     from wattleft import Gauge
@@ -15,27 +15,27 @@ if TYPE_CHECKING:
 # fmt: off
 _RULES = (
     # cause                    broken for ms, sound for ms, the trip in a row that latches
-    (Status.OVER_VOLTAGE,      500,           10_000,       0),
-    (Status.UNDER_VOLTAGE,     1500,          10_000,       0),
-    (Status.CHARGE_CURRENT,    2250,          30_000,       0),
-    (Status.DISCHARGE_CURRENT, 2250,          30_000,       0),
-    (Status.CHARGE_HOT,        2500,          10_000,       0),
-    (Status.CHARGE_COLD,       2500,          10_000,       0),
-    (Status.DISCHARGE_HOT,     2500,          10_000,       0),
-    (Status.DISCHARGE_COLD,    2500,          10_000,       0),
-    (Status.SENSOR,            1100,          1000,         0),
-    (Status.SHORT_CIRCUIT,     0,             10_000,       3),
-    (Status.PRECHARGE,         0,             30_000,       3),
-    (Status.SWITCH_HOT,        2500,          10_000,       0),
-    (Status.SWITCH_FAILED,     1000,          0,            1),
-    (Status.OPEN_WIRE,         500,           10_000,       0),
-    (Status.DEAD_CELL,         4500,          0,            1),
+    (Fault.OVER_VOLTAGE,      500,           10_000,       0),
+    (Fault.UNDER_VOLTAGE,     1500,          10_000,       0),
+    (Fault.CHARGE_CURRENT,    2250,          30_000,       0),
+    (Fault.DISCHARGE_CURRENT, 2250,          30_000,       0),
+    (Fault.CHARGE_HOT,        2500,          10_000,       0),
+    (Fault.CHARGE_COLD,       2500,          10_000,       0),
+    (Fault.DISCHARGE_HOT,     2500,          10_000,       0),
+    (Fault.DISCHARGE_COLD,    2500,          10_000,       0),
+    (Fault.SENSOR,            1100,          1000,         0),
+    (Fault.SHORT_CIRCUIT,     0,             10_000,       3),
+    (Fault.PRECHARGE,         0,             30_000,       3),
+    (Fault.SWITCH_HOT,        2500,          10_000,       0),
+    (Fault.SWITCH_FAILED,     1000,          0,            1),
+    (Fault.OPEN_WIRE,         500,           10_000,       0),
+    (Fault.DEAD_CELL,         4500,          0,            1),
 )
 # fmt: on
 _CHARGE_CURRENT_RULE = const(2)
 _SHORT_RULE = const(9)
 _PRECHARGE_RULE = const(10)
-_NEVER_AT_ONCE = Status.SWITCH_FAILED | Status.DEAD_CELL | Status.OPEN_WIRE
+_NEVER_AT_ONCE = Fault.SWITCH_FAILED | Fault.DEAD_CELL | Fault.OPEN_WIRE
 
 _MOST_DOUBLINGS = const(6)  # a rule that trips again waits twice as long
 _FORGIVE_S = const(3600)  # after a trip has ended
@@ -53,7 +53,7 @@ def _kind(rule: int) -> int:
 
 class Protection:
     def __init__(self, settings: "Settings", gauge: "Gauge") -> None:
-        self.trips = Status.SENSOR  # switches start open
+        self.trips = Fault.SENSOR  # switches start open
         self.latched = 0  # the trips that only a person can clear
         self.warnings = 0  # rules that are broken, and not yet for long enough
         self.deep = False  # a cell is below its range, and may only be trickled
@@ -77,7 +77,7 @@ class Protection:
     def clear(self) -> None:
         """Start again as at a boot. What is still wrong trips again."""
         if self.latched:
-            self.trips = self.trips & ~self.latched | Status.SENSOR
+            self.trips = self.trips & ~self.latched | Fault.SENSOR
             self.latched = 0
             for rule in range(len(_RULES)):
                 self._strikes[rule] = 0
@@ -89,29 +89,27 @@ class Protection:
         self._now_s = now_s
         if readings.trusted:
             at_once |= self._too_fast_for_a_deep_cell(readings)
-        elif readings.impossible & Status.DEAD_CELL and readings.current_ma < -settings.leak_ma:
-            at_once |= Status.UNDER_VOLTAGE  # a load is pulling a cell below its floor
+        elif readings.impossible & Fault.DEAD_CELL and readings.current_ma < -settings.leak_ma:
+            at_once |= Fault.UNDER_VOLTAGE  # a load is pulling a cell below its floor
         # A rule that was broken stays so until its own sensor shows otherwise.
         self._last_beyond = self._beyond(readings, 0) & ~unjudged | self._last_beyond & unjudged
         broken = at_once | readings.impossible | self._last_beyond
         # Through swapped sense wires, a short circuit reads as a charge.
         most_ma = max(settings.short_ma, 2 * settings.charge_trip_ma)
         if readings.answered and not -settings.short_ma <= readings.current_ma <= most_ma:
-            broken |= Status.SHORT_CIRCUIT
+            broken |= Fault.SHORT_CIRCUIT
         if not (broken or self.trips or self._timing):
             self.warnings = 0
             return 0
-        if self.trips & Status.SENSOR:  # nothing is closed on the strength of a delay
+        if self.trips & Fault.SENSOR:  # nothing is closed on the strength of a delay
             at_once = broken
         held = broken | self._held(readings) if readings.trusted else -1  # without readings nothing is released
         tripped = self._count(broken, at_once & ~_NEVER_AT_ONCE, held | self.latched, dt_ms)
         self.warnings = broken & ~self.trips
         is_low = (
-            self.trips & held & Status.UNDER_VOLTAGE
-            or unjudged & Status.UNDER_VOLTAGE
-            or self.latched & Status.DEAD_CELL
+            self.trips & held & Fault.UNDER_VOLTAGE or unjudged & Fault.UNDER_VOLTAGE or self.latched & Fault.DEAD_CELL
         )
-        is_filling = readings.sees_charger and not self.trips & STOPS_CHARGE & ~Status.CHARGE_CURRENT
+        is_filling = readings.sees_charger and not self.trips & STOPS_CHARGE & ~Fault.CHARGE_CURRENT
         self.is_empty = bool(self.trips and is_low) and not is_filling
         return tripped
 
@@ -120,27 +118,27 @@ class Protection:
         settings, inside_mv, inside_dc = self._settings, inside * HYSTERESIS_MV, inside * _HYSTERESIS_DC
         bits = 0
         if readings.highest_mv > settings.over_mv - inside_mv:
-            bits |= Status.OVER_VOLTAGE
+            bits |= Fault.OVER_VOLTAGE
         if readings.lowest_mv < settings.under_mv + inside_mv:
-            bits |= Status.UNDER_VOLTAGE
+            bits |= Fault.UNDER_VOLTAGE
         current_ma = readings.current_ma
         if abs(current_ma) > min(settings.charge_trip_ma, settings.discharge_trip_ma):
             if self._gauge.doubts & DOUBT_REVERSED:  # then neither sign is sure
-                bits |= Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT
+                bits |= Fault.CHARGE_CURRENT | Fault.DISCHARGE_CURRENT
             if current_ma > settings.charge_trip_ma:
-                bits |= Status.CHARGE_CURRENT
+                bits |= Fault.CHARGE_CURRENT
             if current_ma < -settings.discharge_trip_ma:
-                bits |= Status.DISCHARGE_CURRENT
+                bits |= Fault.DISCHARGE_CURRENT
         if readings.hottest_dc > settings.charge_range_dc[1] - inside_dc:
-            bits |= Status.CHARGE_HOT
+            bits |= Fault.CHARGE_HOT
         if readings.coldest_dc < settings.charge_range_dc[0] + inside_dc:
-            bits |= Status.CHARGE_COLD
+            bits |= Fault.CHARGE_COLD
         if readings.hottest_dc > settings.discharge_range_dc[1] - inside_dc:
-            bits |= Status.DISCHARGE_HOT
+            bits |= Fault.DISCHARGE_HOT
         if readings.coldest_dc < settings.discharge_range_dc[0] + inside_dc:
-            bits |= Status.DISCHARGE_COLD
+            bits |= Fault.DISCHARGE_COLD
         if readings.fet_dc is not None and readings.fet_dc > settings.fet_max_dc - inside * _FET_HYSTERESIS_DC:
-            bits |= Status.SWITCH_HOT
+            bits |= Fault.SWITCH_HOT
         return bits
 
     def _too_fast_for_a_deep_cell(self, readings: "Readings") -> int:
@@ -154,15 +152,15 @@ class Protection:
         if not self.deep or rate_ma <= max(2 * settings.trickle_ma, settings.leak_ma):
             return 0
         self._pause_ms = max(self._pause_ms, 1000 * (rate_ma // settings.trickle_ma + 1))
-        return Status.CHARGE_CURRENT
+        return Fault.CHARGE_CURRENT
 
     def _held(self, readings: "Readings") -> int:
         """A cell relaxes once it is cut off. So near either end, something must also pull it the other way."""
         held, gauge = self._beyond(readings, 1), self._gauge
-        if self.trips & Status.OVER_VOLTAGE and readings.flow_ma > -self._settings.flowing_ma:
-            held |= Status.OVER_VOLTAGE if not gauge.ready or gauge.soc_bp > 10_000 - _FAR_BP else 0
-        if self.trips & Status.UNDER_VOLTAGE and not readings.sees_charger:
-            held |= Status.UNDER_VOLTAGE if not gauge.ready or gauge.soe_bp < _FAR_BP else 0
+        if self.trips & Fault.OVER_VOLTAGE and readings.flow_ma > -self._settings.flowing_ma:
+            held |= Fault.OVER_VOLTAGE if not gauge.ready or gauge.soc_bp > 10_000 - _FAR_BP else 0
+        if self.trips & Fault.UNDER_VOLTAGE and not readings.sees_charger:
+            held |= Fault.UNDER_VOLTAGE if not gauge.ready or gauge.soe_bp < _FAR_BP else 0
         return held
 
     def _count(self, broken: int, at_once: int, held: int, late_ms: int) -> int:
@@ -184,7 +182,7 @@ class Protection:
             else:  # a fault that comes and goes still adds up
                 timers_ms[rule] = max(timers_ms[rule] - (dt_ms >> 1), 0)
             self._timing |= timers_ms[rule]
-        if not self.trips & Status.CHARGE_CURRENT:
+        if not self.trips & Fault.CHARGE_CURRENT:
             self._pause_ms = 0
         return self.trips & ~before
 

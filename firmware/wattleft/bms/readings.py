@@ -3,15 +3,15 @@
 from array import array
 
 from wattleft._console import say
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, Int32s, busy, const, fast
 from wattleft.bms._cross_check import CrossCheck
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from wattleft import Gauge
     from wattleft.bms.settings import Settings
+    from wattleft.interfaces import Monitor
 
 _UNWIRED_MV = const(250)  # no cell reads this low
 _BEYOND_MV = const(1000)  # nor this far over its range
@@ -20,8 +20,8 @@ _MOST_DC = const(850)
 _MOST_FET_DC = const(1500)
 _MOST_RATE = const(30)  # in C
 _CHARGER_MV = const(100)  # with the gain error of two dividers, well under a body diode's drop
-_VOLTAGE_RULES = Status.OVER_VOLTAGE | Status.UNDER_VOLTAGE
-_CURRENT_RULES = Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT
+_VOLTAGE_RULES = Fault.OVER_VOLTAGE | Fault.UNDER_VOLTAGE
+_CURRENT_RULES = Fault.CHARGE_CURRENT | Fault.DISCHARGE_CURRENT
 _HEAT_RULES = ~(_VOLTAGE_RULES | _CURRENT_RULES)
 
 
@@ -49,14 +49,14 @@ def _take_means(mean_mv: Int32s, sum_mv: Int32s, newest_mv: Int32s, series: int,
 class Readings:
     """`answered`: the monitor gave readings. `trusted`: a pack that may be used could have given them."""
 
-    def __init__(self, settings: "Settings", monitor: "Any", gauge: "Gauge") -> None:
+    def __init__(self, settings: "Settings", monitor: "Monitor", gauge: "Gauge") -> None:
         self.cell_mv, self._ends_mv = array("i", [0] * settings.series), array("i", [0, 0])
         self.lowest_mv = self.highest_mv = self.total_mv = self.current_ma = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
         self.fet_dc: int | None = None
         self.flow_ma = 0  # the newest and roughest current, less the sensor's zero: it tells the direction
         self.zero_ma = 0
-        self.faults = 0  # Status's bits, for what the monitor has cut off itself
+        self.faults = 0  # Fault's bits, for what the monitor has cut off itself
         self.impossible = 0  # the same, for why the readings are not trusted
         self.unjudged = 0  # the same, for the limits whose own sensor has no good reading
         self.answered = self.trusted = self.sees_charger = self._complained = False
@@ -72,7 +72,7 @@ class Readings:
         except OSError as error:
             self.complain(error)
             self.answered = self.trusted = self.sees_charger = False
-            self.impossible, self.unjudged, self.faults = Status.SENSOR, -1, 0
+            self.impossible, self.unjudged, self.faults = Fault.SENSOR, -1, 0
             return
         self.answered = True
         self.total_mv = _survey(self.cell_mv, self._settings.series, self._ends_mv)
@@ -82,7 +82,7 @@ class Readings:
         self.hottest_dc = getattr(monitor, "hottest_dc", self.temperature_dc)
         self.fet_dc = getattr(monitor, "fet_dc", None)
         self.flow_ma = getattr(monitor, "recent_ma", self.current_ma) - self.zero_ma
-        self.faults = getattr(monitor, "faults", Status.CHIP if monitor.alarm else 0) | monitor.overloads
+        self.faults = getattr(monitor, "faults", Fault.CHIP if monitor.alarm else 0) | monitor.overloads
         raised_mv = getattr(monitor, "terminal_mv", 0) - self.total_mv
         self.sees_charger = self.flow_ma > self._settings.flowing_ma or raised_mv > _CHARGER_MV + (self.total_mv >> 7)
         self._judge()
@@ -92,20 +92,20 @@ class Readings:
             if check.is_frozen:
                 self.unjudged |= _VOLTAGE_RULES
             if check.disagree:
-                self.impossible |= Status.SENSOR
+                self.impossible |= Fault.SENSOR
         if self.unjudged:
-            self.impossible |= Status.SENSOR
+            self.impossible |= Fault.SENSOR
         self.trusted = not self.impossible
         self._complained = self._complained and not self.trusted
 
     def _judge(self) -> None:
         settings, impossible = self._settings, 0
         if self.lowest_mv < settings.under_mv and self.highest_mv > settings.over_mv:
-            impossible = Status.OPEN_WIRE  # what one cell loses by a floating pin, its neighbour gains
+            impossible = Fault.OPEN_WIRE  # what one cell loses by a floating pin, its neighbour gains
         elif self.lowest_mv < _UNWIRED_MV or self.highest_mv > settings.v_max_mv + _BEYOND_MV:
-            impossible = Status.SENSOR
+            impossible = Fault.SENSOR
         elif self.lowest_mv < settings.floor_mv:
-            impossible = Status.DEAD_CELL
+            impossible = Fault.DEAD_CELL
         self.impossible, self.unjudged = impossible, _VOLTAGE_RULES if impossible else 0
         if abs(self.current_ma) > _MOST_RATE * settings.capacity_mah:
             self.unjudged |= _CURRENT_RULES

@@ -1,15 +1,15 @@
 """When to stop draining an empty pack. A board draws tens of milliamps, which would ruin it within weeks."""
 
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.bms.protection import HYSTERESIS_MV
 from wattleft.links.status import Status
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from wattleft.bms.protection import Protection
     from wattleft.bms.readings import Readings
     from wattleft.bms.settings import Settings
+    from wattleft.interfaces import Monitor
 
 _SPENT_MS = const(600_000)  # a cell that does not recover once it is cut off has no charge to wait with
 _LISTEN_MS = const(3000)
@@ -22,7 +22,7 @@ _MOST_MS = const(1 << 29)
 class Shutdown:
     """Shut down, the board sleeps and wakes each minute. `listening`: it has only woken to look for a charger."""
 
-    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+    def __init__(self, settings: "Settings", monitor: "Monitor") -> None:
         self.listening = False
         self._settings, self._monitor = settings, monitor
         self._possible = settings.shutdown_s > 0 and hasattr(monitor, "shut_down")
@@ -32,7 +32,7 @@ class Shutdown:
         """After a deep sleep, at this time of the hour: whether to go straight back to it."""
         if not self._possible:
             return False
-        protection.trips |= Status.UNDER_VOLTAGE
+        protection.trips |= Fault.UNDER_VOLTAGE
         if hasattr(self._monitor, "is_shut_down"):  # a charger or a person wakes such a one
             if self._monitor.is_shut_down():
                 return True
@@ -50,5 +50,5 @@ class Shutdown:
         if self.listening:
             lingers = self._may_linger and status.inverter_heard and status.charge_on
             return self._empty_ms > (1000 * (settings.charger_lag_s + _LINGER_S) if lingers else _LISTEN_MS)
-        is_spent = readings.unjudged & Status.UNDER_VOLTAGE or readings.lowest_mv < settings.under_mv + HYSTERESIS_MV
+        is_spent = readings.unjudged & Fault.UNDER_VOLTAGE or readings.lowest_mv < settings.under_mv + HYSTERESIS_MV
         return self._empty_ms > min(_SPENT_MS if is_spent else _MOST_MS, 1000 * settings.shutdown_s)

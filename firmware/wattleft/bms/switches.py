@@ -1,13 +1,12 @@
 """The two switches in series: which to close for what a state allows, and whether they do as they are told."""
 
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, busy, const
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
-    from typing import Any
-
     from wattleft.bms.readings import Readings
     from wattleft.bms.settings import Settings
+    from wattleft.interfaces import Monitor
 
 _SETTLED_MS = const(1000)  # after a switch opens, no reading is older than that
 _PROOF_MS = const(400)  # nor is the quick current older than this
@@ -19,7 +18,7 @@ _LOADED_MA = const(20)
 
 
 class Switches:
-    def __init__(self, settings: "Settings", monitor: "Any") -> None:
+    def __init__(self, settings: "Settings", monitor: "Monitor") -> None:
         self.precharging = False
         self.isolated = True  # no current can flow, so what the sensor reads is its own offset
         self._settings, self._monitor = settings, monitor
@@ -46,8 +45,8 @@ class Switches:
         if self.isolated and charge_open and discharge_open:
             readings.zero_ma += readings.current_ma - readings.zero_ma + 1 >> 1
         if (charge_open and readings.current_ma > leak_ma) or (discharge_open and readings.current_ma < -leak_ma):
-            return Status.SWITCH_FAILED
-        return Status.PRECHARGE if 0 < self._settings.precharge_ms < self._precharge_ms and not self._offering else 0
+            return Fault.SWITCH_FAILED
+        return Fault.PRECHARGE if 0 < self._settings.precharge_ms < self._precharge_ms and not self._offering else 0
 
     @busy
     def set(self, readings: "Readings", may_charge: bool, may_discharge: bool) -> None:

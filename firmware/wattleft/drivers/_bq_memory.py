@@ -5,7 +5,7 @@ import struct
 from wattleft._shim import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from wattleft.bms.settings import Settings
+    from wattleft.interfaces import PackSettings
 
 _SHORT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
 
@@ -29,7 +29,7 @@ def measuring(inputs: int, shunt_uohm: int, unit_ma: int) -> list:
     ]
 
 
-def switching(settings: "Settings", trickle: bool) -> list:
+def switching(settings: "PackSettings", trickle: bool) -> list:
     return [
         (0x9308, 0x3D, 1),  # FETs wait for the host, and the pre-discharge FET closes before the discharge FET
         # At the chip's timeout the discharge FET closes all the same. With `precharge_ms` the firmware trips instead.
@@ -41,7 +41,7 @@ def switching(settings: "Settings", trickle: bool) -> list:
     ]
 
 
-def protecting(settings: "Settings", shunt_uohm: int, has_fet_thermistor: bool) -> list:
+def protecting(settings: "PackSettings", shunt_uohm: int, has_fet_thermistor: bool) -> list:
     """The chip's own protections, a little outside the firmware's. Raises ValueError."""
     short_mv, idle_ma = settings.short_ma * shunt_uohm // 1_000_000, settings.leak_ma
     memory = [

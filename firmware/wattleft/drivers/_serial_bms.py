@@ -9,15 +9,15 @@ from array import array
 
 from wattleft import _clock
 from wattleft._console import say
+from wattleft._faults import STOPS_CHARGE, STOPS_DISCHARGE, Fault
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.drivers._serial_feed import Feed
-from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
 
 if TYPE_CHECKING:
     from typing import Any
 
     from wattleft import Gauge
-    from wattleft.bms.settings import Settings
+    from wattleft.interfaces import PackSettings
 
 _POLL_MS = const(970)  # a second, since it is looked at only every 62 ms
 _REPLY_MS = const(2000)
@@ -59,7 +59,7 @@ class SerialBms:
     _MOST_BYTES = 0
     _HINT = ""  # what else to check when it is silent
     _ALSO = -1  # a byte that may stand for the second of a reply
-    _CAUSES: tuple = ()  # Status's bits, for each bit of its protections
+    _CAUSES: tuple = ()  # Fault's bits, for each bit of its protections
 
     balances = alarm = False
     overloads = 0
@@ -81,7 +81,7 @@ class SerialBms:
         self._read_at: int | None = None
         self._trouble = ""
 
-    def prepare(self, settings: "Settings") -> None:
+    def prepare(self, settings: "PackSettings") -> None:
         if type(self.dead_band_ma) is not int or not 0 <= self.dead_band_ma <= _MOST_DEAD_BAND_MA:
             raise ValueError("dead_band_ma must be a whole number from 0 to %d." % _MOST_DEAD_BAND_MA)
         sensors = () if self._sensors is None else self._sensors
@@ -259,11 +259,11 @@ class SerialBms:
 
         `hot` are the protections against heat that do not say which way they stop.
         """
-        faults = Status.DISCHARGE_HOT if protections & hot and not closed & 2 else 0
+        faults = Fault.DISCHARGE_HOT if protections & hot and not closed & 2 else 0
         for bit in range(len(self._CAUSES)):
             faults |= self._CAUSES[bit] if protections >> bit & 1 else 0
         if not (closed & 1 or faults & STOPS_CHARGE) or not (closed & 2 or faults & STOPS_DISCHARGE):
-            faults |= Status.CHIP
+            faults |= Fault.CHIP
         self.faults, self.isolated = faults, not closed & 3
         # Its current may be older than its switches' state, and that must not look like a switch that has failed.
         self.charge_on = closed & 1 != 0 or self.current_ma > self._settings.leak_ma

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from wattleft import Gauge
-    from wattleft.bms.settings import Settings
+    from wattleft.interfaces import PackSettings
 
 _LONGEST_MS = const(1 << 29)
 _RESTART_LOTS = const(10)  # the pack stays in use while the board restarts, or is deployed to
@@ -20,7 +20,7 @@ _LEAST_SHARE = const(6)  # of the discharge limit: the pack must still get to it
 class Feed:
     """Stands in for the gauge's `step` and limits. In over `gap_ms` without a reading, any current may have flowed."""
 
-    def __init__(self, gauge: "Gauge", bms: "Any", settings: "Settings", gap_ms: int) -> None:
+    def __init__(self, gauge: "Gauge", bms: "Any", settings: "PackSettings", gap_ms: int) -> None:
         self._gauge, self._bms, self._gap_ms, self._settings = gauge, bms, gap_ms, settings
         self._most_ma = max(settings.charge_ma, settings.discharge_ma)
         self._lot_mah = settings.capacity_mah // 1000 + 1  # 0.1 %: much less would be lost to rounding

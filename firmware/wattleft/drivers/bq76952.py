@@ -6,16 +6,16 @@ monitor = BQ76952(I2C(0, freq=400_000), shunt_uohm=500, cell_thermistors=("TS1",
 from array import array
 
 from wattleft import _clock
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
 from wattleft.drivers._bq_bus import BqBus
 from wattleft.drivers._bq_memory import measuring, protecting, switching
 from wattleft.drivers._bq_thermistors import Thermistors
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from wattleft.bms.settings import Settings
+    from wattleft.interfaces import PackSettings
 
 # Direct commands
 _SAFETY = const(0x02)  # alert and status A, B and C in turn
@@ -56,10 +56,10 @@ _BOTH_OFF = const(0x0F)
 
 # What each bit of safety status A, and then of B, is in the firmware's terms
 _FAULTS = (
-    0, 0, Status.UNDER_VOLTAGE, Status.OVER_VOLTAGE,
-    Status.CHARGE_CURRENT, Status.DISCHARGE_CURRENT, Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT,
-    Status.CHARGE_COLD, Status.DISCHARGE_COLD, Status.CHIP, 0,
-    Status.CHARGE_HOT, Status.DISCHARGE_HOT, Status.SWITCH_HOT, Status.SWITCH_HOT,
+    0, 0, Fault.UNDER_VOLTAGE, Fault.OVER_VOLTAGE,
+    Fault.CHARGE_CURRENT, Fault.DISCHARGE_CURRENT, Fault.DISCHARGE_CURRENT, Fault.SHORT_CIRCUIT,
+    Fault.CHARGE_COLD, Fault.DISCHARGE_COLD, Fault.CHIP, 0,
+    Fault.CHARGE_HOT, Fault.DISCHARGE_HOT, Fault.SWITCH_HOT, Fault.SWITCH_HOT,
 )  # fmt: skip
 
 _FULL_SCAN_MS = const(250)
@@ -121,7 +121,7 @@ class BQ76952:
         self._silent_until: int | None = None
         self._configured = self._is_stale = False
 
-    def prepare(self, settings: "Settings") -> None:
+    def prepare(self, settings: "PackSettings") -> None:
         """Raises ValueError."""
         series, most_ma = settings.series, max(settings.charge_ma, settings.discharge_ma)
         if not 3 <= series <= 16:
@@ -247,11 +247,11 @@ class BQ76952:
     def _read_faults(self, state: int) -> None:
         data = self._bus.read(_SAFETY, 6)
         bits = data[1] | data[3] << 8
-        self.faults = Status.CHIP if state & _PERMANENT_FAIL or data[5] & ~0x02 else 0  # this read ends the watchdog's
+        self.faults = Fault.CHIP if state & _PERMANENT_FAIL or data[5] & ~0x02 else 0  # this read ends the watchdog's
         for bit in range(16 if bits else 0):
             self.faults |= _FAULTS[bit] if bits >> bit & 1 else 0
         self.alarm = bool(self.faults)
-        self.overloads = self.faults & (Status.CHARGE_CURRENT | Status.DISCHARGE_CURRENT)
+        self.overloads = self.faults & (Fault.CHARGE_CURRENT | Fault.DISCHARGE_CURRENT)
 
     def switch(self, charge: bool, discharge: bool) -> None:
         """An unconfigured chip protects nothing, so it is only ever told to open.

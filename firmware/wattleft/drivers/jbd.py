@@ -5,9 +5,9 @@ monitor = JBD(UART(1, 9600, tx=25, rx=26), dead_band_ma=500, over_mv=3650, under
 The source is Jiabaida's "General Protocol V4". A reply is DD, the register, a status, a length, data, a checksum, 77.
 """
 
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.drivers._serial_bms import SerialBms, total, word
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from typing import Any
@@ -42,9 +42,9 @@ class JBD(SerialBms):
     _MOST_BYTES = 128
     _ALSO = 0xA5  # an early board repeats the request's second byte
     _CAUSES = (
-        Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE, Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE, Status.CHARGE_HOT,
-        Status.CHARGE_COLD, Status.DISCHARGE_HOT, Status.DISCHARGE_COLD, Status.CHARGE_CURRENT,
-        Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT,
+        Fault.OVER_VOLTAGE, Fault.UNDER_VOLTAGE, Fault.OVER_VOLTAGE, Fault.UNDER_VOLTAGE, Fault.CHARGE_HOT,
+        Fault.CHARGE_COLD, Fault.DISCHARGE_HOT, Fault.DISCHARGE_COLD, Fault.CHARGE_CURRENT,
+        Fault.DISCHARGE_CURRENT, Fault.SHORT_CIRCUIT,
     )  # fmt: skip
 
     def __init__(

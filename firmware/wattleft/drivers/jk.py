@@ -7,9 +7,9 @@ more bytes of head, registers with their values, a record number, 68 and a sum. 
 """
 
 from wattleft._console import say
+from wattleft._faults import Fault
 from wattleft._shim import const
 from wattleft.drivers._serial_bms import SerialBms, total, word
-from wattleft.links.status import Status
 
 _COMMAND = const(8)
 _KIND = const(10)
@@ -55,9 +55,9 @@ class JK(SerialBms):
     _HINT = ", and that its port has protocol 000"
     _told = 0
     _CAUSES = (
-        0, Status.SWITCH_HOT, Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE, Status.CHARGE_HOT, Status.CHARGE_CURRENT,
-        Status.DISCHARGE_CURRENT, 0, Status.CHARGE_HOT, Status.CHARGE_COLD, Status.OVER_VOLTAGE, Status.UNDER_VOLTAGE,
-        Status.CHIP, Status.CHIP,
+        0, Fault.SWITCH_HOT, Fault.OVER_VOLTAGE, Fault.UNDER_VOLTAGE, Fault.CHARGE_HOT, Fault.CHARGE_CURRENT,
+        Fault.DISCHARGE_CURRENT, 0, Fault.CHARGE_HOT, Fault.CHARGE_COLD, Fault.OVER_VOLTAGE, Fault.UNDER_VOLTAGE,
+        Fault.CHIP, Fault.CHIP,
     )  # fmt: skip
 
     def _frame_bytes(self, frame: bytearray) -> int:

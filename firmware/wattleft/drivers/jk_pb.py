@@ -6,9 +6,9 @@ The source is JK's "BMS RS485 Modbus general protocol", V1.1. A reply is the add
 Unlike in other Modbus devices, a register's number counts bytes.
 """
 
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.drivers._serial_bms import SerialBms, word
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from typing import Any
@@ -60,10 +60,10 @@ class JKPB(SerialBms):
     _MOST_BYTES = 128
     _HINT = "; on RS485, check A and B, the address, and that its port has protocol 001"
     _CAUSES = (
-        0, Status.SWITCH_HOT, 0, 0, Status.OVER_VOLTAGE, Status.OVER_VOLTAGE, Status.CHARGE_CURRENT,
-        Status.SHORT_CIRCUIT, Status.CHARGE_HOT, Status.CHARGE_COLD, 0, Status.UNDER_VOLTAGE, Status.UNDER_VOLTAGE,
-        Status.DISCHARGE_CURRENT, Status.SHORT_CIRCUIT, Status.DISCHARGE_HOT, Status.SWITCH_FAILED,
-        Status.SWITCH_FAILED,
+        0, Fault.SWITCH_HOT, 0, 0, Fault.OVER_VOLTAGE, Fault.OVER_VOLTAGE, Fault.CHARGE_CURRENT,
+        Fault.SHORT_CIRCUIT, Fault.CHARGE_HOT, Fault.CHARGE_COLD, 0, Fault.UNDER_VOLTAGE, Fault.UNDER_VOLTAGE,
+        Fault.DISCHARGE_CURRENT, Fault.SHORT_CIRCUIT, Fault.DISCHARGE_HOT, Fault.SWITCH_FAILED,
+        Fault.SWITCH_FAILED,
     )  # fmt: skip
 
     def __init__(self, uart: "Any", dead_band_ma: int = 1000, sensors: "tuple | None" = None, address: int = 1) -> None:

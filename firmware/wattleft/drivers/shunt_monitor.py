@@ -5,14 +5,14 @@ monitor = ShuntMonitor(INA228(i2c, 500), Thermistor(adc), Pin(25, Pin.OUT, value
 
 from wattleft import _clock
 from wattleft._console import say
+from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from array import array
     from typing import Any
 
-    from wattleft.bms.settings import Settings
+    from wattleft.interfaces import PackSettings
 
 _FRESH_MS = const(300)  # by now, a sensor's mean began after the switch moved
 _MOST_STALE = const(6)  # samples in a row; a sensor has a new result for every third
@@ -53,7 +53,7 @@ class ShuntMonitor:
         self._flowing_ma = self._stale = 0
         self._shorted = self._was_lost = False
 
-    def prepare(self, settings: "Settings") -> None:
+    def prepare(self, settings: "PackSettings") -> None:
         """Raises ValueError if the sensor could not see a trip level."""
         sensor = self._sensor
         if type(sensor.shunt_uohm) is not int or not 10 <= sensor.shunt_uohm <= 1_000_000:
@@ -103,7 +103,7 @@ class ShuntMonitor:
         self.coldest_dc, self.hottest_dc = coldest_dc, hottest_dc
         if self._fet_thermometer:
             self.fet_dc = self._read_dc(self._fet_thermometer)
-        self.faults, self._shorted = Status.SHORT_CIRCUIT if self._shorted else 0, False
+        self.faults, self._shorted = Fault.SHORT_CIRCUIT if self._shorted else 0, False
 
     def _read_dc(self, thermometer: "Any") -> int:
         """One that is lost reads as no pack could, and leaves the voltage and the current to be judged."""

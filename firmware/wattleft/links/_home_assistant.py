@@ -5,9 +5,9 @@ The source is Home Assistant's manual of MQTT discovery. docs/formats.md lists t
 
 import json
 
+from wattleft._faults import in_words
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.links.doubts import in_sentences
-from wattleft.links.status import in_words
 
 if TYPE_CHECKING:
     from collections.abc import Iterator

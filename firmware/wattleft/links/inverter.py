@@ -6,8 +6,9 @@ link.report(status)  # on every pass
 
 from struct import pack_into
 
+from wattleft._faults import STOPS_CHARGE, STOPS_DISCHARGE, Fault
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status
+from wattleft.links.status import Status
 
 if TYPE_CHECKING:
     from typing import Any, Protocol
@@ -25,9 +26,9 @@ _S16_MAX = const(32767)
 _FLOAT = const(2)  # the charge stage
 _REFILL_BP = const(300)  # an empty pack asks for this much
 
-_HOT = Status.CHARGE_HOT | Status.DISCHARGE_HOT
-_COLD = Status.CHARGE_COLD | Status.DISCHARGE_COLD
-_BROKEN = Status.SENSOR | Status.CHIP | Status.INTERNAL
+_HOT = Fault.CHARGE_HOT | Fault.DISCHARGE_HOT
+_COLD = Fault.CHARGE_COLD | Fault.DISCHARGE_COLD
+_BROKEN = Fault.SENSOR | Fault.CHIP | Fault.INTERNAL
 
 
 def _s16(value: int) -> int:
@@ -41,7 +42,7 @@ def _limit_da(limit_ma: int, switch_on: bool) -> int:
 def _stops_both_ways(status: Status) -> bool:
     """Many inverters shut down on any alarm. So a trip that stops one way is only a warning, beside its 0 A limit."""
     bits = status.trips | status.causes
-    if bits & Status.CHIP and not (status.charge_on or status.discharge_on):
+    if bits & Fault.CHIP and not (status.charge_on or status.discharge_on):
         return True
     return bits & STOPS_CHARGE != 0 and bits & STOPS_DISCHARGE != 0
 
@@ -103,12 +104,12 @@ class _Inverter:
 
 def _pylontech_flags(bits: int) -> int:
     return (
-        bool(bits & Status.OVER_VOLTAGE) << 1
-        | bool(bits & Status.UNDER_VOLTAGE) << 2
+        bool(bits & Fault.OVER_VOLTAGE) << 1
+        | bool(bits & Fault.UNDER_VOLTAGE) << 2
         | bool(bits & _HOT) << 3
         | bool(bits & _COLD) << 4
-        | bool(bits & Status.DISCHARGE_CURRENT) << 7
-        | bool(bits & Status.CHARGE_CURRENT) << 8
+        | bool(bits & Fault.DISCHARGE_CURRENT) << 7
+        | bool(bits & Fault.CHARGE_CURRENT) << 8
         | bool(bits & _BROKEN) << 11
     )
 
@@ -126,7 +127,7 @@ class Pylontech(_Inverter):
         # The internal warning says that the battery's communication has failed, or to a Sol-Ark, its whole system.
         warnings = (status.warnings | status.trips & ~alarms) & ~_BROKEN
         pack_into("<HH", self._data[3], 0, _pylontech_flags(alarms), _pylontech_flags(warnings))
-        if status.trips & Status.UNDER_VOLTAGE:
+        if status.trips & Fault.UNDER_VOLTAGE:
             self._asked_bp = min(self._asked_bp or soc_bp + _REFILL_BP, 5 * _REFILL_BP)
         elif soc_bp >= self._asked_bp:
             self._asked_bp = 0
@@ -136,19 +137,19 @@ class Pylontech(_Inverter):
 # The causes behind each item of frame 0x35A, in its order
 _ITEMS = (
     -1,
-    Status.OVER_VOLTAGE,
-    Status.UNDER_VOLTAGE,
-    Status.DISCHARGE_HOT,
-    Status.DISCHARGE_COLD,
-    Status.CHARGE_HOT,
-    Status.CHARGE_COLD,
-    Status.DISCHARGE_CURRENT,
-    Status.CHARGE_CURRENT,
-    Status.SWITCH_FAILED | Status.PRECHARGE,
-    Status.SHORT_CIRCUIT,
+    Fault.OVER_VOLTAGE,
+    Fault.UNDER_VOLTAGE,
+    Fault.DISCHARGE_HOT,
+    Fault.DISCHARGE_COLD,
+    Fault.CHARGE_HOT,
+    Fault.CHARGE_COLD,
+    Fault.DISCHARGE_CURRENT,
+    Fault.CHARGE_CURRENT,
+    Fault.SWITCH_FAILED | Fault.PRECHARGE,
+    Fault.SHORT_CIRCUIT,
     _BROKEN,
 )
-_RARE = Status.SWITCH_FAILED | Status.PRECHARGE | Status.SHORT_CIRCUIT
+_RARE = Fault.SWITCH_FAILED | Fault.PRECHARGE | Fault.SHORT_CIRCUIT
 
 
 def _victron_flags(bits: int, reported: int) -> int:
@@ -162,7 +163,7 @@ def _victron_flags(bits: int, reported: int) -> int:
 class Victron(_Inverter):
     """The Victron and SMA dialect."""
 
-    _doubt = Status.INTERNAL  # the warning for a doubt of the gauge's: those two only show it
+    _doubt = Fault.INTERNAL  # the warning for a doubt of the gauge's: those two only show it
 
     def __init__(self, can: "Can") -> None:
         shared = [bytearray(8), bytearray(6), bytearray(6)]

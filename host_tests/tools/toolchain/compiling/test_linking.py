@@ -68,6 +68,16 @@ def test_a_board_file_can_still_import_a_module_that_was_merged(tmp_path):
     assert run_script(script, "micropython", compiled=True) == "wattleft.bms.boot\n"
 
 
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_released_names_of_the_faults_stay_in_links_status(compiled):
+    script = """
+from wattleft.links.status import STOPS_CHARGE, STOPS_DISCHARGE, Status, coarse, in_words
+status = Status(gauge=None, cell_mv=None, charge_mv=0, discharge_mv=0)
+print(Status.SENSOR, status.DEAD_CELL, STOPS_CHARGE & 3, STOPS_DISCHARGE & 3, coarse(1 << 11), in_words(causes=2))
+"""
+    assert run_script(script, "micropython", compiled=compiled) == "256 65536 1 2 8 cell under-voltage\n"
+
+
 def test_the_estimators_run_on_the_linked_gauge():
     script = f"""
 import cell

@@ -120,7 +120,7 @@ def bms() -> dict:
     from wattleft.links.telemetry import Telemetry
 
     def start() -> "Any":
-        parts = _Parts()
+        parts: Any = _Parts()
         loop = boot.Bms(cell, boot.Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
 
         def step(current_ma: int) -> None:

@@ -19,6 +19,7 @@ from wattleft_tools.toolchain.compiling.translating.syntax import marks, names, 
 _MERGED = {
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft._console": "wattleft._clock",
+    "wattleft._faults": "wattleft.links.status",
     "wattleft.bms.": "wattleft.bms.boot",
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
     "wattleft.drivers._serial_": "wattleft.drivers._serial_bms",

@@ -10,7 +10,10 @@ from wattleft_tools.toolchain.compiling.constants import defined
 from wattleft_tools.toolchain.compiling.translating.syntax import marks, rewrite, walk
 
 # Of what merged modules define, other code uses only these. The others' members and parameters are all private.
-_OFFERED = ("Bms", "BQ76952", "Gauge", "Keeper", "Results", "SerialBms", "Settings", "Storage", "clear_latch", "run")
+_OFFERED = (
+    "Bms", "BQ76952", "Gauge", "Keeper", "Results", "SerialBms", "Settings", "Status", "Storage",
+    "clear_latch", "coarse", "in_words", "run",
+)  # fmt: skip
 # simulation/bench.py wires a board by these, on a MicroPython too.
 _WIRED = (
     "_adc _bus _can _cell_thermistors _charge_pin _cs _discharge_pin _fet_thermistor _fet_thermometer _inputs "
