@@ -6,18 +6,21 @@ WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 # The tests start Python hundreds of times, so modules are compiled at their first use and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test accuracy lint format clean
+.PHONY: demo test test-long accuracy lint format clean
 
 demo: $(VENV)/.product
 	$(BIN)/wattleft demo --report demo.html
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not long"
 
-# make accuracy DATA=folder [ONLY="soc bound"]
-accuracy: $(VENV)/.accuracy
-	$(if $(DATA),,$(error Name the folder that docs/public-data.md describes: make accuracy DATA=folder))
-	$(BIN)/python -m accuracy "$(DATA)" $(ONLY)
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n auto -m long
+
+# make accuracy [DATA=folder [ONLY="soc bound"]]
+accuracy: $(VENV)/$(if $(DATA),.accuracy,.product)
+	$(if $(ONLY),$(if $(DATA),,$(error ONLY needs the folder that docs/public-data.md describes: add DATA=folder)))
+	$(BIN)/python -m accuracy $(if $(DATA),"$(DATA)") $(ONLY)
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --quiet --fix-only .

@@ -1,22 +1,45 @@
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from wattleft_tools.demo.leaf import leaf_folder
+from wattleft_tools.errors import UserError
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
+def pytest_terminal_summary(terminalreporter):
+    """Each reason for skipping once, where `-rs` would repeat it for every test."""
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{count} skipped: {reason.removeprefix('Skipped: ')}", yellow=True)
+
+
+@pytest.fixture(scope="session")
+def leaf():
+    """The folder of the real cell that every clone can download. Without it a test skips, except under CI."""
+    try:
+        return leaf_folder()
+    except UserError as error:
+        reason = str(error)
+    pytest.fail(reason, pytrace=False) if os.environ.get("CI") else pytest.skip(reason)
+
+
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings. Without it a test skips, except under CI."""
-    folder = Path(os.environ.get("WATTLEFT_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
+    """The folder of all the other real recordings. Without it a test skips, unless one was named."""
+    named = os.environ.get("WATTLEFT_DATA")
+    folder = Path(named or Path(__file__).resolve().parents[2] / "shared/data")
     if not (folder / "recordings").is_dir():
-        reason = f"no real recordings in {folder}: set WATTLEFT_DATA"
-        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+        if named:
+            pytest.fail(f"WATTLEFT_DATA names {folder}, which has no folder `recordings`.", pytrace=False)
+        pytest.skip("They need more cells. Prepare those as docs/public-data.md says, and set WATTLEFT_DATA.")
     return folder
 
 

@@ -10,7 +10,7 @@ import pytest
 from accuracy import fits, left_out, scores, trials
 from accuracy.__main__ import ROOT, TABLES, main
 from accuracy.ageing import life_errors_pct
-from accuracy.cells import NASA, NCA
+from accuracy.cells import LEAF, NASA, NCA
 from accuracy.cutting import CYCLE, first_discharge
 from accuracy.pulses import judge
 from accuracy.runs import Runs
@@ -111,7 +111,7 @@ def test_the_gauge_is_not_shown_the_cyclers_counter(monkeypatch):
     assert shown[0].charge_ah is None
 
 
-@pytest.mark.parametrize(("cell", "name"), [(NCA, "mixed1_25C"), (NASA, 3)])
+@pytest.mark.parametrize(("cell", "name"), [(NCA, "mixed1_25C"), (NASA, 3), (LEAF, "hppc_25C#1")])
 def test_a_recording_that_was_fitted_cannot_be_scored(cell, name):
     with pytest.raises(ValueError, match="is fitted to it"):
         Runs(cell, (name,))
@@ -148,6 +148,13 @@ def test_a_table_is_measured_and_written_in_place(data, tmp_path, monkeypatch):
     assert OLD_PAGE.startswith(before) and OLD_PAGE.endswith(after)
     soc_rmse = [float(figure) for figure in re.findall(r"` \| ([\d.]+) \(", table)]
     assert len(soc_rmse) == 2 and 0.1 < min(soc_rmse) <= max(soc_rmse) < 5 and "Old" not in table
+
+
+def test_with_no_folder_only_the_downloaded_cell_is_measured(leaf, tmp_path):
+    (page := tmp_path / "page.md").write_text(OLD_PAGE + "\n<!-- make accuracy: leaf -->\n")
+    assert main([], tmp_path) == 0
+    table = page.read_text().removeprefix(OLD_PAGE)
+    assert table.startswith("\n<!--") and table in (ROOT / "docs/accuracy.md").read_text()
 
 
 def test_a_missing_file_is_named_with_its_source_and_costs_only_its_own_table(tmp_path, capsys):

@@ -30,7 +30,7 @@ def test_an_installed_wheel_has_the_firmware_the_boards_and_the_profiles(tmp_pat
         assert run(python, "-c", f"import {name}; print({name}.__file__)").startswith(str(packages))
 
     drive = packages / "wattleft_tools/demo/simulated_dst.csv.gz"
-    assert "simulated" in run(wattleft, "demo", "--report", "demo.html")
+    assert "simulated" in run(wattleft, "demo", "--simulated", "--report", "demo.html")
     assert run(wattleft, "--version") == f"wattleft {wheel.name.split('-')[1]}\n"
     assert (packages / "wattleft_tools/py.typed").exists()
     printed = run(python, shutil.copy(ROOT / "docs/examples/frame_to_plot.py", tmp_path))  # it fits cell.json

@@ -1,4 +1,4 @@
-"""python -m accuracy DATA [SECTION ...]"""
+"""python -m accuracy [DATA [SECTION ...]]"""
 
 import argparse
 import sys
@@ -12,9 +12,10 @@ from accuracy.picture import draw
 from wattleft_tools.errors import UserError
 
 ROOT = Path(__file__).resolve().parents[2]
-PICTURE = "picture"
+PICTURE, WITHOUT_DATA = "picture", "leaf"
 TABLES: dict[str, Callable[[Path], Rows]] = {
     "headline": tables.headline,
+    WITHOUT_DATA: tables.leaf,
     "soc": tables.soc,
     "bound": tables.bound,
     "energy": tables.energy,
@@ -51,11 +52,14 @@ def main(words: list[str], root: Path = ROOT) -> int:
     """A section that lacks a file is left as it was, and the others are still made."""
     sections = [*TABLES, PICTURE]
     parser = argparse.ArgumentParser("python -m accuracy", description="Measure the manual's tables, and rewrite them.")
-    parser.add_argument("data", type=Path, metavar="DATA", help="the folder that docs/public-data.md describes")
+    about_data = f"the folder that docs/public-data.md describes; without it, only {WITHOUT_DATA} is measured"
+    parser.add_argument("data", nargs="?", type=Path, metavar="DATA", help=about_data)
     parser.add_argument("only", nargs="*", metavar="SECTION", help=f"some of: {', '.join(sections)}; else all")
     given = parser.parse_args(words)
     if unknown := [name for name in given.only if name not in sections]:
         parser.error(f"there is no section {unknown[0]}. Choose from: {', '.join(sections)}.")
+    if given.data is None:
+        given.data, given.only = Path(), [WITHOUT_DATA]
     if not given.data.is_dir():
         parser.error(f"{given.data} is not a folder. docs/public-data.md says how to make it from public data.")
     status = 0

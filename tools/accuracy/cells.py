@@ -10,10 +10,11 @@ from accuracy.cutting import CYCLE, cycles_of, first_discharge, rows_of
 from accuracy.fits import fitted
 from accuracy.sources import read
 from wattleft.estimators import NAMES
+from wattleft_tools.demo import leaf
 from wattleft_tools.fitting import Ratings
 from wattleft_tools.fitting.evidence import one_cell
 from wattleft_tools.profile import Profile
-from wattleft_tools.recordings import Recording
+from wattleft_tools.recordings import Recording, read_recording
 
 NEW_CYCLES = 2, 3  # of a whole life; the first may not start full
 _LOG_EVERY_S = 5
@@ -30,7 +31,7 @@ class Cell:
     estimators: tuple[str, ...] = ()  # the others that are fitted too
 
     def from_ratings(self, chemistry: str) -> "Cell":
-        return Cell(self.folder, replace(self.ratings, chemistry=chemistry), self.measured_ah)
+        return type(self)(self.folder, replace(self.ratings, chemistry=chemistry), self.measured_ah)
 
     def recording(self, data: Path, name: str) -> Recording:
         return read(data, f"recordings/{self.folder}/{name}.csv.gz", extra=(CYCLE,) if name == self.life else ())
@@ -44,6 +45,24 @@ class Cell:
 
     def was_fitted_to(self, name: str | int) -> bool:
         return name in (NEW_CYCLES if self.life else self.fitted_to)
+
+
+class _Downloaded(Cell):
+    """The Nissan Leaf cell in its cycler's own files, for which `data` is `leaf.leaf_folder()`."""
+
+    def recording(self, data: Path, name: str) -> Recording:
+        files = {f"hppc_{celsius}C": (file, celsius) for celsius, file in leaf.PULSE_TESTS.items()}
+        files |= {f"cc_{rate_c}c_25C": (file, leaf.ROOM_C) for rate_c, file in leaf.DISCHARGES.items()}
+        file, celsius = files[name]
+        return read_recording(data / file, None, celsius)
+
+    def discharge(self, data: Path, name: str | int) -> Recording:
+        """Each file has several: `cc_1c_25C#2` is the second that follows a charge."""
+        file, number = str(name).split("#")
+        return first_discharge(self.recording(data, file), self.measured_ah, with_rest=True, skipped=int(number) - 1)
+
+    def was_fitted_to(self, name: str | int) -> bool:
+        return str(name).partition("#")[0] in self.fitted_to
 
 
 def at(celsius: tuple[int, ...], *tests: str) -> tuple[str, ...]:
@@ -74,6 +93,7 @@ NMC = Cell(
 )
 NMC811 = Cell("lg_m50", Ratings(5.0, 2.5, 4.2, 15, 5), 4.95, at((0, 10, 25, 45), "cc_0p1c", "cc_1c"))
 LMO = Cell("nissan_leaf_2013", Ratings(33.1, 3.0, 4.2, 150, 60), 31.0, ("ocv_c15_24C", *at((10, 25, 40), "hppc")))
+LEAF = _Downloaded(LMO.folder, LMO.ratings, LMO.measured_ah, at((10, 25, 40), "hppc"))
 NASA = Cell("nasa_b0005", Ratings(2.0, 2.7, 4.2, 10, 4), 1.87, life="ageing_24C")
 LCO = Cell("calce_cs2_35", Ratings(1.1, 2.7, 4.2, 10, 4), 1.15, life="ageing_25C")
 NCA_PACK = Cell(

@@ -60,13 +60,14 @@ def discharge_rows(recording: Recording, capacity_ah: float) -> list[slice]:
     return [slice(max(rows[0] - 1, 0), rows[-1] + 1) for rows in spans if len(rows)]
 
 
-def first_discharge(recording: Recording, capacity_ah: float, with_rest: bool) -> Recording:
+def first_discharge(recording: Recording, capacity_ah: float, with_rest: bool, skipped: int = 0) -> Recording:
     """`with_rest` includes the rest before it: from the end of the charge, or from the first row if none is logged."""
     found = discharge_rows(recording, capacity_ah)
     if not found:
         raise UserError(f"{recording.name} holds no discharge. Its current must be negative in one.")
     if len(found) > 1 and found[0].start == 0:  # nothing shows that this one starts full
         del found[0]
+    del found[:skipped]
     start = found[0].start
     if with_rest:
         charging = np.flatnonzero(recording.current_a[: start + 1] > _CHARGING_C * capacity_ah)

@@ -7,19 +7,21 @@ import numpy as np
 
 from accuracy import left_out, pack_logs
 from accuracy.ageing import whole_life
-from accuracy.cells import LCO, LFP, LMO, NASA, NCA, NCA_PACK, NMC, NMC811, at
+from accuracy.cells import LCO, LEAF, LFP, LMO, NASA, NCA, NCA_PACK, NMC, NMC811, at
 from accuracy.pages import Rows
 from accuracy.pulses import pulse_tests
 from accuracy.runs import Runs, score_after
 from accuracy.scores import COUNTER, Score
 from accuracy.sources import SOURCES
 from accuracy.trials import asleep, boot_under_load, field_run, from_full, known_start, poor_contact, wrong_start
+from wattleft_tools.demo.leaf import leaf_folder
 
 _NCA_WARM = Runs(NCA, at((25, 10), "us06", "hwfet", "mixed2"))
 _NCA_STEADY_END = Runs(NCA, (*at((25, 10), "us06", "hwfet"), *at((25,), "mixed2", "mixed3", "mixed4")))
 _NCA_CHANCE_END = Runs(NCA, at((10,), "mixed2", "mixed3", "mixed4"))
 _NCA_SERVICE = Runs(NCA, (*at((25, 10), "us06", "hwfet", "mixed2", "mixed3"), "mixed4_10C"))
 _NMC_US06, _NMC_DST = (Runs(NMC, at((0, 25, 45), test)) for test in ("us06_from80", "dst_from50"))
+LEAF_RATES = Runs(LEAF, tuple(f"cc_{rate_c}c_25C#{number}" for rate_c in (1, 2, 3) for number in (1, 2, 3, 4)))
 _LFP_BOTH, _LFP_WARM = Runs(LFP, at((-5, 35), "dynamic")), Runs(LFP, ("dynamic_35C",))
 
 
@@ -54,6 +56,30 @@ def headline(data: Path) -> Rows:
     )
     known = _NCA_WARM.score(data, known_start), _NCA_WARM.counter(data, known_start)
     yield "SOC from a known full cell, with perfect sensors (NCA)", *(f"{one.soc_rmse:.2f} points" for one in known)
+
+
+def leaf(_: Path) -> Rows:
+    """The one table that needs no folder of data."""
+    data, rated = leaf_folder(), Runs(LEAF.from_ratings("lmo"), LEAF_RATES.names)
+    yield (
+        "Nissan Leaf (counter)",
+        "SOC RMSE",
+        "Usable energy RMSE",
+        "Outside the bound",
+        "Median bound",
+        "Overpromised",
+        "Held back",
+    )
+    for label, runs, way in (
+        ("Wrong start", LEAF_RATES, wrong_start),
+        ("Field run", LEAF_RATES, field_run),
+        ("Asleep from 85 to 50 %, at 1C and 2C", Runs(LEAF, LEAF_RATES.names[:8]), asleep),  # 3C ends too soon
+        ("Through a poor contact", LEAF_RATES, poor_contact),
+        ("From ratings alone, as `lmo`, from full", rated, from_full),
+    ):
+        found, counter = runs.score(data, way), runs.counter(data, way)
+        soc_rmse = f"{found.soc_rmse:.2f} ({counter.soc_rmse:.1f})"
+        yield label, soc_rmse, f"{found.usable_rmse:.2f} ({counter.usable_rmse:.1f})", *_bound(found), *_sure(found)
 
 
 def soc(data: Path) -> Rows:

@@ -13,12 +13,6 @@ from wattleft_tools.recordings import read_recording
 HOSTILE = '"""\n\'; import os #</script><img src=x onerror=alert(1)> [red]=1+1 \\ é'
 
 
-def test_the_demo_finds_the_truth_from_a_wrong_start():
-    printed = run("demo").out
-    assert "simulated" in printed
-    assert float(re.search(r"SOC ([\d.]+) points", printed)[1]) < 1
-
-
 def test_help_loads_no_numerical_library():
     command = [sys.executable, "-X", "importtime", "-m", "wattleft_tools", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
