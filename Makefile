@@ -12,10 +12,10 @@ demo: $(VENV)/.product
 	$(BIN)/wattleft demo --report demo.html
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto -m "not long"
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
 
 test-long: $(VENV)/.dev
-	$(BIN)/pytest -n auto -m long
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 # make accuracy [DATA=folder [ONLY="soc bound"]]
 accuracy: $(VENV)/$(if $(DATA),.accuracy,.product)

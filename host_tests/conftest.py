@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -19,6 +20,13 @@ def pytest_terminal_summary(terminalreporter):
     reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
     for reason, count in reasons.items():
         terminalreporter.write_line(f"{count} skipped: {reason.removeprefix('Skipped: ')}", yellow=True)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _frozen_heap():
+    """The firmware collects garbage at each boot, which would walk all that pytest and the libraries hold."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

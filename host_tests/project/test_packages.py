@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from support.command import run
 from support.ports import unix_port
 from support.rig import NCA
+from support.sweeps import long
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
 
@@ -64,33 +66,36 @@ def test_the_source_packages_list_every_file():
     assert listed("package-gauge.json") == {library / "__init__.py", library / "_shim.py", *library.glob("gauge/*.py")}
 
 
-def test_mip_installs_the_plain_gauge_alone(tmp_path, expected):
-    assert used(installed(ROOT / "package-gauge.json", tmp_path)) == expected
+@pytest.mark.parametrize("index", ["package.json", "package-gauge.json"])
+def test_mip_installs_the_plain_source(tmp_path, expected, index):
+    flash = installed(ROOT / index, tmp_path)
+    assert len(list(flash.rglob("*.py"))) == len(json.loads((ROOT / index).read_text())["urls"])
+    assert used(flash) == expected
 
 
-def test_mip_installs_the_tuned_gauge_alone(wattleft, tmp_path, expected):
-    wattleft("package", "--arch", "portable", "-o", tmp_path / "out")
+def test_mip_installs_the_tuned_gauge_alone(tmp_path, expected):
+    run("package", "--arch", "portable", "-o", tmp_path / "out")
     assert (tmp_path / "out/wattleft/drivers/ina228.mpy").is_file()
-    wattleft("package", "--arch", "x64", "--gauge-only", "-o", tmp_path / "out")
+    run("package", "--arch", "x64", "--gauge-only", "-o", tmp_path / "out")
     flash = installed(tmp_path / "out/package.json", tmp_path)
     assert [path.suffix for path in flash.rglob("*.*")] == [".mpy"] * 2
     assert used(flash) == expected
 
 
 @pytest.mark.parametrize("arch", ["armv6m", "rv32imc"])
-def test_the_whole_library_compiles_for_processors_that_no_shipped_board_has(wattleft, tmp_path, arch):
-    wattleft("package", "--arch", arch, "-o", tmp_path)
+def test_the_whole_library_compiles_for_processors_that_no_shipped_board_has(tmp_path, arch):
+    run("package", "--arch", arch, "-o", tmp_path)
     assert (tmp_path / "wattleft/gauge/__init__.mpy").stat().st_size > 30_000
 
 
-def test_a_package_is_not_written_over_other_files(wattleft, tmp_path):
+def test_a_package_is_not_written_over_other_files(tmp_path):
     (tmp_path / "package.json").write_text(before := (ROOT / "package.json").read_text())
-    assert "neither an empty" in wattleft("package", "--arch", "x64", "-o", tmp_path, check=False).stderr
-    assert "--arch must be" in wattleft("package", "--arch", "z80", "-o", tmp_path / "new", check=False).stderr
+    assert "neither an empty" in run("package", "--arch", "x64", "-o", tmp_path, status=2).err
+    assert "--arch must be" in run("package", "--arch", "z80", "-o", tmp_path / "new", status=2).err
     assert [path.read_text() for path in tmp_path.iterdir()] == [before]
 
 
-@pytest.mark.parametrize(("flags", "options"), [("-f-march=x64", {"gauge_only": True}), ("-f", {})])
+@pytest.mark.parametrize(("flags", "options"), [("-f-march=x64", {"gauge_only": True}), *long(("-f", {}))])
 def test_the_manifest_freezes_the_translation_that_suits_the_image(tmp_path, expected, flags, options):
     subprocess.run([sys.executable, "-I", "-S", "-c", BUILD, tmp_path, repr(options), flags], cwd=ROOT, check=True)
     assert ("@micropython.viper" in (tmp_path / "wattleft/gauge/__init__.py").read_text()) == ("march" in flags)

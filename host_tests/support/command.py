@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 import pytest
 
+from wattleft_tools.boards.monitor.watch import _Watch
 from wattleft_tools.cli import main
 
 Done = namedtuple("Done", "status out err")
@@ -26,3 +27,15 @@ def run(*words, status=0):
     done = Done(ending.value.code or 0, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
     assert done.status == status, done
     return done
+
+
+def watched(port, uptime_s=6):
+    """What `monitor` prints until the board has been up for so long. It closes its switches within 5 s."""
+
+    def turn(watch, live, turn=_Watch.turn):
+        turn(watch, live)
+        if watch.listener.sample and watch.listener.sample.uptime_s >= uptime_s:
+            raise KeyboardInterrupt
+
+    with patch.object(_Watch, "turn", turn):
+        return run("monitor", "--port", port, "--seconds", 30).out

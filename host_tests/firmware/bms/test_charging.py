@@ -5,6 +5,7 @@ import pytest
 
 from support.lab import Lab
 from support.rig import LFP, NCA
+from support.sweeps import long, quick_only
 from wattleft.bms.charging import ABSORB, BULK, FLOAT
 
 TEN_SECOND_V_PER_C = 0.033  # of the simulated LFP cell
@@ -23,8 +24,8 @@ def regained(values):
     return (after - np.minimum.accumulate(after)).max()
 
 
-@pytest.mark.parametrize("charger", CHARGERS)
-@pytest.mark.parametrize(("series", "amps"), [(4, 10), (16, 10), (8, 20)])
+@pytest.mark.parametrize("charger", quick_only(list(CHARGERS)[-2:], CHARGERS))
+@pytest.mark.parametrize(("series", "amps"), [(4, 10), *long((16, 10), (8, 20))])
 def test_an_unbalanced_lfp_pack_is_charged_with_no_trip_and_no_oscillation(tmp_path, charger, series, amps):
     soc = np.linspace(0.88, 0.9, series)
     soc[1] = 0.95
@@ -49,7 +50,7 @@ def test_a_rectifier_45_s_late_brings_one_high_cell_to_the_top_with_no_warning(t
     assert not (lab.sent().alarms.any() or lab.sent().warnings.any())
 
 
-@pytest.mark.parametrize("habits", [{"lag_s": 60}, {"lag_s": 60, "obeys_current": False}])
+@pytest.mark.parametrize("habits", [*long({"lag_s": 60}), {"lag_s": 60, "obeys_current": False}])
 def test_an_unbalanced_nca_pack_is_too(tmp_path, habits):
     lab = Lab(tmp_path, NCA, lambda seconds: 20, habits=habits, soc=[0.85, 0.92, 0.85, 0.85])
     lab.run(900)
@@ -64,7 +65,7 @@ def test_a_restart_does_not_offer_a_full_unbalanced_pack_to_a_late_charger(tmp_p
     assert not any(sample.trips for sample in lab.samples)
 
 
-@pytest.mark.parametrize("obeys_current", [True, False])
+@pytest.mark.parametrize("obeys_current", [*long(True), False])
 def test_a_full_pack_absorbs_then_floats_and_is_charged_anew_once_it_is_used(tmp_path, obeys_current):
     def demand_a(seconds):
         return -40 if 1700 < seconds < 1850 else -2 if 1100 < seconds <= 1700 else 10

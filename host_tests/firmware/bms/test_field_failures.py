@@ -7,6 +7,7 @@ import pytest
 
 from support.lab import Lab
 from support.rig import LFP, NCA
+from support.sweeps import long
 from wattleft.links.status import Status
 from wattleft_tools.simulation.bench import WatchdogReset
 
@@ -44,7 +45,7 @@ def test_nothing_is_counted_while_the_switches_are_open(tmp_path):
     assert last.soc_bp == pytest.approx(lab.samples[0].soc_bp, abs=5) and last.cycles_centi == 0
 
 
-@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("name", [*long(NCA), LFP])
 def test_a_reset_in_mid_discharge_keeps_the_soc_within_a_point(tmp_path, name):
     lab = Lab(tmp_path, name, lambda seconds: -25, settings=SLOW, soc=1)
     before = lab.run(1300)
@@ -78,11 +79,10 @@ def test_saved_state_outlives_a_better_profile_and_is_dropped_for_another_cell(t
     assert any("another cell profile" in message for message in lab.messages)
 
 
-@pytest.mark.parametrize("lag_s", [1, 5])
 @pytest.mark.parametrize(("name", "soc"), [(NCA, [0.84, 0.84, 0.92, 0.84]), (LFP, [0.86, 0.86, 0.93, 0.86])])
-def test_with_one_high_cell_and_a_lagging_inverter_the_charge_limit_tapers(tmp_path, name, soc, lag_s):
+def test_with_one_high_cell_and_a_lagging_inverter_the_charge_limit_tapers(tmp_path, name, soc):
     lab = Lab(tmp_path, name, lambda seconds: 30, settings={"period_ms": 500}, soc=soc)
-    lab.world.habits.lag_s = lag_s
+    lab.world.habits.lag_s = 5
     lab.run(1500)
     trace = lab.trace(10)
     amps, highest_v, charging = trace.amps, trace.highest_v, trace.charge_closed

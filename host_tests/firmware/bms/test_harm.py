@@ -7,10 +7,10 @@ import pytest
 
 from support.lab import FITTED, PLAIN, Lab
 from support.rig import LFP, NCA
+from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.profile import load_profile
-from wattleft_tools.simulation.host import find_board
 
 DEAF = {"obeys_current": False, "obeys_voltage": False}
 INVERTER = {"capacitance_f": 0.02, "waits_for_battery": True}
@@ -130,7 +130,7 @@ def test_a_charger_that_will_not_trickle_gets_pulses_whose_mean_is_one(tmp_path,
     assert lab.longest_s(lab.trace().amps > 0) <= 1
 
 
-@pytest.mark.parametrize("monitor", ["bq76952", "ina228", "ina226"])
+@pytest.mark.parametrize("monitor", ["bq76952", "ina228", *long("ina226")])
 def test_an_empty_pack_left_alone_is_no_longer_drained_and_a_charger_wakes_it(tmp_path, monitor):
     lab = Lab(tmp_path, NCA, lambda seconds: 14 * (seconds > 1500), monitor=monitor, soc=soc_at(NCA, 2.43))
     lab.world.habits.obeys_current = False  # a charger with no word from the BMS must try, or nothing can wake it
@@ -235,9 +235,3 @@ def test_an_open_cell_wire_opens_the_switches_and_is_named(tmp_path, cell):
     named = next(state.causes for seconds, state in lab.states if seconds > 25)
     assert named & Status.OPEN_WIRE and not named & Status.DEAD_CELL
     assert (last.trips, last.current_ma) == (0, -10_000)
-
-
-def test_the_stm32_board_warns_of_the_bridge_that_would_charge_its_coin_cell():
-    rows = [line for line in find_board("stm32_bq76952").read_text().splitlines() if line.startswith("| ")]
-    assert any("VBAT" in row and "SB156" in row for row in rows)
-    assert any("E5V" in row for row in rows) and any("transceiver" in row and "3.3 V" in row for row in rows)

@@ -8,6 +8,7 @@ import pytest
 from support.breaking import Broken, Parts
 from support.lab import FITTED, PLAIN, RIDDEN, Lab
 from support.rig import LFP, NCA
+from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.simulation.bench import WatchdogReset
@@ -86,7 +87,7 @@ def test_a_voltage_that_stands_still_while_charge_flows_is_not_believed_for_long
     [{"thermistors": {}}, {"i2c_errno": 110}, {"is_frozen": True}, {"stuck_ma": 800}, {"stuck_ma": -20_000}],
     ids=str,
 )
-@pytest.mark.parametrize("since_s", [0, 6])
+@pytest.mark.parametrize("since_s", [*long(0), 6])
 def test_no_lost_sensor_keeps_an_empty_pack_awake(tmp_path, monitor, fault, since_s):
     """To be quick, the board draws C/5 and waits a minute."""
     lab = Lab(tmp_path, NCA, settings={"shutdown_s": 60, "period_ms": 1000}, monitor=monitor, soc=0.003)
@@ -154,6 +155,7 @@ def test_a_state_too_large_for_the_ram_is_told_and_no_older_copy_hides_the_latch
     assert lab.state.state == states.LATCHED and after.cycles_centi <= before.cycles_centi
 
 
+@pytest.mark.long
 def test_a_trip_that_stands_does_not_keep_others_from_being_forgiven(tmp_path):
     lab = Lab(tmp_path, LFP, settings={"period_ms": 1000}, monitor="ina228", ambient_c=-5)
     lab.chip.step_ms = 250

@@ -4,6 +4,7 @@ import pytest
 
 from support.lab import PLAIN, Lab
 from support.rig import NCA
+from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 
@@ -74,7 +75,7 @@ def test_a_usb_host_that_stops_reading_costs_only_the_lines(tmp_path, arch):
 
 
 @pytest.mark.parametrize("monitor", PLAIN)
-@pytest.mark.parametrize("arch", ["armv7emsp", "xtensawin"])
+@pytest.mark.parametrize("arch", ["armv7emsp", *long("xtensawin")])
 def test_no_write_that_is_lost_at_a_boot_goes_unnoticed(tmp_path, monitor, arch):
     writes = range(0, 400, 9) if monitor == "bq76952" else range(2)
     for skipped in writes:

@@ -99,6 +99,7 @@ def writes_in_ten_years(save_every_s):
     return len(writes)
 
 
+@pytest.mark.long
 def test_ten_years_of_saving_use_under_a_tenth_of_the_flashs_erases():
     """With no wear levelling. Saves take turns in two sectors, or an STM32 has one."""
     cell = cell_module(linear_profile(charge_max_a=3, discharge_max_a=6))

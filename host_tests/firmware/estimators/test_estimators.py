@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support.command import run
 from wattleft.estimators import NAMES, _numpy, load
 from wattleft.estimators._fractional import Branch
 from wattleft_tools.demo import RECORDING
@@ -61,6 +62,7 @@ def nmc_profile(data):
     return with_estimators(fit_cell(tests, Ratings(2, 2.5, 4.2)), ["fractional-ekf"])
 
 
+@pytest.mark.long
 def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     profile, recording = load_profile(LFP), discharge(data, LFP, "dynamic_35C")
     _, soe, mv = errors("wavelet-pf", profile, recording)
@@ -76,16 +78,19 @@ def fractional_soe_errors(data, name, **switches):
 
 
 @pytest.mark.parametrize("name", ["dst_from50_25C", "us06_from80_25C", "us06_from80_45C"])
+@pytest.mark.long
 def test_fractional_ekf_on_real_dst_and_us06(data, name):
     assert rms(fractional_soe_errors(data, name)) <= 2
 
 
 @pytest.mark.parametrize("part", ["identifies", "is_dual", "tracks_energy", "adapts"])
+@pytest.mark.long
 def test_each_of_its_parts_can_be_switched_off(data, part):
     whole, without = (fractional_soe_errors(data, "us06_from80_25C", **off) for off in ({}, {part: False}))
     assert rms(whole - without) > 0.01 and rms(without) < 5
 
 
+@pytest.mark.long
 def test_on_an_aged_cell_tracking_the_maximum_energy_beats_keeping_it_fixed(data):
     life = read_recording(data / "recordings/nasa_b0005/ageing_24C.csv.gz", extra=["Cycle Count / 1"])
     cycle = life.extra["Cycle Count / 1"]
@@ -127,6 +132,7 @@ def test_the_real_ulab_agrees_with_numpy_to_a_tenth_of_a_point(data, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.long
 def test_32_bit_floats_stay_stable_through_a_whole_drive(data, monkeypatch, name):
     recording, which = discharge(data, NCA, "hwfet_25C"), int(name != "dual-ekf")
     wide = errors(name, load_profile(NCA), recording)[which]
@@ -142,22 +148,23 @@ def test_without_ulab_the_message_says_so_and_the_gauge_needs_none():
         run_script("from wattleft.estimators import load\nload('dual-ekf')", "micropython")
 
 
-def test_a_board_can_choose_one(wattleft, tmp_path):
+def test_a_board_can_choose_one(tmp_path):
     source = find_board("esp32_ina228").read_text().replace('"series"', '"estimator": "dual-ekf", "series"')
     (tmp_path / "mine.py").write_text(source)
-    assert "discharge on" in wattleft("simulate", "--board", tmp_path / "mine.py", "--minutes", 1).stdout
-    wattleft("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out")
+    assert "discharge on" in run("simulate", "--board", tmp_path / "mine.py", "--minutes", 1).out
+    run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out")
     assert (tmp_path / "out/wattleft/estimators/_dual_ekf.mpy").exists()
     assert '"ulab"' in (tmp_path / "out/build.json").read_text()
-    done = wattleft("build", "--board", tmp_path / "mine.py", "--cell", "lg_m50", "-o", tmp_path / "out", check=False)
-    assert "--estimator dual-ekf" in done.stderr
+    done = run("build", "--board", tmp_path / "mine.py", "--cell", "lg_m50", "-o", tmp_path / "out", status=2)
+    assert "--estimator dual-ekf" in done.err
 
 
-def test_fit_adds_them_and_compare_runs_them_all(wattleft, tmp_path):
+@pytest.mark.long
+def test_fit_adds_them_and_compare_runs_them_all(tmp_path):
     ratings = ["--capacity-ah", 5, "--v-min", 2.5, "--v-max", 4.2]
-    wattleft("fit", RECORDING, *ratings, "--estimator", "all", "-o", tmp_path / "cell.json")
+    run("fit", RECORDING, *ratings, "--estimator", "all", "-o", tmp_path / "cell.json")
     options = ["--cell", tmp_path / "cell.json", "--initial-soc", 48, "--report", tmp_path / "out.html"]
-    rows = {line.split()[0]: line.split()[1:] for line in wattleft("compare", RECORDING, *options).stdout.splitlines()}
+    rows = {line.split()[0]: line.split()[1:] for line in run("compare", RECORDING, *options).out.splitlines()}
     assert rows["dual-ekf"][2] == rows["wavelet-pf"][0] == "-"
     assert max(float(rows[name][2]) for name in ("gauge", "fractional-ekf")) < 5 < float(rows["power-integral"][2])
     assert "charge-counter" in (tmp_path / "out.html").read_text()

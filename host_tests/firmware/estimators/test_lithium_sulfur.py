@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize
 
 from support import sulfur
+from support.sweeps import long
 from wattleft.estimators import load
 from wattleft_tools.export import cell_module
 from wattleft_tools.fitting import Ratings, fit_cell
@@ -42,9 +43,10 @@ TOO_FLAT = pytest.mark.xfail(reason="the low plateau says too little of SOC: 3.8
 @pytest.mark.parametrize(
     ("soc", "told", "state", "most"),
     [
-        *((1, told, {}, 1.2) for told in (7800, 5000, None)),
-        *((soc, told, AGED, 3) for soc, told in ((1, 5000), (0.66, None), (0.66, 10_000))),
-        pytest.param(0.66, None, {}, 1.2, marks=TOO_FLAT),
+        (1, 5000, {}, 1.2),
+        (0.66, 10_000, AGED, 3),
+        *long((1, 7800, {}, 1.2), (1, None, {}, 1.2), (1, 5000, AGED, 3), (0.66, None, AGED, 3)),
+        pytest.param(0.66, None, {}, 1.2, marks=[TOO_FLAT, pytest.mark.long]),
     ],
 )
 def test_soc_is_found_from_either_plateau(cell, soc, told, state, most):
@@ -53,6 +55,7 @@ def test_soc_is_found_from_either_plateau(cell, soc, told, state, most):
     assert error <= most
 
 
+@pytest.mark.long
 def test_a_start_on_the_wrong_plateau_ends_up_as_good_as_one_on_the_right(cell):
     assert run(cell, 10_000, soc=0.66)[0] == pytest.approx(run(cell, None, soc=0.66)[0], abs=0.3)
 

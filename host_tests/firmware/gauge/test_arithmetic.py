@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.rig import NCA, linear_profile
+from support.sweeps import long
 from wattleft import Gauge
 from wattleft.gauge import _fixed
 from wattleft.gauge._energy import SoeMap
@@ -133,7 +134,7 @@ def test_the_limiter_equals_knaps_equations(charge, before_a, rated_a):
         assert found_w == pytest.approx((v_prime + sign * r_prime * amps) * amps, rel=0.003)
 
 
-@pytest.mark.parametrize("temperature_dc", [-200, 100, 250])
+@pytest.mark.parametrize("temperature_dc", [-200, *long(100, 250)])
 def test_the_search_ends_at_the_limit_whatever_its_last_answer_was(temperature_dc):
     gauge, chance = Gauge(cell_module(load_profile(NCA))), random.Random(3)
     for _ in range(1500):

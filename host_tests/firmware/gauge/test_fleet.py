@@ -4,6 +4,7 @@ import itertools
 import os
 
 import numpy as np
+import pytest
 
 from support import fleet
 from support.native import FastGauge, held_pct
@@ -28,6 +29,7 @@ def gauged(life):
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+@pytest.mark.long
 def test_the_bound_and_the_sure_energy_hold_and_no_sound_pack_is_doubted():
     found = []
     for seed in range(PACKS):

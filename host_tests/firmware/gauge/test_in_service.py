@@ -214,6 +214,7 @@ def test_nothing_is_counted_while_the_switches_are_open():
 
 
 @pytest.mark.parametrize("offset_c", [0.001, -0.001])
+@pytest.mark.long
 def test_lfp_that_never_fills_stays_within_6_points_for_90_days(offset_c):
     rig, errors = Rig(LFP, soc=0.7, offset_c=offset_c, soc_bp=7000, fast=True), []
     for _ in range(90):

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.rig import LFP, NCA, RESULTS, linear_profile, results
+from support.sweeps import long
 from wattleft import Gauge
 from wattleft.gauge import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 from wattleft_tools.export import cell_module, module_source
@@ -98,14 +99,15 @@ def wild_rows(profile, parallel, seed, count):
     return rows[:count]
 
 
+@pytest.mark.parametrize("seeds", [[0], *long([1, 2, 3, 4, 5])], ids=str)
 @pytest.mark.parametrize("name", PACKS)
-def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name):
+def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name, seeds):
     make, series, parallel = PACKS[name]
     profile, digests = make(), []
     for on, compiled in (("wasm32", False), ("wasm32", True), ("micropython", True)):
         with open_runtime(on, {"cell.py": module_source(profile)}, compiled=compiled) as runtime:
             runtime.run(DRIVER)
-            cases = (wild_rows(profile, parallel, seed, 3000 // (series + 3)) for seed in range(6))
+            cases = (wild_rows(profile, parallel, seed, 3000 // (series + 3)) for seed in seeds)
             digests.append([runtime.evaluate(f"run({series}, {parallel}, {rows})") for rows in cases])
     assert digests[0] == digests[1] == digests[2]
     assert min(digests[0]) >= 0

@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 
 from support.rig import NCA, fitted
 from wattleft_tools.export import module_source
@@ -51,6 +52,7 @@ def a_day(pack, chance):
     return rows
 
 
+@pytest.mark.long
 def test_there_is_no_drift_overflow_or_growth_in_memory():
     """On 32 bits with the heap locked, where an overflow or any allocation raises."""
     pack, chance = VirtualPack(load_profile(NCA), 2, soc=[0.8, 0.82]), np.random.default_rng(6)

@@ -25,11 +25,11 @@ SHA256 = hashlib.sha256(CONTENT).hexdigest()
 
 @pytest.fixture
 def pip(monkeypatch, tmp_path):
-    """Sets pip's settings, in place of the computer's own, and empties the cache."""
+    """Sets pip's settings, in place of the computer's own, and empties the cache of recordings."""
     for name in [name for name in os.environ if name.startswith("PIP_") or name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("PIP_CONFIG_FILE", os.devnull)
-    monkeypatch.setenv("WATTLEFT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr("wattleft_tools.demo.leaf.cache_folder", lambda: tmp_path / "cache")
 
     def set_to(**settings):
         for name, value in settings.items():
@@ -110,8 +110,9 @@ def test_another_archive_of_that_name_is_refused_and_no_password_is_shown(pip, i
     assert "secret" not in str(refusal.value)
 
 
-def test_without_the_recordings_the_tests_say_so_once_with_the_cure(pip, monkeypatch):
+def test_without_the_recordings_the_tests_say_so_once_with_the_cure(pip, monkeypatch, tmp_path):
     pip(no_index=1)
+    monkeypatch.setenv("WATTLEFT_CACHE", str(tmp_path))
     monkeypatch.delenv("CI", raising=False)
     tests = Path(__file__).parents[2] / "firmware/test_real_cell.py"
     done = subprocess.run([sys.executable, "-m", "pytest", "-p", "no:cacheprovider", tests], capture_output=True)

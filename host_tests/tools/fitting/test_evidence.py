@@ -5,6 +5,7 @@ import pytest
 
 from accuracy import left_out
 from support.rig import NCA, cycler_test
+from support.sweeps import long
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.fitting.evidence import one_cell, read_as_one_cell
@@ -30,7 +31,7 @@ def part(recording, rows):
     )
 
 
-@pytest.mark.parametrize(("heading", "scale"), [("Capacity (mAh)", 1000), ("Discharged (%)", 100 / 2.9)])
+@pytest.mark.parametrize(("heading", "scale"), [("Capacity (mAh)", 1000), *long(("Discharged (%)", 100 / 2.9))])
 def test_a_typed_curve_improves_the_curve_and_settles_nothing(tmp_path, heading, scale):
     test = cycler_test(NCA, [(-0.2, 20, 20)])
     rows = np.rint(np.array([0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 1]) * (len(test.time_s) - 1)).astype(int)
@@ -63,6 +64,7 @@ def test_a_packs_log_is_scaled_to_the_cell_that_limits_it():
         one_cell(cells, LCO, 4, 1)
 
 
+@pytest.mark.long
 def test_a_sparse_log_of_a_restless_load_gives_the_ohmic_resistance():
     rates = np.random.default_rng(3).normal(-0.6, 1, 900).repeat(2)
     drive = cycler_test(NCA, [(rate, 1, 1) for rate in np.convolve(rates, np.ones(3) / 3, "same")], soc=0.9)
@@ -81,6 +83,7 @@ def test_a_slow_count_sets_the_capacity_and_files_that_differ_are_named():
     assert 2 < float(told[0].split()[-3]) < 6 and told[0].endswith("less.")  # the model takes up a part of the 5 %
 
 
+@pytest.mark.long
 def test_a_slow_count_that_its_own_charge_contradicts_is_outvoted_aloud(data):
     names = ("ocv_c20_25C", "hppc_25C", "mixed1_25C")
     profile = fitted([data / f"recordings/{NCA}/{name}.csv.gz" for name in names], Ratings(2.9, 2.5, 4.2)).profile
@@ -100,7 +103,7 @@ def test_six_flights_gauge_the_seventh(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "files", "counted_ah"), [("zketech_lfp", "zketech*", 20.8), ("bms_logger_lfp", "bms_logger*", 91.5)]
+    ("name", "files", "counted_ah"), [("zketech_lfp", "zketech*", 20.8), *long(("bms_logger_lfp", "bms_logger*", 91.5))]
 )
 def test_one_lfp_cycle_on_a_hobby_tester_is_enough(data, name, files, counted_ah):
     paths = sorted(data.glob(f"field/{files}"))

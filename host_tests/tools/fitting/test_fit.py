@@ -30,6 +30,7 @@ def test_the_soc_of_a_test_that_starts_midway_is_worked_out():
     assert any("no charging" in warning for warning in fit.profile.warnings)
 
 
+@pytest.mark.long
 def test_a_recording_with_a_bad_contact_is_left_out_and_named(data):
     from wattleft_tools.recordings import read_recording
 

@@ -1,5 +1,6 @@
 import pytest
 
+from support.command import run
 from support.emulation import EMULATORS
 from support.ports import unix_port
 from wattleft_tools.simulation.host import find_board
@@ -28,7 +29,7 @@ class WDT:
         _fed[1] = min(_fed[1], 1500)
 
 def _world(dt_ms):
-    time.sleep_ms(dt_ms)
+    time.sleep_ms(dt_ms if _bench.elapsed_ms > 6000 else dt_ms // 5)  # no test need wait out a boot
     _bench.current_ma = -4000 if _bench.chip.discharge_closed else 0
     for k in range(len(_bench.cell_mv)):
         _bench.cell_mv[k] = 3700 + _bench.current_ma // 100
@@ -57,11 +58,11 @@ def reset():
 
 
 @pytest.fixture(scope="module")
-def built(wattleft, tmp_path_factory):
+def built(tmp_path_factory):
     """A shipped board, as machine code for the host."""
     folder = tmp_path_factory.mktemp("build")
     (folder / "board.py").write_text(find_board("esp32_bq76952").read_text().replace('"xtensawin"', '"x64"'))
-    wattleft("build", "--board", folder / "board.py", "--cell", "panasonic_18650pf", "-o", folder / "out")
+    run("build", "--board", folder / "board.py", "--cell", "panasonic_18650pf", "-o", folder / "out")
     return folder / "out"
 
 

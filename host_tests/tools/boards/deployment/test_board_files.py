@@ -6,7 +6,6 @@ import pytest
 
 from support.command import run
 from support.rig import LFP, NCA
-from wattleft_tools.boards.building import bundle
 from wattleft_tools.boards.building.firmware import build, checked
 from wattleft_tools.profile import built_in_names, load_profile, save_profile
 from wattleft_tools.simulation.host import board_names, board_source, find_board
@@ -31,17 +30,15 @@ def test_a_board_file_builds_and_simulates_the_same_however_it_was_saved(tmp_pat
         assert "discharge on" in run("simulate", "--board", path, "--minutes", 0.1).out, how
 
 
-def test_a_board_file_with_a_byte_order_mark_deploys(device, tmp_path):
-    (tmp_path / "mine.py").write_bytes(SAVED["utf-8 with a mark"])
-    run("deploy", "--board", tmp_path / "mine.py", "--cell", NCA, "--portable", "--port", device[0])
-    assert (device[1] / "wattleft_board.mpy").is_file() and (device[1] / bundle.MAIN).is_file()
-
-
 @pytest.mark.parametrize(
     ("cell", "edits", "pack", "cause"),
     [
         ("lg_m50", {"v_max": 5.0}, "", "v_max 5 V"),
+        ("lg_m50", {"v_max": 4.35}, "", "v_max 4.35 V"),
+        ("lg_m50", {"v_max": 3.65}, "", "v_max 3.65 V"),
         ("lg_m50", {"v_min": 1.8}, "", "v_min 1.8 V"),
+        (LFP, {"v_max": 4.2}, "", "v_max 4.2 V"),
+        (LFP, {"v_min": 3.4}, "", "v_min 3.4 V"),
         ("lg_m50", {"v_max": 4.3}, "over_mv=4400", "PACK['over_mv'] is 4400"),
         (LFP, {}, "parallel=1, discharge_ma=200_000", "200 A, or 98C"),
         (LFP, {}, "parallel=1, charge_ma=200_000", "PACK['charge_ma'] is 200 A"),
@@ -55,6 +52,12 @@ def test_limits_that_the_cell_contradicts_are_refused(tmp_path, monkeypatch, com
     (tmp_path / "board.py").write_text(f"{SOURCE}PACK.update({pack})\n", encoding="utf-8")
     assert cause in run(*command, "--board", "board.py", "--cell", "cell.json", status=2).err
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_generous_current_is_held_to_the_cells_rating(tmp_path):
+    (tmp_path / "mine.py").write_text(find_board("stm32_bq76952").read_text() + "PACK.update(parallel=1)\n")
+    summary = "\n".join(checked(tmp_path / "mine.py", load_profile("lg_m50")).summary)
+    assert "up to 15 A (the cells' rating; the board file allows 100 A), trips over 18 A" in summary
 
 
 @pytest.mark.parametrize("cell", built_in_names())

@@ -7,6 +7,7 @@ import subprocess
 import mpy_cross
 import pytest
 
+from support.command import run, watched
 from support.ports import unix_port
 from wattleft_tools.boards.building import bundle
 from wattleft_tools.boards.deployment.deploying import deploy
@@ -70,16 +71,16 @@ def test_a_header_that_the_board_would_reject_touches_nothing(built, device, cha
     assert contents(flash) == {flash / "main.py": b"print('old')"}
 
 
-def test_the_bms_runs_on_after_a_refusal(wattleft, built, device, tmp_path):
+def test_the_bms_runs_on_after_a_refusal(built, device, tmp_path):
     port, flash = device
-    wattleft("deploy", built, "--port", port)
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    run("deploy", built, "--port", port)
+    assert "discharge on" in watched(port)
     before, build = contents(flash), bundle.load(built)
     newer = {name: with_header(code, 1, 7) if name.endswith(".mpy") else code for name, code in build.files.items()}
     bundle.save(dataclasses.replace(build, files=newer), tmp_path / "newer")
-    done = wattleft("deploy", tmp_path / "newer", "--port", port, check=False)
-    assert done.returncode == 2 and "version 7" in done.stderr
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    done = run("deploy", tmp_path / "newer", "--port", port, status=2)
+    assert "version 7" in done.err
+    assert "discharge on" in watched(port)
     assert contents(flash) == before  # a bite of the watchdog would have left a file
 
 
@@ -90,13 +91,13 @@ def test_a_micropython_that_is_too_old_is_restarted(built, tmp_path):
         assert process.wait(5) == 0  # a soft reset ends the unix port
 
 
-def test_portable_cures_machine_code_of_another_sub_version(wattleft, built, device, tmp_path):
+def test_portable_cures_machine_code_of_another_sub_version(built, device, tmp_path):
     (flash := tmp_path / "other").mkdir()
     with disguised(flash, mpy=X64 | 0x206) as (port, _):
         command = ("deploy", "--board", built.parent / "board.py", "--cell", NCA, "--port", port)
-        done = wattleft(*command, check=False)
-        assert done.returncode == 2 and "--portable" in done.stderr and not contents(flash)
-        wattleft(*command, "--portable")
+        done = run(*command, status=2)
+        assert "--portable" in done.err and not contents(flash)
+        run(*command, "--portable")
 
 
 @pytest.mark.parametrize(
@@ -104,7 +105,7 @@ def test_portable_cures_machine_code_of_another_sub_version(wattleft, built, dev
     [{}, {"from machine import CAN, ": "import machine\nfrom machine import ", "lambda: CAN(": "machine.CAN("}],
     ids=["imported", "called"],
 )
-def test_a_board_that_lacks_a_class_is_refused(wattleft, device, tmp_path, edits):
+def test_a_board_that_lacks_a_class_is_refused(device, tmp_path, edits):
     port, flash = device
     with open(tmp_path / "rom/machine.py", "a") as file:
         file.write("del CAN\n")
@@ -112,8 +113,8 @@ def test_a_board_that_lacks_a_class_is_refused(wattleft, device, tmp_path, edits
     for old, new in edits.items():
         source = source.replace(old, new)
     (tmp_path / "mine.py").write_text(source)
-    done = wattleft("deploy", "--board", tmp_path / "mine.py", "--cell", NCA, "--portable", "--port", port, check=False)
-    assert done.returncode == 2 and "needs machine.CAN, which" in done.stderr
+    done = run("deploy", "--board", tmp_path / "mine.py", "--cell", NCA, "--portable", "--port", port, status=2)
+    assert "needs machine.CAN, which" in done.err
     assert not contents(flash)
 
 
@@ -158,12 +159,12 @@ def test_the_width_of_small_integers_is_measured():
 
 @pytest.mark.parametrize("command", ["replay", "bench"])
 @pytest.mark.parametrize(("mpy", "cause"), [(X64 | 0x307, "loads .mpy version 7"), (0, "loads no .mpy")])
-def test_replay_and_bench_refuse_a_port_that_loads_other_bytecode(wattleft, tmp_path, command, mpy, cause):
+def test_replay_and_bench_refuse_a_port_that_loads_other_bytecode(tmp_path, command, mpy, cause):
     (tmp_path / "log.csv").write_text("time_s,current_a,voltage_v\n0,-1,3.8\n1,-1,3.79\n2,-1,3.78\n")
     words = [tmp_path / "log.csv", "--cell", NCA, "--temperature", 25] * (command == "replay")
     with disguised(tmp_path, mpy=mpy) as (port, _):
-        done = wattleft(command, *words, "--on", port, check=False)
-    assert done.returncode == 2 and cause in done.stderr
+        done = run(command, *words, "--on", port, status=2)
+    assert cause in done.err
 
 
 def test_a_port_that_loads_other_machine_code_runs_bytecode(tmp_path, capsys):

@@ -2,27 +2,21 @@
 
 import json
 import re
-import subprocess
-import sys
-import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from support.command import run
+from support.command import run, watched
 from wattleft import Gauge
 from wattleft.bms.fault_log import FaultLog
 from wattleft.bms.keeper import Keeper
 from wattleft.bms.storage import Storage
 from wattleft.links.status import Status
 from wattleft_tools.boards.building import bundle
-from wattleft_tools.boards.building.firmware import build
 from wattleft_tools.boards.deployment import deploying, swapping, transfer
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
-from wattleft_tools.profile import load_profile, save_profile
-from wattleft_tools.shipped import LIBRARY
+from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.host import board_names, find_board
 
 NCA = "panasonic_18650pf"
@@ -40,15 +34,15 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     assert "kept as main.py.old" in wattleft("deploy", built, "--port", port).stdout
     assert files(flash) == bundle.load(built).files | {"main.py.old": b"print('mine')"}
 
-    watched = wattleft("monitor", "--port", port, "--seconds", 8, "--log", tmp_path / "log.csv").stdout
-    assert re.search(r"51\.24 V +-4\.00 A .* Wh usable +charge on +discharge on", watched)
-    replayed = json.loads(wattleft("replay", tmp_path / "log.csv", "--cell", NCA, "--parallel", 4, "--json").stdout)
+    printed = wattleft("monitor", "--port", port, "--seconds", 3, "--log", tmp_path / "log.csv").stdout
+    assert re.search(r"51\.24 V +-4\.00 A .* Wh usable +charge on +discharge on", printed)
+    replayed = json.loads(run("replay", tmp_path / "log.csv", "--cell", NCA, "--parallel", 4, "--json").out)
     assert replayed["files"][0]["rows"] > 8 and 40 < replayed["files"][0]["final"]["soc_pct"] < 70
 
     for path in (flash / "wattleft").rglob("*.mpy"):  # all must be copied again, while the watchdog runs
         path.write_bytes(b"damaged")
     wattleft("deploy", built, "--port", port)
-    assert "discharge on" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
+    assert "discharge on" in watched(port)
     assert files(flash).keys() - bundle.load(built).files.keys() == {
         "main.py.old",
         "wattleft_state_a.bin",
@@ -56,7 +50,7 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
     }
 
 
-def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(wattleft, built, device, monkeypatch):
+def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(built, device, monkeypatch):
     port, flash = device
     (flash / "main.py").write_bytes(b"# an old wattleft.bms.boot")
     (flash / "wattleft_state_a.bin").write_bytes(b"kept")
@@ -72,7 +66,7 @@ def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeate
     with pytest.raises(KeyboardInterrupt):
         deploying.deploy(bundle.load(built), port)
     assert files(flash)["main.py"] == b"# an old wattleft.bms.boot" and not (flash / "wattleft").exists()
-    wattleft("deploy", built, "--port", port)
+    run("deploy", built, "--port", port)
     assert files(flash).items() >= (bundle.load(built).files | {"wattleft_state_a.bin": b"kept"}).items()
 
 
@@ -83,9 +77,9 @@ def test_a_file_that_does_not_read_back_stops_the_deployment(built, device, monk
     assert "main.py" not in files(device[1])
 
 
-def test_a_build_for_another_processor_touches_nothing(wattleft, device):
-    done = wattleft("deploy", "--board", "stm32_bq76952", "--cell", NCA, "--port", device[0], check=False)
-    assert done.returncode == 2 and "armv7emsp" in done.stderr
+def test_a_build_for_another_processor_touches_nothing(device):
+    done = run("deploy", "--board", "stm32_bq76952", "--cell", NCA, "--port", device[0], status=2)
+    assert "armv7emsp" in done.err
     assert files(device[1]) == {}
 
 
@@ -136,56 +130,40 @@ def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
         ("a123_26650", {"v_min": 3.4}, "v_min 3.4 V"),
     ],
 )
-def test_a_voltage_range_that_the_cells_curve_contradicts_is_refused(tmp_path, cell, edits, cause):
-    save_profile(load_profile(cell).model_copy(update=edits), tmp_path / "cell.json")
-    with pytest.raises(UserError, match=cause):
-        build("esp32_bq76952", str(tmp_path / "cell.json"), True)
-
-
-def test_a_current_that_no_such_pack_gives_is_refused_and_a_generous_one_is_held_to_the_rating(tmp_path):
-    source = find_board("stm32_bq76952").read_text().replace('"parallel": 10', '"parallel": 1')
-    (tmp_path / "mine.py").write_text(source.replace("100_000", "200_000"))
-    with pytest.raises(UserError, match="200 A, or 98C"):
-        build(str(tmp_path / "mine.py"), "a123_26650", True)
-    (tmp_path / "mine.py").write_text(source)
-    summary = "\n".join(build(str(tmp_path / "mine.py"), "lg_m50", True).summary)
-    assert "up to 15 A (the cells' rating; the board file allows 100 A), trips over 18 A" in summary
-
-
-def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(wattleft, device, tmp_path):
-    built = wattleft("build", "--board", "esp32_bq76952", "--cell", NCA, "--portable", "-o", tmp_path / "out").stdout
-    for printed in (built, wattleft("deploy", tmp_path / "out", "--port", device[0]).stdout):
+def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(device, tmp_path):
+    built = run("build", "--board", "esp32_bq76952", "--cell", NCA, "--portable", "-o", tmp_path / "out").out
+    for printed in (built, run("deploy", tmp_path / "out", "--port", device[0]).out):
         for figures in ("14 x 4 cells, 11.75 Ah", "up to 20 A, trips over 24 A", "over 4.230 V and under 2.450 V"):
             assert figures in printed
 
 
-def test_a_build_from_before_summaries_still_deploys(wattleft, built, device, tmp_path):
+def test_a_build_from_before_summaries_still_deploys(built, device, tmp_path):
     bundle.save(bundle.load(built), tmp_path / "old")
     index = json.loads((tmp_path / "old/build.json").read_text())
     del index["summary"]
     (tmp_path / "old/build.json").write_text(json.dumps(index))
-    assert "all verified" in wattleft("deploy", tmp_path / "old", "--port", device[0]).stdout
+    assert "all verified" in run("deploy", tmp_path / "old", "--port", device[0]).out
 
 
-def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(wattleft, built, device, monkeypatch):
+def test_a_latch_is_shown_outlives_a_deployment_and_is_cleared_from_the_host(built, device, monkeypatch):
     port, flash = device
     monkeypatch.chdir(flash)
     gauge = Gauge(cell_module(load_profile(NCA)), 14, 4)
     Keeper(Storage(SimpleNamespace()), gauge, FaultLog(), 3600).note_latch(Status.SHORT_CIRCUIT, 3)
-    wattleft("deploy", built, "--port", port)
-    watched = wattleft("monitor", "--port", port, "--seconds", 6).stdout
-    assert "latched, until `wattleft clear`  tripped: short circuit" in watched and "discharge on" not in watched
-    assert "short circuit" in wattleft("clear", "--port", port).stdout
-    assert "discharge on  running" in wattleft("monitor", "--port", port, "--seconds", 6).stdout
-    assert "Nothing was latched" in wattleft("clear", "--port", port).stdout
+    run("deploy", built, "--port", port)
+    printed = watched(port)
+    assert "latched, until `wattleft clear`  tripped: short circuit" in printed and "discharge on" not in printed
+    assert "short circuit" in run("clear", "--port", port).out
+    assert "discharge on  running" in watched(port)
+    assert "Nothing was latched" in run("clear", "--port", port).out
     assert len(Storage(SimpleNamespace()).load()[0]) > 204
-    wattleft("clear", "--port", port, "--forget")
+    run("clear", "--port", port, "--forget")
     assert len(Storage(SimpleNamespace()).load()[0]) == 204  # the latch's word, the pins seen and the fault log
 
 
-def test_clear_says_so_where_there_is_no_firmware(wattleft, device):
-    done = wattleft("clear", "--port", device[0], check=False)
-    assert done.returncode == 2 and "Deploy this wattleft" in done.stderr
+def test_clear_says_so_where_there_is_no_firmware(device):
+    done = run("clear", "--port", device[0], status=2)
+    assert "Deploy this wattleft" in done.err
 
 
 def test_a_build_that_was_changed_is_not_deployed(built, tmp_path):
@@ -193,14 +171,3 @@ def test_a_build_that_was_changed_is_not_deployed(built, tmp_path):
     (tmp_path / "wattleft_cell.mpy").write_bytes(b"")
     with pytest.raises(UserError, match="has changed"):
         bundle.load(tmp_path)
-
-
-def test_mip_installs_the_whole_library(device):
-    port, flash = device
-    root = Path(__file__).resolve().parents[4]
-    listed = {target for target, _ in json.loads((root / "package.json").read_text())["urls"]}
-    assert listed == {path.relative_to(LIBRARY.parent).as_posix() for path in LIBRARY.rglob("*.py")}
-    mpremote = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
-    subprocess.run([*mpremote, "mip", "--target", str(flash), "install", root / "package.json"], check=True)
-    time.sleep(0.2)
-    assert files(flash).keys() == listed

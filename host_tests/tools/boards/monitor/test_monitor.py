@@ -3,6 +3,7 @@ import json
 import polars as pl
 from rich.console import Console
 
+from support.command import run
 from support.links import captured_status
 from wattleft.bms.states import ONE_WAY
 from wattleft.links.telemetry import Telemetry
@@ -10,25 +11,25 @@ from wattleft_tools.boards.monitor import view
 from wattleft_tools.boards.monitor.listener import Listener
 
 
-def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_continued(wattleft, tmp_path):
+def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_continued(tmp_path):
     log = tmp_path / "log.csv"
-    printed = wattleft("simulate", "--minutes", 8, "--log", log).stdout
+    printed = run("simulate", "--minutes", 8, "--log", log).out
     assert printed.startswith("Simulated") and "discharge on" in printed
     options = ["--cell", "panasonic_18650pf", "--parallel", 4, "--json"]
-    final = json.loads(wattleft("replay", log, *options).stdout)["files"][0]["final"]
+    final = json.loads(run("replay", log, *options).out)["files"][0]["final"]
     assert abs(final["soc_pct"] - pl.read_csv(log, skip_rows=1, infer_schema_length=None)["SOC / %"][-1]) < 0.1
     last = pl.read_csv(log, skip_rows=1, infer_schema_length=None).row(-1, named=True)
     assert 0 < last["Sure Energy / Wh"] < last["Usable Energy / Wh"] and last["Doubts"] == 0
     earlier = log.read_text()
     log.write_text(earlier + "481.0,17")
-    wattleft("simulate", "--minutes", 0.1, "--log", log)
+    run("simulate", "--minutes", 0.1, "--log", log)
     assert log.read_text().startswith(earlier) and "481.0,17" not in log.read_text()
-    assert wattleft("simulate", "--board", "esp32_ina228", "--log", log, check=False).returncode == 2
+    run("simulate", "--board", "esp32_ina228", "--log", log, status=2)
 
 
-def test_a_file_that_is_no_log_is_not_written_to(wattleft, tmp_path):
+def test_a_file_that_is_no_log_is_not_written_to(tmp_path):
     (tmp_path / "mine.csv").write_text("a,b\n")
-    assert wattleft("simulate", "--log", tmp_path / "mine.csv", check=False).returncode == 2
+    run("simulate", "--log", tmp_path / "mine.csv", status=2)
     assert (tmp_path / "mine.csv").read_text() == "a,b\n"
 
 

@@ -2,9 +2,11 @@
 
 import json
 
+from support.command import run
 
-def test_no_step_and_no_pass_allocates(wattleft):
-    found = json.loads(wattleft("bench", "--json").stdout)
+
+def test_no_step_and_no_pass_allocates():
+    found = json.loads(run("bench", "--json").out)
     runs = [*found["viper"].values(), *found["bytecode"].values(), found["bms"]]
-    assert [run["allocated_bytes"] for run in runs] == [0] * 7
+    assert [one["allocated_bytes"] for one in runs] == [0] * 7
     assert found["ekf"]["allocated_bytes"] > 0

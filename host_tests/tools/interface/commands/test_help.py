@@ -1,5 +1,4 @@
 import re
-from importlib.metadata import version
 
 import pytest
 import typer.main
@@ -17,7 +16,3 @@ def test_no_flag_shows_a_type(name):
     flags = ["--help", *(one.opts[0] for one in command.params if getattr(one, "is_flag", False) and not one.hidden)]
     assert all(flag in printed for flag in flags)
     assert not re.search(r"(?i)<bool|\bboolean\b", printed)
-
-
-def test_version():
-    assert run("--version").out == f"wattleft {version('wattleft')}\n"

@@ -23,7 +23,7 @@ WRITERS = {
     "replay --report": (Kind.REPORT, ["replay", RECORDING, *CELL, "--report"]),
     "convert": (Kind.CONVERTED, ["convert", RECORDING, "-o"]),
     "export": (Kind.MODULE, ["export", "lg_m50", "-o"]),
-    "demo": (Kind.REPORT, ["demo", "--report"]),
+    "demo": (Kind.REPORT, ["demo", "--simulated", "--report"]),
     "simulate": (Kind.LOG, ["simulate", "--minutes", 0.05, "--log"]),
 }
 SLOW_WRITERS = {

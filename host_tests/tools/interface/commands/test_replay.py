@@ -13,6 +13,7 @@ import polars as pl
 import pytest
 
 from support.command import run
+from support.sweeps import long
 from wattleft_tools.caching import cache_folder
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.profile import BUILT_IN
@@ -40,9 +41,7 @@ def test_real_drives_hold_their_limits_from_a_wrong_start(data, cell, names, lim
     assert document["ok"] and len(document["files"]) == len(names)
 
 
-@pytest.mark.parametrize(
-    ("cell", "name"), [(NCA, "us06_10C"), (NCA, "mixed2_-20C"), ("a123_26650", "ocv_c30_charge_5C")]
-)
+@pytest.mark.parametrize(("cell", "name"), [(NCA, "mixed2_-20C"), *long(("a123_26650", "ocv_c30_charge_5C"))])
 def test_every_runtime_writes_the_same_bytes(data, tmp_path, cell, name):
     for on in RUNTIMES:  # cpython runs the plain source and the rest translations; wasm32 locks its heap
         run("replay", data / f"recordings/{cell}/{name}.csv.gz", "--cell", cell, "--on", on, "--csv", tmp_path / on)
@@ -105,6 +104,7 @@ def test_replay_is_compiled_by_default_and_works_without_the_compiler(wattleft, 
     assert "llvmlite is not installed" in wattleft(*words, "--on", "native", env=without, check=False).stderr
 
 
+@pytest.mark.long
 def test_a_damaged_cache_costs_only_time(wattleft, tmp_path):
     words = ["replay", RECORDING, "--cell", "lg_m50"]
     first = wattleft(*words).stdout
