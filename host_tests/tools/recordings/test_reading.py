@@ -15,7 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.recordings import _sources, read_recording
+from wattleft_tools.recordings import decoding, read_recording
+from wattleft_tools.recordings.common import refusals
 
 ROWS = 240
 TIME_S = 5.0 * np.arange(ROWS)
@@ -256,10 +257,15 @@ def test_a_missing_temperature_names_its_option(read):
 
 
 @pytest.mark.parametrize(
-    ("habit", "limit"), [("clean", "MAX_BYTES"), ("gzip", "MAX_BYTES"), ("arbin workbook", "MAX_WORKBOOK_BYTES")]
+    ("habit", "module", "limit"),
+    [
+        ("clean", refusals, "MAX_BYTES"),
+        ("gzip", refusals, "MAX_BYTES"),
+        ("arbin workbook", decoding, "MAX_WORKBOOK_BYTES"),
+    ],
 )
-def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch, habit, limit):
-    monkeypatch.setattr(_sources, limit, len(HABITS[habit]) + (100 if habit != "clean" else -1))
+def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch, habit, module, limit):
+    monkeypatch.setattr(module, limit, len(HABITS[habit]) + (100 if habit != "clean" else -1))
     with pytest.raises(UserError, match=r"limit|most"):
         read(HABITS[habit])
 

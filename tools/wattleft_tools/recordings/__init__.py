@@ -1,8 +1,77 @@
-"""Recordings: the one reader that every command uses."""
+"""Recordings: the one reader that every command uses.
 
-from wattleft_tools.recordings._frames import NamedFrame, library_of
-from wattleft_tools.recordings._read import Origin, read_evidence, read_recording
-from wattleft_tools.recordings.curve import Curve
-from wattleft_tools.recordings.recording import Recording
+Its stages, which `_stages` calls in order, are private. Other packages use only `__all__` and `writing`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wattleft_tools.errors import UserError
+from wattleft_tools.recordings import curves, decoding, layout, rows, timing, values
+from wattleft_tools.recordings.common import physics, refusals
+from wattleft_tools.recordings.decoding.frames import NamedFrame, library_of
+from wattleft_tools.recordings.layout.labels import Choices, parse_choices
+from wattleft_tools.recordings.recording import Curve, Recording
 
 __all__ = ["Curve", "NamedFrame", "Origin", "Recording", "library_of", "read_evidence", "read_recording"]
+
+Origin = str | Path | NamedFrame | Recording  # the last has been read before
+Evidence = Recording | list[Curve]
+
+
+def read_recording(
+    origin: Origin, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
+) -> Recording:
+    """Read a cycler's export or a logger's table, or raise UserError naming what stands in the way.
+
+    `columns` is as `--columns`. `temperature_c` serves where the file logs none. `extra` names more columns to read.
+    """
+    if isinstance(found := read_evidence(origin, columns, temperature_c, extra=extra), list):
+        advice = "Give it to `wattleft fit`."
+        raise UserError(f"{_path(origin)} has no time column: it is a discharge curve, not a recording. {advice}")
+    return found
+
+
+def read_evidence(
+    origin: Origin, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
+) -> Evidence:
+    """Read a recording, or the discharge curves in a table of charge against voltage that has no time column."""
+    choices, (low_c, high_c) = parse_choices(columns), physics.TEMPERATURE_RANGE_C
+    if temperature_c is not None and not low_c <= temperature_c <= high_c:
+        raise UserError(f"--temperature is in degC and must be from {low_c} to {high_c}, not {temperature_c:g}.")
+    if isinstance(origin, Recording):  # its columns are settled, so any choice of them is for the files beside it
+        if extra:
+            raise UserError(f"`read` did not keep the column '{extra[0]}' of {origin.name}. Give the source itself.")
+        if temperature_c is None or origin.temperature_c is not None:
+            return origin
+        return replace(origin, temperature_c=np.full(len(origin.time_s), temperature_c), ambient=True)
+    try:
+        return _stages(origin, choices, temperature_c, extra)
+    except refusals.FileError as error:
+        colon = ":" if isinstance(error, refusals.ColumnError) else ""
+        raise UserError(f"{_path(origin)}{colon} {error}") from error.__cause__
+    except MemoryError:
+        raise UserError(f"{_path(origin)} {refusals.too_large('the memory that is free')}") from None
+
+
+def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequence[str]) -> Evidence:
+    path = _path(origin)
+    sources = [origin.source()] if isinstance(origin, NamedFrame) else decoding.open_file(path)
+    sources = decoding.pick_sheet(sources, choices["sheet"].label) if "sheet" in choices else sources
+    try:
+        parts = layout.find_table(sources, choices, extra)
+    except refusals.FileError:
+        if found := list(curves.find_curves(path.name, sources, choices, given_c)):
+            return found
+        raise
+    table = rows.read_rows(path.name, parts)
+    timing.settle_time(table)
+    return values.assemble(path.name, table, given_c)
+
+
+def _path(origin: Origin) -> Path:
+    """What messages call it."""
+    return Path(origin.name if isinstance(origin, NamedFrame | Recording) else origin)

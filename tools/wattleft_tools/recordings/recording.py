@@ -1,7 +1,8 @@
-"""A recording in memory, whatever file it came from."""
+"""A recording or a discharge curve in memory, whatever file it came from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -30,8 +31,20 @@ class Recording:
     def require_temperature(self) -> np.ndarray:
         """The temperatures, for work that cannot do without them."""
         if self.temperature_c is None:
-            raise UserError(
-                f"{self.name} logs no usable temperature. Give it with --temperature DEGC, "
-                "or name its column with --columns temperature=NAME."
-            )
+            advice = "Give it with --temperature DEGC, or name its column with --columns temperature=NAME."
+            raise UserError(f"{self.name} logs no usable temperature. {advice}")
         return self.temperature_c
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Voltage against the charge drawn from full. The conditions are None where nothing states them."""
+
+    name: str
+    drawn: np.ndarray  # strictly rising; it starts above 0 if the table leaves out the top
+    unit: Literal["Ah", "%"]
+    volts: np.ndarray
+    current_a: float | None = None  # the size of the discharge current
+    rate_c: float | None = None
+    temperature_c: float | None = None
+    notes: tuple[str, ...] = ()  # what the reader assumed or dropped

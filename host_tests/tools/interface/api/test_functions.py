@@ -11,7 +11,7 @@ from support.command import run
 from wattleft_tools import CellProfile, UserError, fit, plot, read, replay
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.fitting import solver
-from wattleft_tools.recordings import _rows
+from wattleft_tools.recordings import rows
 
 DRIVE = pd.read_csv(RECORDING)
 RATINGS = {"capacity_ah": 5, "v_min": 2.5, "v_max": 4.2}
@@ -31,7 +31,7 @@ def test_read_gives_what_convert_writes(tmp_path):
 def test_fit_gives_the_commands_profile_and_prints_nothing_even_on_a_terminal(tmp_path, monkeypatch, capfd):
     monkeypatch.setenv("FORCE_COLOR", "1")  # rich then takes any output for a terminal
     monkeypatch.setattr(solver, "STEPS", 3)  # the two must be equal, and need not have converged
-    monkeypatch.setattr(_rows, "_BAR_FROM_BYTES", 0)
+    monkeypatch.setattr(rows, "_BAR_FROM_BYTES", 0)
     curve = pd.DataFrame({"Capacity (Ah)": [0, 0.5, 2.5, 4.5, 5], "Voltage": [4.15, 4.03, 3.68, 3.25, 2.5]})
     curve.to_csv(tmp_path / "curve.csv", index=False)
     DRIVE[:300].to_csv(tmp_path / "log.csv", index=False)

@@ -1,4 +1,4 @@
-"""The numbers that loggers write for "no reading". Each is also a possible reading, so it must stand apart too."""
+"""Missing readings: the numbers that loggers write in their place, and the NaN that the reader does."""
 
 import numpy as np
 
@@ -8,14 +8,29 @@ _NO_SENSOR_C = (-50, -40, 0, 85, 127)  # a raw zero under the usual offsets; a D
 _LOWEST_BATTERY_V = 0.5  # below this it may be a half cell, which does pass through zero
 
 
+def held(values: np.ndarray) -> np.ndarray:
+    """Fill each NaN with the last value before it, or at the start with the first value."""
+    if (known := ~np.isnan(values)).all():
+        return values
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), np.argmax(known)))]
+
+
+def median_of_known(values: np.ndarray) -> float:
+    """NaN if there is no number."""
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else np.nan
+
+
 def _is_marker(values: np.ndarray, scale: float) -> np.ndarray:
-    """A full register with the decimal point anywhere, or a row of nines."""
+    """Loggers write a full register, with the decimal point anywhere, or a row of nines for "no reading".
+
+    Each is also a possible reading, so to be a filler it must stand apart too.
+    """
     registers = np.outer(_FULL_REGISTERS, 10.0 ** np.arange(-4, 1)).ravel()
     markers = np.concatenate([registers, registers / 1000, _NINES, np.multiply(_NINES, scale)])
     return np.isin(np.abs(values).round(7), markers.round(7))
 
 
-def voltages(volts: np.ndarray, scale: float = 1) -> np.ndarray:
+def in_voltage(volts: np.ndarray, scale: float = 1) -> np.ndarray:
     """Which are fillers: a marker beyond all the other readings, or a value that this battery cannot have."""
     ends = np.array([volts.min(initial=np.inf), volts.max(initial=0)])
     if ends[1] < 3 * ends[0] and not _is_marker(ends, scale)[1]:  # spares a long, sound log the rest
@@ -33,7 +48,7 @@ def voltages(volts: np.ndarray, scale: float = 1) -> np.ndarray:
     return (volts <= 0) | (volts > np.where(marked, 1.1 * top_v, top_v))
 
 
-def currents(current: np.ndarray, scale: float = 1) -> np.ndarray:
+def in_current(current: np.ndarray, scale: float = 1) -> np.ndarray:
     """Which are fillers: a marker far beyond all the other readings."""
     sizes = np.abs(current)
     if not _is_marker(np.nanmax(sizes, initial=0, keepdims=True), scale).any():
@@ -42,16 +57,15 @@ def currents(current: np.ndarray, scale: float = 1) -> np.ndarray:
     return marked & (sizes > max(1.5 * np.nanmax(sizes[~marked], initial=0), 10 * scale))
 
 
-def temperatures(values_c: np.ndarray) -> np.ndarray:
+def in_temperature(values_c: np.ndarray) -> np.ndarray:
     """Which are fillers: a marker that the sensor never comes near otherwise."""
     marked = np.isin(values_c, _NO_SENSOR_C)
     others_c = values_c[~marked & ~np.isnan(values_c)]
     if 2 * len(others_c) < len(values_c) or len(np.unique(others_c)) < 2:  # as a chamber's settings, typed in
         marked &= values_c != 0
         others_c = values_c[~marked & ~np.isnan(values_c)]
-    if not marked.any() or not len(others_c):
-        return np.zeros(len(values_c), bool)
-    return marked & ((values_c < others_c.min() - 15) | (values_c > others_c.max() + 15))
+    low_c, high_c = (others_c.min(), others_c.max()) if len(others_c) else (-np.inf, np.inf)
+    return marked & ((values_c < low_c - 15) | (values_c > high_c + 15))
 
 
 def unflagged(volts: np.ndarray) -> np.ndarray:

@@ -1,15 +1,16 @@
 """Fields to numbers: quantities, durations, dates and states, in their many spellings."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
 import polars as pl
 
-from wattleft_tools.recordings import _habits
+from wattleft_tools.recordings.common.habits import CHARGING, DAY_S, DISCHARGING, MONTHS, RESTING, SECONDS, squash
 
-DAY_S = 86400
 _NUMBER = r"^(?P<before>[-+(]?) ?(?P<digits>[0-9.,]+(?:e[-+]?[0-9]+)?)(?P<after>[-)]?) ?°?(?P<unit>\p{L}*)$"
 _DURATION = (
     r"^(?:(?P<d>[0-9]+)(?: ?d(?:ays?)?,? *|[-. ]))?(?P<a>[0-9]+): ?(?P<b>[0-9]+(?:[.,][0-9]+)?)"
@@ -22,56 +23,54 @@ _STAMP = (
     r" ?(?:z|utc|gmt)?(?:(?P<east>[+-][0-9]{2}):?(?P<east_min>[0-9]{2})?)?)?$"
 )
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:\{0}[0-9]{{3}})+"
-_MONTH_NUMBERS = {name: number for number, name in enumerate(_habits.MONTHS, 1)}
+_MONTH_NUMBERS = {name: number for number, name in enumerate(MONTHS, 1)}
 _SHEET_DAYS = (date(1899, 12, 31).toordinal(), date(1905, 1, 1).toordinal())
 
 
 def decimal_mark(fields: Iterable[str]) -> str:
     """The file's decimal mark. It matters only for numbers like 1,234 and 1.234, which the others decide."""
-    plain = {".": 0, ",": 0}
-    grouped = dict(plain)
+    seen: dict[tuple[str, bool], int] = Counter()
     for field in fields:
         if found := re.fullmatch(r"[-+]?([\d., \xa0\u202f]*([.,])\d+)([eE][-+]?\d+)?", field):
-            doubtful = not found[3] and re.fullmatch(_GROUPED.format(found[2]), found[1])
-            if doubtful or found[1].count(found[2]) == 1:
-                (grouped if doubtful else plain)[found[2]] += 1
-    return max(".,", key=lambda mark: (plain[mark], grouped[mark]))
+            doubtful = not found[3] and bool(re.fullmatch(_GROUPED.format(found[2]), found[1]))
+            seen[found[2], doubtful] += doubtful or found[1].count(found[2]) == 1
+    return max(".,", key=lambda mark: (seen[mark, False], seen[mark, True]))
 
 
-def _floats(fields: pl.Series) -> np.ndarray:
+def _floats(fields: pl.Series, mark: str = ".") -> np.ndarray:
+    """A point is always a decimal mark here, and so is `mark`."""
+    fields = fields if mark == "." else fields.str.replace(mark, ".", literal=True)
     values = fields.cast(pl.Float64, strict=False).to_numpy(writable=True)
     values[~(np.abs(values) < 1e20)] = np.nan  # instruments write 9.9e37 for an overload
     return values
 
 
-def _decimals(fields: pl.Series) -> np.ndarray:
-    return _floats(fields.str.replace(",", ".", literal=True))
+def _looked_up(words: pl.Series, meanings: Mapping[str, float | None]) -> np.ndarray:
+    return _floats(words.replace_strict(meanings, default=None, return_dtype=pl.Float64))
 
 
 def numbers(fields: pl.Series, mark: str, units: Mapping[str, float] | None = None) -> np.ndarray:
     """NaN where a field is no number. One that carries a unit of its own is multiplied by its entry in `units`."""
     other = "," if mark == "." else "."
-    values = _floats(fields) if mark == "." else _decimals(fields.str.replace(".", "?", literal=True))
+    values = _floats(fields if mark == "." else fields.str.replace(".", "?", literal=True), mark)
     odd = np.flatnonzero(np.isnan(values) & fields.is_not_null().to_numpy())
     if len(odd):
         text = fields.gather(odd).str.normalize("NFKC").str.to_lowercase().str.replace_all("[\u2212\u2013]", "-")
         text = text.str.replace_all(r"\b[ '\u2019]([0-9]{3})", "${1}").str.replace("μ", "u")
         parts = text.str.extract_groups(_NUMBER).struct.unnest()
-        digits = pl.col("digits")
+        digits = parts["digits"]
         in_groups = digits.str.contains(f"^{_GROUPED.format(other)}(?:\\{mark}[0-9]*)?$")
-        bare = pl.when(in_groups).then(digits.str.replace_all(other, "", literal=True)).otherwise(digits)
-        negative = pl.col("before").is_in(["-", "("]) | (pl.col("after") == "-")
-        size = pl.col("unit").replace_strict({"": 1.0, **(units or {})}, default=None, return_dtype=pl.Float64)
-        parts = parts.select(bare.alias("bare"), pl.when(negative).then(-size).otherwise(size).alias("size"))
-        values[odd] = _decimals(parts["bare"]) * _floats(parts["size"])
+        bare = digits.str.replace_all(other, "", literal=True).zip_with(in_groups, digits)
+        negative = (parts["before"].is_in(["-", "("]) | (parts["after"] == "-")).fill_null(False).to_numpy()
+        values[odd] = _floats(bare, ",") * _looked_up(parts["unit"], {"": 1.0, **(units or {})}) * (1 - 2 * negative)
     return values
 
 
 def durations(fields: pl.Series) -> np.ndarray:
     """Seconds from a clock face: `1d 02:03:04.5`, `26:03:04`, `03:04.5`, `2:03:04:500`, `2:03:04 PM`."""
     parts = fields.str.to_lowercase().str.extract_groups(_DURATION).struct.unnest()
-    days, a, b, c, e = (_decimals(parts[name]) for name in "dabce")
-    half = parts["half"].replace_strict({"a": 0.0, "p": 12.0}, default=None, return_dtype=pl.Float64).to_numpy()
+    days, a, b, c, e = (_floats(parts[name], ",") for name in "dabce")
+    half = _looked_up(parts["half"], {"a": 0.0, "p": 12.0})
     on_dial = ~np.isnan(half)
     seconds = np.where(on_dial, a % 12 + half, a) * 3600 + b * 60 + np.nan_to_num(c)
     seconds = np.where(np.isnan(c) & np.isnan(days) & ~on_dial, a * 60 + b, seconds)
@@ -79,18 +78,12 @@ def durations(fields: pl.Series) -> np.ndarray:
     seconds = np.where(np.isnan(e), seconds, np.where(in_ms, seconds + e / 1000, a * DAY_S + b * 3600 + c * 60 + e))
     seconds += np.nan_to_num(days) * DAY_S
     odd = np.flatnonzero(np.isnan(seconds) & fields.is_not_null().to_numpy())
-    if len(odd):
-        seconds[odd] = _sheet_durations(fields.gather(odd))
+    if len(odd):  # a spreadsheet holds a duration as a date just after the start of its calendar
+        code, in_day_s = stamps(fields.gather(odd)).T
+        days = _day_numbers(code, (0, 1, 2))
+        days = np.where(days < _SHEET_DAYS[1], days - _SHEET_DAYS[0], np.nan)
+        seconds[odd] = (np.maximum(days, 0) + (days >= 60)) * DAY_S + in_day_s  # that calendar has a 29 February 1900
     return seconds
-
-
-def _sheet_durations(fields: pl.Series) -> np.ndarray:
-    """A spreadsheet holds a duration as a date just after the start of its calendar."""
-    code, seconds = stamps(fields).T
-    days = _day_numbers(code, (0, 1, 2))
-    days[days >= _SHEET_DAYS[1]] = np.nan
-    days -= _SHEET_DAYS[0]
-    return (np.maximum(days, 0) + (days >= 60)) * DAY_S + seconds  # that calendar has a 29 February 1900
 
 
 def stamps(fields: pl.Series) -> np.ndarray:
@@ -101,7 +94,7 @@ def stamps(fields: pl.Series) -> np.ndarray:
     parts = fields.str.to_lowercase().str.extract_groups(_STAMP).struct.unnest()
     a, b, c = (_floats(parts[name]) for name in "abc")
     for name, day in (("a", b), ("b", a)):
-        month = _floats(parts[name].str.slice(0, 3).replace_strict(_MONTH_NUMBERS, default=None))
+        month = _looked_up(parts[name].str.slice(0, 3), _MONTH_NUMBERS)
         if (named := ~np.isnan(month)).any():
             year, day = np.where(day > 31, (day, c), (np.where(c < 100, c + 2000, c), day))
             a, b, c = np.where(named, (year, month, day), (a, b, c))
@@ -119,10 +112,8 @@ def _day_numbers(code: np.ndarray, order: tuple[int, int, int]) -> np.ndarray:
     for index, packed in enumerate(codes[~np.isnan(codes)].astype(np.int64).tolist()):
         written = (packed // 10**8, packed // 10**4 % 10**4, packed % 10**4)
         year, month, day = (written[place] for place in order)
-        try:
+        with suppress(ValueError):
             days[index] = date(year + 2000 if year < 100 else year, month, day).toordinal()
-        except ValueError:
-            continue
     return days[places]
 
 
@@ -139,22 +130,21 @@ def clock_readings(stamped: np.ndarray) -> dict[str, np.ndarray]:
 
 def directions(fields: pl.Series) -> np.ndarray:
     """1 where a state says charge, -1 discharge, 0 rest; NaN where it says none of them."""
-    meanings = ((_habits.DISCHARGING, -1.0), (_habits.CHARGING, 1.0), (_habits.RESTING, 0.0))
+    meanings = ((DISCHARGING, -1.0), (CHARGING, 1.0), (RESTING, 0.0))
     known = {
-        word: next((sign for pattern, sign in meanings if re.search(pattern, _habits.squash(word))), None)
+        word: next((sign for pattern, sign in meanings if re.search(pattern, squash(word))), None)
         for word in fields.drop_nulls().unique()
     }
-    if not known:
-        return np.full(len(fields), np.nan)
-    return _floats(fields.replace_strict(known, default=None, return_dtype=pl.Float64))
+    return _looked_up(fields, known) if known else np.full(len(fields), np.nan)
 
 
 def spelling(fields: pl.Series, mark: str) -> str | None:
     """How most of a time column is written: as a "number", a "duration", a "date" or a "stamp" (date and time)."""
     fields = fields.drop_nulls()
-    for kind, values in (("number", numbers(fields, mark, _habits.SECONDS)), ("duration", None), ("stamp", None)):
-        if values is None:
-            values = durations(fields) if kind == "duration" else stamps(fields)[:, 1]
-        if 2 * np.isfinite(values).sum() >= max(len(fields), 1):
-            return "date" if kind == "stamp" and not np.nan_to_num(values).any() else kind
-    return None
+    half = max(len(fields), 1) / 2
+    if np.isfinite(numbers(fields, mark, SECONDS)).sum() >= half:
+        return "number"
+    if np.isfinite(durations(fields)).sum() >= half:
+        return "duration"
+    seconds = stamps(fields)[:, 1]
+    return None if np.isfinite(seconds).sum() < half else "stamp" if np.nan_to_num(seconds).any() else "date"

@@ -1,0 +1,39 @@
+"""Stage 2: find the table. Try each sheet, encoding and header until one has a time, a voltage and a current."""
+
+from collections.abc import Sequence
+
+from wattleft_tools.recordings.common.refusals import FileError
+from wattleft_tools.recordings.decoding.text import Source, encodings
+from wattleft_tools.recordings.layout import columns, head, labels
+
+_HEAD_LINES = 10_000
+
+
+def find_table(sources: list[Source], choices: labels.Choices, extra: Sequence[str]) -> list[columns.Layout]:
+    """The file's largest table, in its parts: a workbook has summaries too, and carries a long test over sheets."""
+    found, errors = [], []
+    for source in sources:
+        try:
+            found.append(_table_in(source, choices, extra))
+        except FileError as error:
+            errors.append((source.size_bytes, error))
+    if not found:
+        raise max(errors, key=lambda failure: failure[0])[1] if errors else FileError("is empty.")
+    largest = max(found, key=lambda layout: layout.source.size_bytes)
+    return [layout for layout in found if layout.labels == largest.labels]
+
+
+def _table_in(source: Source, choices: labels.Choices, extra: Sequence[str]) -> columns.Layout:
+    """Of all that fails, the first is the likeliest reading, so its error is raised."""
+    errors = []
+    for encoding in encodings(next(source.chunks(), (b"", 1))[0][: 1 << 20]):
+        lines = next(source.blocks(encoding), ("", 1))[0].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        try:
+            for header in head.headers(lines, choices):
+                try:
+                    return columns.Layout(source, encoding, lines, header).choose_columns(choices, extra)
+                except FileError as error:
+                    errors.append(error)
+        except FileError as error:
+            errors.append(error)
+    raise errors[0]

@@ -1,0 +1,275 @@
+"""Of the columns whose labels fit a role, keep those that the first rows bear out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from wattleft_tools.recordings.common import fillers, physics
+from wattleft_tools.recordings.common.habits import COUNTERS, DAY_S, EXTREMES, SECONDS, TIME_ROLES, squash
+from wattleft_tools.recordings.common.refusals import ColumnError, FileError, listed
+from wattleft_tools.recordings.decoding.fields import numbers, spelling
+from wattleft_tools.recordings.layout import head, labels
+from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column, Plan
+
+MAX_CELLS = 192
+_EPOCH_S = (6e8, 5e9)  # 1989 to 2128
+_SHEET_DAYS = (32_000, 84_000)
+_CELL_V = (0.9, 5.0)
+_MOST_RIVALS = 8
+_LEAD = 1.5  # by which the best pair's correlation must beat that of any pair that reads otherwise
+
+
+class Layout(head.Head):
+    """A head whose columns have their roles: all that is needed to read the rows."""
+
+    def choose_columns(self, choices: Choices, extra: Sequence[str]) -> "Layout":
+        """Make the plan, or raise FileError naming what is missing."""
+        found = f"(found: {listed(self.header)})"
+        self.plan = plan = labels.candidates(self.labels, choices, guessing=True)
+        for role, choice in choices.items():
+            if role != "sheet" and not plan[role]:
+                raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {role}=.")
+        timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
+        plan |= self._timers()
+        self._settle_battery()
+        self._settle_others()
+        if not plan["highest"] and set(EXTREMES) & set(choices):
+            raise ColumnError("name both the highest and the lowest cell, --columns highest=A,lowest=B.")
+        if self.own_log:
+            plan["clock"] = []  # the host's, which need not run at the board's pace
+        if (missing := labels.missing_role(plan)) == "time" and timers:
+            value = listed(self.sample[timers[0].place].drop_nulls().head(1).to_list()) or "nothing"
+            advice = "Name a column of seconds, h:mm:ss or dates with times, with --columns time=NAME."
+            raise FileError(f"has no times in {timers[0]}, which starts with {value}. {advice}")
+        if missing:
+            raise FileError(f"has no {missing} column {found}. Name it with --columns {missing}=NAME.")
+        if len(plan["cells"]) > MAX_CELLS:
+            raise FileError(f"has {len(plan['cells'])} cells; at most {MAX_CELLS} can be read.")
+        plan["extra"] = []
+        for name in extra:
+            if not (places := labels.places_named(self.labels, name)):
+                raise FileError(f"has no column '{name}' {found}.")
+            plan["extra"].append(Column(places[0], name, "extra"))
+        return self
+
+    def in_roles(self, *roles: str) -> list[Column]:
+        return [column for role in roles for column in self.plan[role]]
+
+    def _settle_battery(self) -> None:
+        """One current, at most one voltage of the pack, and its cells."""
+        plan, notes = self.plan, self.notes
+        for role in ("voltage", "current"):
+            plan[role] = [column for column in plan[role] if not np.isnan(self.typical(column))] or plan[role]
+        self._settle_guesses()
+        # Where a row holds several readings under the same labels, it is the turn of the first that has a current.
+        twins = [column for column in plan["current"] if column.label == plan["current"][0].label]
+        turn = int(np.argmax([np.nan_to_num(values).any() for values in self.many(twins)])) if len(twins) > 1 else 0
+        for role in ("voltage", "current"):
+            filled = plan[role]
+            plan[role] = _in_turn(filled, turn)[:1]
+            if len(filled) > 1 and filled[1].label == filled[0].label:
+                place = plan[role][0].place + 1
+                notes.append(f"{filled[0]} heads several columns; took column {place} (--columns {role}=PLACE)")
+            elif len(filled) > 1 and filled[1].rank == filled[0].rank:
+                notes.append(f"took {filled[0]} as the {role}, not {filled[1]} (--columns {role}=NAME)")
+        pack = self._in_volts(plan["voltage"], notes, 1000)
+        plan["voltage"], pack_v = list(pack), next(iter(pack.values()), np.nan)
+        if plan["cells"] and plan["cells"][0].guessed_family:
+            plan["cells"] = self._adding_up(pack_v)
+        else:
+            self._settle_cells(pack_v, turn)
+        self._settle_extremes(pack_v)
+
+    def _settle_others(self) -> None:
+        plan = self.plan
+        used = {column.place for column in self.in_roles(*TIME_ROLES, "voltage", "cells", "current", *EXTREMES)}
+        sensors = [column for column in plan["temperature"] if column.place not in used]
+        # A sensor can wake late, so a few are read to the end: first those that show something already.
+        plan["temperature"] = sorted(sensors, key=lambda column: not 0 < abs(self.typical(column)) < 400)[:3]
+        figures = {column: np.isfinite(numbers(self.sample[column.place], self.mark)) for column in plan["state"]}
+        worded = [column for column in figures if column.chosen or figures[column].mean() <= 0.5]
+        plan["state"] = sorted(worded, key=lambda column: np.isnan(self.typical(column)))[:1]
+        plan |= {role: plan[role][:1] for role in COUNTERS}
+
+    def _settle_guesses(self) -> None:
+        plan = self.plan
+        guessed = [role for role in ("voltage", "current") if plan[role] and plan[role][0].rank == GUESSED]
+        rivals = {role: plan[role][: _MOST_RIVALS if role in guessed else 1] for role in ("voltage", "current")}
+        voltages, currents = rivals["voltage"] or plan["cells"][:1], rivals["current"]
+        if not guessed or not voltages or not currents:
+            return
+        pair = (0, 0) if len(voltages + currents) == 2 else _best_pair(self.many(voltages), self.many(currents))
+        if pair is None:
+            roles = [role for role in guessed if len(rivals[role]) > 1]
+            found = listed([column.label for role in roles for column in rivals[role]])
+            advice = f"Name it with --columns {','.join(f'{role}=NAME' for role in roles)}."
+            doubt = f"several columns that may be the battery's {' and '.join(roles)} ({found})"
+            raise FileError(f"has {doubt}, and their values do not show which. {advice}")
+        for role, index in zip(rivals, pair, strict=True):
+            if role in guessed:
+                plan[role] = [rivals[role][index]]
+                self.notes.append(f"took {plan[role][0]} as the {role} (--columns {role}=NAME)")
+
+    def _in_volts(self, columns: list[Column], notes: list[str], most_v: float = 100) -> dict[Column, float]:
+        """The columns with their usual voltages. Above `most_v`, those with no unit are taken as mV, with a note."""
+        levels = self.levels(columns)
+        usual = fillers.median_of_known(np.array([level for level in levels.values() if level > 0.1]))
+        if usual > most_v and not any(column.scale for column in columns):
+            notes.append(columns[0].assumed("mV"))
+            return self.levels([column._replace(scale=1e-3) for column in columns])
+        return levels
+
+    def _settle_cells(self, pack_v: float, turn: int) -> None:
+        plan, notes = self.plan, self.notes
+        levels_v = self._in_volts(plan["cells"], notes)
+        plan["cells"] = columns = list(levels_v)
+        if not columns or columns[0].chosen:
+            return
+
+        def add_up(cells: list[Column]) -> bool:
+            return abs(sum(levels_v[cell] for cell in cells if levels_v[cell] > 0.1) - pack_v) <= 0.05 * pack_v
+
+        if len(once := _in_turn(columns, turn)) < len(columns) and not add_up(columns):  # else modules, each from 1
+            columns, advice = once, "--columns cells=FIRST..LAST, by place"
+            notes.append(f"its cells' labels repeat; took one set of {len(once)} ({advice})")
+        wired = [column for column in columns if levels_v[column] > 0.1]
+        plan["cells"] = wired or columns
+        if plan["voltage"] and not add_up(columns) and not (wired and np.isnan(pack_v)):
+            if len(wired) > 1:
+                notes.append(f"left out {wired[0]} and its like: they do not add up to the pack's voltage")
+            plan["cells"] = []
+        elif plan["voltage"] and len(wired) == 1:
+            plan["cells"] = []
+            if len(columns) > 1 and "cell" in squash(wired[0].label):  # a balance lead carries no current
+                notes.append(f"took the voltage from {wired[0]}, its only cell (--columns voltage=NAME)")
+                plan["voltage"] = [wired[0]._replace(role="voltage")]
+        elif wired and len(wired) < len(columns):
+            unused = ", ".join(str(column) for column in columns if column not in wired)
+            notes.append(f"left out {unused}: no voltage there (--columns cells=FIRST..LAST)")
+
+    def _adding_up(self, pack_v: float) -> list[Column]:
+        """Numbered columns of any name are the cells if each reads like one and together they give the pack."""
+        families = defaultdict(list)
+        for column in self.plan["cells"]:
+            families[column.guessed_family].append(column)
+        for members in families.values():
+            usual = abs(self.typical(members[0]))
+            if len(members) < 2 or not any(_CELL_V[0] < usual * scale < min(_CELL_V[1], pack_v) for scale in (1, 1e-3)):
+                continue
+            said: list[str] = []
+            wired = {cell: volts for cell, volts in self._in_volts(members, said).items() if volts > 0.1}
+            alike = len(wired) > 1 and max(wired.values()) < min(1.5 * min(wired.values()), _CELL_V[1])
+            if alike and abs(sum(wired.values()) - pack_v) <= 0.02 * pack_v:
+                cells = sorted(wired, key=lambda column: column.rank)
+                self.notes += [f"took {cells[0]} to {cells[-1]} as the cells: they add up to the pack", *said]
+                return cells
+        return []
+
+    def _settle_extremes(self, pack_v: float) -> None:
+        """The highest and the lowest cell: both, close together, and well below the pack."""
+        plan, found = self.plan, []
+        chosen = any(column.chosen for column in self.in_roles(*EXTREMES))
+        for role in EXTREMES:
+            for candidate in plan[role] if chosen or not plan["cells"] else ():
+                said: list[str] = []
+                column, level_v = self._in_volts([candidate], said).popitem()
+                if column.chosen or _CELL_V[0] < level_v < min(_CELL_V[1], pack_v / 1.5):
+                    found.append((column, level_v, said))
+                    break
+            plan[role] = []
+        if len(found) == 2 and (chosen or -0.02 < found[0][1] - found[1][1] < 0.7):
+            for column, _, said in found:
+                plan[column.role] = [column]
+                self.notes += said
+
+    def _as_timer(self, column: Column) -> tuple[str, Column] | None:
+        """Its role by what it holds: `Time` can be a clock, and `Timestamp` a count of seconds."""
+        fields, role = self.sample[column.place], column.role
+        if (written := spelling(fields, self.mark)) is None:
+            return None
+        column = column._replace(spelling=written)
+        if written in ("stamp", "date"):
+            return "clock" if written == "stamp" else "date", column
+        if written == "duration":
+            role = "time_of_day" if role == "clock" else role
+            if column.settled and not fields.str.contains(":.*:").any():
+                return role, column._replace(scale=60 if column.scale == 3600 else 1)  # h:mm, not m:ss
+            return role, column._replace(scale=1 if fields.str.contains(r":.*[:.,]").any() else None, settled=False)
+        counts = numbers(fields, self.mark, SECONDS)
+        # Time runs one way. A label such as `T`, `Thr` or `Tmin` may well head a temperature or a throttle.
+        steps = np.diff(counts)
+        fewer, more = sorted((int((steps > 0).sum()), int((steps < 0).sum())))
+        advances = len(steps) < 3 or (more > 3 * fewer and (not column.is_doubtful() or more > 0.3 * len(steps)))
+        if column.rank >= labels.BARE and not advances:
+            return None
+        if role == "step_time" or (role == "time" and column.scale is not None):
+            return role, column
+        early, size = np.nanquantile(counts, (0.1, 0.5))
+        if role == "clock" and _SHEET_DAYS[0] < size < _SHEET_DAYS[1] and "date" in squash(column.label):
+            return "clock" if (counts % 1 > 0).any() else "date", column._replace(scale=DAY_S)
+        scales = [scale for scale in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_S[0] < size * scale < _EPOCH_S[1]]
+        from_the_start = early < 0.9 * size  # it counts from the start of the log, in some small unit
+        return ("clock", column._replace(scale=scales[0])) if scales and not from_the_start else ("time", column)
+
+    def _timers(self) -> Plan:
+        """At most one column for each way of telling the time, and only those that are needed."""
+        found: Plan = {role: [] for role in (*TIME_ROLES, "date", "time_of_day")}
+        for role, column in filter(None, map(self._as_timer, self.in_roles(*TIME_ROLES))):
+            found[role].append(column)
+        faces = [column for column in found["time"] if column.spelling == "duration" and column.rank >= 2]
+        if found["date"] and faces and not found["time_of_day"]:
+            found["time"].remove(faces[0])
+            found["time_of_day"] = faces
+        if found["clock"]:
+            found["date"] = found["time_of_day"] = []
+        elif not found["time_of_day"]:
+            found["clock"], found["date"] = [column for column in found["date"] if column.spelling == "number"], []
+        elif not found["date"]:
+            timers = [column for column in found["time"] if not column.is_doubtful()]
+            found["time"], found["time_of_day"] = timers or found["time_of_day"], []
+        if any(column.chosen for column in found["clock"]):
+            found["time"] = found["step_time"] = []
+        if found["clock"] or found["date"]:
+            found["time"] = [column for column in found["time"] if not column.is_doubtful()]
+        if found["time"]:
+            found["step_time"] = []
+        elif len(found["clock"]) > 1 and not any(column.chosen for column in found["clock"]):
+            ticks = [self.sample[column.place].n_unique() for column in found["clock"]]
+            if max(ticks) > 1.25 * ticks[0]:  # a date to the minute, beside one to the second
+                found["clock"] = [found["clock"][int(np.argmax(ticks))]]
+        return {role: columns[:1] for role, columns in found.items()}
+
+
+def _best_pair(voltages: list[np.ndarray], currents: list[np.ndarray]) -> tuple[int, int] | None:
+    """The places in the two lists of the pair that behaves like one battery, or None if the values cannot tell."""
+    voltages = [np.where(fillers.in_voltage(volts), np.nan, volts) for volts in voltages]
+    currents = [np.where(fillers.in_current(current), np.nan, current) for current in currents]
+    scores = {}
+    for (v, volts), (i, current) in product(enumerate(voltages), enumerate(currents)):
+        rows = ~np.isnan(volts + current)
+        if rows.any() and (current[rows].any() or not any(np.nan_to_num(other).any() for other in currents)):
+            answer = physics.Response(volts[rows], current[rows])
+            scores[v, i] = abs(answer.correlation) * answer.clear
+    best = max(scores, key=lambda pair: scores[pair], default=(0, 0))
+    close = [pair for pair, score in scores.items() if _LEAD * score >= scores[best]]
+    if not all(_agree(voltages[v], voltages[best[0]]) and _agree(currents[i], currents[best[1]]) for v, i in close):
+        return None
+    # Of readings that agree, a smoothed one blurs each step and a single sample is noisy: take the middle one.
+    twins = [i for v, i in scores if v == best[0] and _agree(currents[i], currents[best[1]])]
+    return best[0], min(twins, key=lambda i: sum(np.nansum(abs(currents[i] - currents[k])) for k in twins), default=0)
+
+
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two columns are one quantity, as a raw and a smoothed reading are."""
+    rows = ~np.isnan(one + other)
+    return bool(np.abs(one - other)[rows].sum() <= 0.05 * np.abs(other[rows]).sum())
+
+
+def _in_turn(columns: list[Column], turn: int) -> list[Column]:
+    """One column for each label, and for each cell's number."""
+    twins = defaultdict(list)
+    for column in columns:
+        twins[column.rank if column.role == "cells" else column.label].append(column)
+    return [same[min(turn, len(same) - 1)] for same in twins.values()]

@@ -1,0 +1,317 @@
+"""Stage 4: seconds that never run backwards, and the units of time and current, which the charge ties together."""
+
+import numpy as np
+
+from wattleft_tools.recordings.common import fillers, physics
+from wattleft_tools.recordings.common.habits import DAY_S
+from wattleft_tools.recordings.common.refusals import ColumnError, FileError, counted
+from wattleft_tools.recordings.decoding.fields import clock_readings
+from wattleft_tools.recordings.layout.labels import Column
+from wattleft_tools.recordings.rows import TIME_S, Table
+
+_TIME_UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "ms": 1e-3, "us": 1e-6, "s/60": 1 / 60, "s/3600": 1 / 3600}
+_MAX_UNLABELLED_A = 300
+_TRACTION_V, _MAX_TRACTION_A = 150, 2000  # no pack of such a voltage is logged in tenths of a mA
+_MAX_USUAL_STEP_S = 3 * 3600
+_MAX_USUAL_STEP_MS = 65_000  # more may as well be microseconds
+_FEW_ROWS = 20  # which show no habit
+_SLOW_STEP_S = 90  # a logger that is slower than this is set to whole minutes
+# A counter that wraps, or a clock that is put back, falls by just this much.
+_WRAPS_S = {DAY_S: "at midnight", 3600: "by an hour", 2**32 / 1000: "as a 32-bit counter", 2**30 / 1000: "as ticks do"}
+_GLITCH_ROWS = 3
+_FEWEST_CLOCK_ROWS = 12
+
+
+def settle_time(table: Table) -> None:
+    """Add the column `TIME_S`. Rows that do not fit are taken out."""
+    timeline = _Timeline(table)
+    timeline.check_units()
+    table.values[TIME_S] = np.ascontiguousarray(timeline.straightened())
+
+
+class _Timeline:
+    """`time` is the timer's, with any clock beside it as a witness; or the clock's, if there is no timer."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.values, self.notes = table, table.values, table.notes
+        self.timers = table.plan["time"] or table.plan["step_time"]
+        clock_s = self._clock()
+        time = table.values.pop(self.timers[0]) if self.timers else clock_s
+        assert time is not None
+        if self.timers and (digits_s := self._digit_clock(self.timers[0], time)) is not None:
+            self.timers, time = [], digits_s
+        order = slice(None)
+        if (time[1:] < time[:-1]).sum() > max(10 * (time[1:] > time[:-1]).sum(), 1):
+            self.notes.append("its rows are newest first; reversed them")
+            table.keep(order := slice(None, None, -1))
+        self.time = time[order] if self.timers else self._spread(np.round(time[order] - time[order][0], 6))
+        self.clock_s = clock_s[order] if self.timers and clock_s is not None else None
+
+    def _clock(self) -> np.ndarray | None:
+        table, only_timer = self.table, not self.timers
+        if not (columns := table.plan["clock"] or table.plan["date"]):
+            return None
+        values = table.values.pop(column := columns[0])
+        if (digits_s := self._digit_clock(column, values)) is not None:
+            return digits_s
+        in_day_s = [table.values.pop(face) for face in table.plan["time_of_day"]]
+        if column.spelling == "number":
+            values = values + in_day_s[0] if in_day_s else values  # beside a spreadsheet's number of the day
+            return np.round(values - values[np.argmax(~np.isnan(values))], 3 if column.scale == DAY_S else 6)
+        if in_day_s:
+            values[:, 1] = in_day_s.pop()
+        readings = clock_readings(values)
+        order, clock_s = next(iter(readings.items()), ("", None))
+        if only_timer and (clock_s is None or np.isnan(clock_s).any()):
+            advice = "Write them as 2024-01-31, or name another column with --columns time=NAME."
+            raise ColumnError(f"{column} holds dates that do not exist, or mixes their spellings. {advice}")
+        if only_timer and any(not np.array_equal(other, readings[order]) for other in readings.values()):
+            self.notes.append(f"read its dates {order}, which makes the test shortest")
+        return clock_s
+
+    def _digit_clock(self, column: Column, numbers: np.ndarray) -> np.ndarray | None:
+        """Seconds from numbers such as 20240131235959, if they end in hhmmss and leap where such a clock carries."""
+        if column.spelling != "number" or column.unit or column.settled or column.scale not in (None, 1):
+            return None
+        if len(numbers) < _FEWEST_CLOCK_ROWS or not ((numbers >= 0) & (numbers < 1e14) & (numbers % 100 < 60)).all():
+            return None
+        dates, hours, minutes = (numbers // 10**6).astype(np.int64), numbers // 10**4 % 100, numbers // 100 % 100
+        if hours.max() > 23 or minutes.max() > 59 or (days := _days(dates)) is None:
+            return None
+        clock_s = (days - days[0]) * DAY_S + hours * 3600 + minutes * 60 + numbers % 100
+        steps, steps_s = np.abs(np.diff(numbers)), np.abs(np.diff(clock_s))
+        ordinary = (steps_s > 0) & (steps_s < 1.5 * fillers.median_of_known(steps_s[steps_s > 0]))
+        stretch = steps[ordinary] / steps_s[ordinary]
+        if not len(stretch) or stretch.max() <= 2 * stretch.min():
+            return None
+        self.notes.append(f"took {column} to be the digits of a clock, ending in hhmmss, as it leaps so")
+        return clock_s
+
+    def _spread(self, clock_s: np.ndarray) -> np.ndarray:
+        """Rows that share a tick of a coarse clock each get their part of it, or their current would not count."""
+        steps_s = np.diff(clock_s)
+        ticks = np.flatnonzero(np.concatenate([[True], steps_s != 0]))
+        if len(ticks) > 0.8 * len(clock_s) or len(ticks) < 2:
+            return clock_s
+        grain_s = np.abs(steps_s[steps_s != 0]).min()
+        sharing = np.diff(ticks, append=len(clock_s))
+        within = np.arange(len(clock_s)) - np.repeat(ticks, sharing)
+        self.notes.append(f"its clock ticks only every {grain_s:g} s; spread the rows evenly between ticks")
+        return clock_s + grain_s * within / np.repeat(sharing, sharing)
+
+    def check_units(self) -> None:
+        """Check the unit of time against the clock, or else against the Ah counter, or else by the charge."""
+        is_doubtful = self.timers and not self.timers[0].settled and not self._is_witnessed(self.timers[0])
+        self._check_current_unit()
+        if is_doubtful and not self.table.own_log:
+            self._check_duration(self.timers[0])
+        for clock in () if self.timers else self.table.plan["clock"]:
+            # A count since power-on can be as large as a Unix time.
+            if clock.spelling == "number" and not clock.settled and (run := self._longest_run()).too_long():
+                raise _wrong_duration(clock, run, "if that column is a Unix time")
+
+    def _is_witnessed(self, timer: Column) -> bool:
+        """Whether the clock or the counter shows the timer's unit. If so, the time is left in seconds."""
+        witness, ratio = "the clock", np.nan if self.clock_s is None else self._clock_ratio(self.clock_s)
+        if np.isnan(ratio):
+            witness, ratio = "the Ah counter", self._counter_ratio()
+            if _near(ratio, 1e-3) and self.table.current.scale is None and timer.scale is not None:
+                return False  # it is the current that is in thousandths
+        unit = next((unit for unit, seconds in _TIME_UNITS.items() if _near(ratio * (timer.scale or 1), seconds)), None)
+        if timer.scale is None and unit:
+            self.time = np.round(self.time * _TIME_UNITS[unit], 6)
+            if unit != "s":
+                how = "h:mm" if timer.spelling == "duration" and unit == "min" else unit
+                self.notes.append(timer.assumed(f"{how}, as {witness} shows"))
+        elif unit and not _near(ratio, 1):
+            advice = f"Say which is right, as in --columns 'time={timer.label}:{unit}'."
+            raise ColumnError(f"by {witness}, {timer} is not in the unit that it states but in {unit}. {advice}")
+        elif witness == "the clock" and not _near(ratio, 1) and len(self.time) > 100:
+            self.notes.append(f"the clock runs {ratio:.3g} times as fast as {timer}; went by the latter")
+        return bool(unit)
+
+    def _clock_ratio(self, clock_s: np.ndarray) -> float:
+        """Seconds on the clock for each unit of `time`, or NaN if the clock cannot tell. Pauses do not sway it."""
+        steps, ticks_s = np.diff(self.time), np.diff(clock_s)
+        running = (steps >= 0) & (ticks_s >= 0)
+        steps, ticks_s = np.cumsum(steps[running]), np.cumsum(ticks_s[running])
+        moved = np.flatnonzero(np.diff(ticks_s, prepend=0) > 0)  # from tick to tick, a coarse clock is exact too
+        if len(moved) < 3:
+            return np.nan
+        marks = moved[np.unique(np.linspace(0, len(moved) - 1, 16).astype(int))]
+        spans, spans_s = np.diff(steps[marks]), np.diff(ticks_s[marks])
+        return fillers.median_of_known(spans_s[spans > 0] / spans[spans > 0])
+
+    def _counter_ratio(self, stated_only: bool = False) -> float:
+        """What the counters count for each ampere-hour of the current, or NaN if they cannot tell."""
+        columns, counters = self.table.counters()
+        if not columns or (columns[0].scale is None and (stated_only or self.table.current.scale not in (None, 1))):
+            return np.nan
+        current, steps = self.values[self.table.current], np.diff(self.time)
+        steady = (steps > 0) & (np.abs(np.diff(current)) < 0.1 * np.abs(current[1:]))
+        steady &= np.abs(current[1:]) > 0.05 * np.abs(current).max()
+        if not steady.any():
+            return np.nan
+        steady &= steps <= 2 * np.quantile(steps[steady], 0.9)
+        counts = np.zeros(len(steps))
+        for counter in counters:
+            moves = np.abs(np.diff(counter))
+            steady &= moves <= np.maximum(np.abs(counter[1:]), np.abs(counter[:-1]) / 2)  # not a reset
+            counts += moves
+        flowed_ah = np.abs(current[1:][steady]) @ steps[steady] / 3600
+        return float(counts[steady].sum() / flowed_ah) if np.count_nonzero(counts[steady]) >= 3 else np.nan
+
+    def _check_current_unit(self) -> None:
+        table, column, current = self.table, self.table.current, self.values[self.table.current]
+        if column.scale is not None or not current.any() or _near(ratio := self._counter_ratio(stated_only=True), 1):
+            return
+        is_whole, unit = (current == np.round(current)).all(), "A"
+        if _near(ratio, 1e-3) or (table.cells[0].scale == 1e-3 and is_whole):
+            table.values[column] = current / 1000
+            unit = "mA, as the Ah counter shows" if _near(ratio, 1e-3) else "mA, like the voltage"
+        elif (peak := np.abs(current).max()) > _MAX_UNLABELLED_A:
+            pack_v = sum(np.nanmedian(table.values[cell]) for cell in table.cells)
+            if peak > _MAX_TRACTION_A or is_whole or not pack_v > _TRACTION_V:
+                advice = f"Say which, as in --columns 'current={column.label}:mA'."
+                raise ColumnError(f"{column} has no unit and reaches {peak:g}, which could be A or mA. {advice}")
+        self.notes.append(column.assumed(f"{unit} (--columns current=NAME:UNIT)"))
+
+    def _longest_run(self) -> physics.Run:
+        return physics.Run(self.time, fillers.held(self.values[self.table.cells[0]]), self.values[self.table.current])
+
+    def _check_duration(self, timer: Column) -> None:
+        """With no clock and no counter, only the charge that a battery can hold tells seconds from milliseconds."""
+        run, steps = self._longest_run(), np.diff(self.time)
+        if timer.scale is None:
+            usual, has_habit = fillers.median_of_known(steps[steps > 0]), len(self.time) > _FEW_ROWS
+            is_count = timer.spelling == "number"
+            may_be_ms = is_count and usual >= 1 and not run.too_short(1e-3)
+            if run.too_long() and may_be_ms and not run.unusually_long(1e-3) and usual < _MAX_USUAL_STEP_MS:
+                why = f"in seconds it would move {run.charge_ah:,.0f} Ah"
+                self.notes.append(timer.assumed(f"ms: {why} (--columns time=NAME:UNIT)"))
+                self.time = np.round(self.time / 1000, 6)
+                return
+            if run.too_long() or run.too_short():
+                raise _wrong_duration(timer, run, "which no battery does", "min" if run.too_short() else "ms")
+            if may_be_ms and (run.unusually_long() or (has_habit and usual >= _SLOW_STEP_S and round(usual) % 60)):
+                raise _wrong_duration(timer, run, "if that column is in seconds, but it may well be in ms")
+            if is_count and has_habit and (run.unusually_short() or _is_in_sixtieths(steps, usual)):
+                raise _wrong_duration(timer, run, "if that column is in seconds, but it may be in min or h", "min")
+            self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
+        loaded_s = steps[self.values[self.table.current][1:] != 0]
+        if len(loaded_s) > 100 and (usual_s := np.median(loaded_s)) > _MAX_USUAL_STEP_S:
+            raise ColumnError(
+                f"by {timer}, rows under load are {usual_s / 3600:.3g} hours apart and the test "
+                f"lasts {np.ptp(self.time) / DAY_S:,.0f} days, so its unit looks wrong. State it, as in "
+                f"--columns 'time={timer.label}:s/3600' for values 3600 times too large, or ':s' if they are right."
+            )
+        if run.too_long():
+            raise _wrong_duration(timer, run, "so a unit looks wrong")
+
+    def straightened(self) -> np.ndarray:
+        """Count on where the time wraps or starts again, and drop the rows in which it still goes back."""
+        time_s, clock_s, notes, per_step = self.time, self.clock_s, self.notes, bool(self.table.plan["step_time"])
+        if not per_step and not (np.diff(time_s) < 0).any():
+            return time_s
+        rows = np.arange(len(time_s))
+        if not (per_step := per_step or _restarts_often(time_s)):
+            rows = rows[~_glitches(time_s)]
+        kept_s = time_s[rows]
+        steps_s = np.diff(kept_s)
+        falls = np.flatnonzero(steps_s < 0)
+        usual_s = np.nan_to_num(fillers.median_of_known(steps_s[steps_s > 0]))
+        added_s = np.zeros(len(steps_s))
+        for wrap_s, how in _WRAPS_S.items():
+            after_s = steps_s[falls] + wrap_s
+            wrapped = (after_s > 0) & (after_s <= min(3 * usual_s, wrap_s / 4))
+            if wrapped.any() and (wrapped.all() or not per_step):
+                added_s[falls[wrapped]] = wrap_s
+                notes.append(f"its time goes back {how}; counted on")
+                falls, per_step = falls[~wrapped], False
+        restarts = falls if per_step else falls[kept_s[falls + 1] < 0.5 * kept_s[falls]]
+        added_s[restarts] = np.clip(kept_s[restarts + 1], 0, None if per_step else usual_s) - steps_s[restarts]
+        if clock_s is not None:
+            ticks_s = np.diff(clock_s[rows])
+            grain_s = 60 if (np.nan_to_num(ticks_s) % 60 == 0).all() else 1
+            # Step time is blind to pauses, and to a step that ends before the next one's first row is due.
+            doubted = np.arange(len(steps_s)) if per_step else restarts
+            late = doubted[ticks_s[doubted] > steps_s[doubted] + added_s[doubted] + grain_s + 1]
+            added_s[late] = ticks_s[late] - steps_s[late]
+        if len(restarts):
+            how = "by the clock" if clock_s is not None else "end to end"
+            notes.append(f"its time starts again {counted(len(restarts), 'time')}; joined the parts {how}")
+        kept_s = np.round(kept_s + np.concatenate([[0], np.cumsum(added_s)]), 6)
+        reached_s = np.maximum.accumulate(kept_s)
+        onward = kept_s >= reached_s - 1e-5  # what is left repeats a stretch that was logged already
+        rows, kept_s = rows[onward], reached_s[onward]
+        if lost := len(time_s) - len(rows):
+            first_s = time_s[np.argmax(np.diff(time_s) < 0)]
+            if lost > max(0.2 * len(time_s), _GLITCH_ROWS):
+                advice = "Sort it, keep one cell's rows, or name another column with --columns time=NAME."
+                raise FileError(f"is not in time order: {counted(lost)} go back, first after {first_s:g} s. {advice}")
+            notes.append(f"dropped {counted(lost)}: time steps back ({'first ' * (lost > 1)}after {first_s:g} s)")
+        self.table.keep(rows)
+        return kept_s
+
+
+def _wrong_duration(timer: Column, run: physics.Run, doubt: str, unit: str = "ms") -> ColumnError:
+    lasting = f"{run.hours:,.0f} h" if run.hours >= 10 else f"{run.hours * 3600:,.0f} s"
+    charge = f"{run.charge_ah:,.0f}" if run.charge_ah >= 100 else f"{run.charge_ah:.2g}"
+    advice = f"State the unit, as in --columns 'time={timer.label}:{unit}', or name another column."
+    return ColumnError(f"by {timer}, it moves {charge} Ah at a stretch in {lasting}, {doubt}. {advice}")
+
+
+def _near(ratio: float, size: float) -> bool:
+    return 0.75 < ratio / size < 1.33
+
+
+def _is_in_sixtieths(steps: np.ndarray, usual: float) -> bool:
+    """Whether rows come at whole seconds only if these are minutes or hours, as with steps of 0.0833."""
+    regular = steps[np.abs(steps - usual) <= 0.3 * usual]
+    if not 0 < usual < 1 or len(regular) < _FEW_ROWS:
+        return False
+    step = regular.mean()
+    is_whole = [abs(size / max(round(size), 1) - 1) < 0.002 for size in step * np.array([60, 3600, 100, 1000])]
+    return (is_whole[0] and not is_whole[2]) or (step < 0.01 and is_whole[1] and not is_whole[3])
+
+
+def _days(dates: np.ndarray) -> np.ndarray | None:
+    """From nothing, DD, MMDD, YYMMDD or YYYYMMDD."""
+    if dates.max() <= 31:
+        return dates
+    years, months, days = dates // 10**4, dates // 100 % 100, dates % 100
+    if not ((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)).all():
+        return None
+    if not years.any():
+        years = np.cumsum(np.trunc(np.diff(months, prepend=months[0]) / -7)).astype(np.int64)
+        leap_days = np.flatnonzero(dates == 229)
+        years += 2004 - years[leap_days[0]] if len(leap_days) else 2002
+    years = np.where(years < 100, years + 2000, years)
+    firsts = ((years - 1970) * 12 + months - 1).astype("datetime64[M]").astype("datetime64[D]")
+    return firsts.astype(np.int64) + days
+
+
+def _restarts_often(time_s: np.ndarray) -> bool:
+    """Step time can go by the plain name `Time`: it falls to near nothing again and again, and climbs from there."""
+    falls = np.flatnonzero(np.diff(time_s[:-1]) < 0)
+    lasting = (time_s[falls + 1] < 0.5 * time_s[falls]) & (time_s[falls + 2] < time_s[falls])
+    lasting &= time_s[falls + 1] < time_s[np.maximum(falls - 1, 0)]
+    return bool(lasting.sum() >= max(3, len(falls) / 2))
+
+
+def _glitches(time_s: np.ndarray) -> np.ndarray:
+    """Short runs of rows whose time leaps away, after which it goes on from where it was."""
+    bad = np.zeros(len(time_s), bool)
+    last = len(time_s) - 1
+    falls = np.flatnonzero(np.diff(time_s) < 0)  # the row before each fall
+    for rows in range(1, _GLITCH_ROWS + 1):
+        after, before = np.minimum(falls + rows + 1, last), np.maximum(falls - rows, 0)
+        depth_s = time_s[falls] - time_s[falls + 1]
+        dip = (time_s[after] >= time_s[falls]) & (time_s[after] - time_s[after - 1] > depth_s / 2)
+        dip |= falls + 1 == last
+        spike = ~dip & (time_s[falls + 1] >= time_s[before]) & (time_s[before + 1] - time_s[before] > depth_s / 2)
+        for offset in range(rows):
+            bad[np.minimum(falls[dip] + 1 + offset, last)] = True
+            bad[np.maximum(falls[spike] - offset, 0)] = True
+        falls = falls[~dip & ~spike]
+    return bad
