@@ -244,6 +244,11 @@ def test_dropped_rows_are_counted(read):
     assert any("dropped 1 row" in note for note in recording.notes)
 
 
+def test_a_short_row_before_a_last_line_with_no_end_is_read(tmp_path):
+    (tmp_path / "log.csv").write_text("time_s,voltage_v,current_a,temp_c\n0,4,-1,25\n1,4,-1,25\n2,3.9,-1\n3,3.8,-1,25")
+    assert read_recording(tmp_path / "log.csv").cell_v[:, 0].tolist() == [4, 4, 3.9, 3.8]
+
+
 def test_unknown_labels_are_settled_by_columns(read):
     content = text({"p": TIME_S / 60, "q": 1000 * VOLTS, "r": -1000 * AMPS, "s": CELSIUS})
     with pytest.raises(UserError, match="--columns"):

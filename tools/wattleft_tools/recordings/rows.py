@@ -150,6 +150,7 @@ class _Rows:
         rows = [row for row in rows if len(row) > max(column.place for column in self._needed)]
         if len(fields) < min(map(len, rows), default=len(self._layout.header)):
             return True
+        rows = [row for row in rows if len(row) >= len(fields)]
         if all(column.place != len(fields) - 1 for column in self._columns) or not rows:
             return False
         # Cut within its last number, which shows only where the others all have more decimals.
