@@ -16,7 +16,6 @@ from pathlib import Path
 import pytest
 import typer.main
 
-from support.sweeps import long
 from wattleft.bms.states import STATE_NAMES
 from wattleft_tools.cli import app
 
@@ -29,10 +28,7 @@ def blocks(page, kinds):
     return re.findall(rf"(?ms)^```({kinds})\n(.*?)^```", page.read_text())
 
 
-WITH_EXAMPLES = [long(page)[0] if page.name == "estimators.md" else page for page in PAGES if blocks(page, "sh|python")]
-
-
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|python")], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     for folder in ("boards", RECORDING_FOLDER):  # as a fresh clone has them
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -7,7 +7,6 @@ import pytest
 
 from support.lab import FITTED, PLAIN, Lab
 from support.rig import LFP, NCA
-from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.profile import load_profile
@@ -130,7 +129,7 @@ def test_a_charger_that_will_not_trickle_gets_pulses_whose_mean_is_one(tmp_path,
     assert lab.longest_s(lab.trace().amps > 0) <= 1
 
 
-@pytest.mark.parametrize("monitor", ["bq76952", "ina228", *long("ina226")])
+@pytest.mark.parametrize("monitor", ["bq76952", "ina228", "ina226"])
 def test_an_empty_pack_left_alone_is_no_longer_drained_and_a_charger_wakes_it(tmp_path, monitor):
     lab = Lab(tmp_path, NCA, lambda seconds: 14 * (seconds > 1500), monitor=monitor, soc=soc_at(NCA, 2.43))
     lab.world.habits.obeys_current = False  # a charger with no word from the BMS must try, or nothing can wake it

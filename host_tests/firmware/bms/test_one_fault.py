@@ -8,7 +8,6 @@ import pytest
 from support.breaking import Broken, Parts
 from support.lab import FITTED, PLAIN, RIDDEN, Lab
 from support.rig import LFP, NCA
-from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.simulation.bench import WatchdogReset
@@ -87,7 +86,7 @@ def test_a_voltage_that_stands_still_while_charge_flows_is_not_believed_for_long
     [{"thermistors": {}}, {"i2c_errno": 110}, {"is_frozen": True}, {"stuck_ma": 800}, {"stuck_ma": -20_000}],
     ids=str,
 )
-@pytest.mark.parametrize("since_s", [*long(0), 6])
+@pytest.mark.parametrize("since_s", [0, 6])
 def test_no_lost_sensor_keeps_an_empty_pack_awake(tmp_path, monitor, fault, since_s):
     """To be quick, the board draws C/5 and waits a minute."""
     lab = Lab(tmp_path, NCA, settings={"shutdown_s": 60, "period_ms": 1000}, monitor=monitor, soc=0.003)

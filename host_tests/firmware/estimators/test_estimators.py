@@ -62,7 +62,6 @@ def nmc_profile(data):
     return with_estimators(fit_cell(tests, Ratings(2, 2.5, 4.2)), ["fractional-ekf"])
 
 
-@pytest.mark.long
 def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     profile, recording = load_profile(LFP), discharge(data, LFP, "dynamic_35C")
     _, soe, mv = errors("wavelet-pf", profile, recording)
@@ -84,7 +83,6 @@ def test_fractional_ekf_on_real_dst_and_us06(data, name):
 
 
 @pytest.mark.parametrize("part", ["identifies", "is_dual", "tracks_energy", "adapts"])
-@pytest.mark.long
 def test_each_of_its_parts_can_be_switched_off(data, part):
     whole, without = (fractional_soe_errors(data, "us06_from80_25C", **off) for off in ({}, {part: False}))
     assert rms(whole - without) > 0.01 and rms(without) < 5
@@ -132,7 +130,6 @@ def test_the_real_ulab_agrees_with_numpy_to_a_tenth_of_a_point(data, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.long
 def test_32_bit_floats_stay_stable_through_a_whole_drive(data, monkeypatch, name):
     recording, which = discharge(data, NCA, "hwfet_25C"), int(name != "dual-ekf")
     wide = errors(name, load_profile(NCA), recording)[which]

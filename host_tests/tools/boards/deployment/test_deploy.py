@@ -101,6 +101,8 @@ def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
         ('"series": 14', '"series": 14, "over_mv": 4500', "over_mv"),
         ('"charge_ma": 20_000,', "", "charge_ma"),
         ("shunt_uohm=1000", "shunt_uohm=9000", "smaller shunt"),
+        ("shunt_uohm=1000", "shunt_uohm=0.001", "shunt_uohm from 50"),
+        ("shunt_uohm=1000", "shunt_uohm=1000, inputs=0xFF", "each of the 14 cells"),
         ("FORMAT = 1", "FORMAT = 2", "FORMAT"),
         ("def connect", "def conect", "connect"),
         ('"xtensawin"', '"z80"', "ARCH"),
@@ -120,16 +122,20 @@ def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
 
 
 @pytest.mark.parametrize(
-    ("cell", "edits", "cause"),
+    ("old", "new", "cause"),
     [
-        ("lg_m50", {"v_max": 5.0}, "v_max 5 V"),
-        ("lg_m50", {"v_max": 4.35}, "v_max 4.35 V"),
-        ("a123_26650", {"v_max": 4.2}, "v_max 4.2 V"),
-        ("lg_m50", {"v_max": 3.65}, "v_max 3.65 V"),
-        ("lg_m50", {"v_min": 1.0}, "v_min 1 V"),
-        ("a123_26650", {"v_min": 3.4}, "v_min 3.4 V"),
+        ("shunt_uohm=2000", "shunt_uohm=0.002", "whole number"),
+        ("shunt_uohm=2000", "shunt_uohm=20_000", "smaller shunt"),
+        ('"series": 10', '"series": 21', "85 V"),
+        ("CELL_PINS = (34,)", "CELL_PINS = ()", "at least one thermometer"),
+        (", precharge_ohm=22", "", "A precharge needs all"),
     ],
 )
+def test_a_shunt_monitor_that_could_not_protect_the_pack_is_not_built(tmp_path, old, new, cause):
+    (tmp_path / "mine.py").write_text(find_board("esp32_ina228").read_text().replace(old, new))
+    assert cause in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
+
+
 def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(device, tmp_path):
     built = run("build", "--board", "esp32_bq76952", "--cell", NCA, "--portable", "-o", tmp_path / "out").out
     for printed in (built, run("deploy", tmp_path / "out", "--port", device[0]).out):
