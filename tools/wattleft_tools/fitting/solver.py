@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from wattleft_tools.fitting import priors
 from wattleft_tools.fitting.counted import anchor, whole_runs
@@ -37,7 +38,7 @@ class Solution:
     capacity_ah: float
     tops: np.ndarray  # each leg's highest SOC
     stretches: np.ndarray  # logarithm of the capacity over each leg's own: cells age, and counters err
-    curvature: np.ndarray | None = None  # of the cost: by the model, the tops, the stretches, and what those share
+    curvature: sparse.csc_array | None = None  # of the cost: by the model, the tops, the stretches and what they share
 
     def soc(self, k: int, leg: Leg) -> np.ndarray:
         return self.tops[k] - leg.depth_ah * (np.exp(self.stretches[k]) / self.capacity_ah)
@@ -153,12 +154,13 @@ class _Problem:
             return float(np.sum((scale * errors_v) ** 2) + np.sum((targets - penalties @ flat) ** 2))
 
         start = np.concatenate([at.model.flat(), at.tops, at.stretches, [0]])
-        curvature = (jacobian.T @ jacobian + penalties.T @ penalties).toarray()
+        curvature = (jacobian.T @ jacobian + penalties.T @ penalties).tocsc()
         downhill = jacobian.T @ (scale * miss_v) + penalties.T @ (targets - penalties @ start)
         stiffness = np.ones(self.size)
         stiffness[INDEX.ocv_v], stiffness[SIZE:] = 1 / 0.1**2, 1 / 0.01**2
         for _ in range(8):
-            flat = start + linalg.cho_solve(linalg.cho_factor(curvature + np.diag(damping * stiffness)), downhill)
+            damped = curvature + sparse.diags_array(damping * stiffness)
+            flat = start + spsolve(damped, downhill, permc_spec="MMD_AT_PLUS_A")  # the order for a symmetric matrix
             tops, stretches = flat[SIZE:-1].reshape(2, -1)
             trial = Solution(Model.of(flat), at.capacity_ah, tops, stretches, curvature)
             if cost(flat, self.volts - self.respond(trial)[0].volts) < cost(start, miss_v):

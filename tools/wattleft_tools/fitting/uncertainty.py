@@ -55,7 +55,7 @@ def of_fit(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) 
     if ratings.typical is None and is_whole:
         return None
     assert solution.curvature is not None
-    covariance = linalg.inv(solution.curvature)
+    covariance = linalg.inv(solution.curvature.toarray())
     curve, resistance = before.curve, min(_resistance_error(solution, covariance), before.resistance)
     if ratings.typical:
         inside = (OCV_SOC > 0.05) & (OCV_SOC < 0.95)
