@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --no-compile
 WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 
 # The tests start Python hundreds of times, so modules are compiled at their first use and kept.
@@ -48,6 +49,6 @@ $(VENV)/.accuracy: tools/accuracy/requirements.txt $(VENV)/.product
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(INSTALL) --quiet --editable ".[dev]"
 	PATH="$(abspath $(BIN)):$$PATH" npm install --silent --no-save --no-audit --no-fund --prefix $(VENV)/share/wattleft $(WASM)
 	touch $@ $(VENV)/.product

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from support.command import run
+from support.sweeps import quick_only
 from wattleft.estimators import NAMES, _numpy, load
 from wattleft.estimators._fractional import Branch
 from wattleft_tools.demo import RECORDING
@@ -129,7 +130,7 @@ def test_the_real_ulab_agrees_with_numpy_to_a_tenth_of_a_point(data, name):
     assert board.column("energy_stored_wh") is None  # none of them estimates it
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", quick_only(["fractional-ekf"], NAMES))
 def test_32_bit_floats_stay_stable_through_a_whole_drive(data, monkeypatch, name):
     recording, which = discharge(data, NCA, "hwfet_25C"), int(name != "dual-ekf")
     wide = errors(name, load_profile(NCA), recording)[which]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from support.rig import LFP, NCA, RESULTS, linear_profile, results
-from support.sweeps import long
+from support.sweeps import long, quick_only
 from wattleft import Gauge
 from wattleft.gauge import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, BAD_VOLTAGE
 from wattleft_tools.export import cell_module, module_source
@@ -99,8 +99,11 @@ def wild_rows(profile, parallel, seed, count):
     return rows[:count]
 
 
+WIDEST = ["500 kWh", "0.1 Ah, the most of everything", "the least known", "the least of everything"]
+
+
 @pytest.mark.parametrize("seeds", [[0], *long([1, 2, 3, 4, 5])], ids=str)
-@pytest.mark.parametrize("name", PACKS)
+@pytest.mark.parametrize("name", quick_only(WIDEST, PACKS))
 def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name, seeds):
     make, series, parallel = PACKS[name]
     profile, digests = make(), []
