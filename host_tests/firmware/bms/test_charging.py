@@ -24,7 +24,7 @@ def regained(values):
     return (after - np.minimum.accumulate(after)).max()
 
 
-@pytest.mark.parametrize("charger", quick_only(list(CHARGERS)[-2:], CHARGERS))
+@pytest.mark.parametrize("charger", quick_only(list(CHARGERS)[-1:], CHARGERS))
 @pytest.mark.parametrize(("series", "amps"), [(4, 10), *long((16, 10), (8, 20))])
 def test_an_unbalanced_lfp_pack_is_charged_with_no_trip_and_no_oscillation(tmp_path, charger, series, amps):
     soc = np.linspace(0.88, 0.9, series)
@@ -43,6 +43,7 @@ def test_an_unbalanced_lfp_pack_is_charged_with_no_trip_and_no_oscillation(tmp_p
     assert trace.amps[-1] < 0.1 * lab.pack.capacity_ah
 
 
+@pytest.mark.long
 def test_a_rectifier_45_s_late_brings_one_high_cell_to_the_top_with_no_warning(tmp_path):
     lab = Lab(tmp_path, LFP, lambda seconds: 10, habits={"lag_s": 45}, soc=[0.9, 0.9, 0.95, 0.9])
     lab.run(600)
@@ -50,7 +51,8 @@ def test_a_rectifier_45_s_late_brings_one_high_cell_to_the_top_with_no_warning(t
     assert not (lab.sent().alarms.any() or lab.sent().warnings.any())
 
 
-@pytest.mark.parametrize("habits", [*long({"lag_s": 60}), {"lag_s": 60, "obeys_current": False}])
+@pytest.mark.parametrize("habits", [{"lag_s": 60}, {"lag_s": 60, "obeys_current": False}])
+@pytest.mark.long
 def test_an_unbalanced_nca_pack_is_too(tmp_path, habits):
     lab = Lab(tmp_path, NCA, lambda seconds: 20, habits=habits, soc=[0.85, 0.92, 0.85, 0.85])
     lab.run(900)

@@ -4,6 +4,7 @@ import pytest
 
 from support.lab import FITTED, PLAIN, Lab
 from support.rig import LFP, NCA
+from support.sweeps import quick_only
 from wattleft.bms import states
 from wattleft.links.status import Status
 
@@ -24,7 +25,7 @@ def test_an_inverter_that_stops_on_any_alarm_charges_an_empty_pack(tmp_path, dia
     assert (last.trips, last.current_ma) == (0, 10_000)
 
 
-@pytest.mark.parametrize("monitor", PLAIN + FITTED)
+@pytest.mark.parametrize("monitor", quick_only(["bq76952+", "ina228"], PLAIN + FITTED))
 def test_a_charger_that_waits_for_a_battery_voltage_charges_an_empty_pack(tmp_path, monitor):
     lab = emptied(tmp_path, 10, monitor=monitor, habits={"waits_for_battery": True, "capacitance_f": 0.002})
     last = lab.run(400)

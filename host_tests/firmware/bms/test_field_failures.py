@@ -37,6 +37,7 @@ def test_only_discharge_allowed_is_the_exact_fet_byte(tmp_path):
     assert lab.closed_at(9) == (False, True)
 
 
+@pytest.mark.long
 def test_nothing_is_counted_while_the_switches_are_open(tmp_path):
     lab = Lab(tmp_path, LFP, ambient_c=62, settings=SLOW, soc=1)
     lab.bench.offset_ma = -500
@@ -45,7 +46,8 @@ def test_nothing_is_counted_while_the_switches_are_open(tmp_path):
     assert last.soc_bp == pytest.approx(lab.samples[0].soc_bp, abs=5) and last.cycles_centi == 0
 
 
-@pytest.mark.parametrize("name", [*long(NCA), LFP])
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.long
 def test_a_reset_in_mid_discharge_keeps_the_soc_within_a_point(tmp_path, name):
     lab = Lab(tmp_path, name, lambda seconds: -25, settings=SLOW, soc=1)
     before = lab.run(1300)
@@ -79,7 +81,7 @@ def test_saved_state_outlives_a_better_profile_and_is_dropped_for_another_cell(t
     assert any("another cell profile" in message for message in lab.messages)
 
 
-@pytest.mark.parametrize(("name", "soc"), [(NCA, [0.84, 0.84, 0.92, 0.84]), (LFP, [0.86, 0.86, 0.93, 0.86])])
+@pytest.mark.parametrize(("name", "soc"), [*long((NCA, [0.84, 0.84, 0.92, 0.84])), (LFP, [0.86, 0.86, 0.93, 0.86])])
 def test_with_one_high_cell_and_a_lagging_inverter_the_charge_limit_tapers(tmp_path, name, soc):
     lab = Lab(tmp_path, name, lambda seconds: 30, settings={"period_ms": 500}, soc=soc)
     lab.world.habits.lag_s = 5
@@ -93,7 +95,7 @@ def test_with_one_high_cell_and_a_lagging_inverter_the_charge_limit_tapers(tmp_p
     assert (after_peak - np.minimum.accumulate(after_peak)).max() < 0.1 * amps.max()  # no square wave
 
 
-@pytest.mark.parametrize(("amps", "soc", "fet"), [(-20, 0.1, 5), (20, [0.9, 0.9, 0.99, 0.9], 4)])
+@pytest.mark.parametrize(("amps", "soc", "fet"), [*long((-20, 0.1, 5)), (20, [0.9, 0.9, 0.99, 0.9], 4)])
 def test_a_cell_that_relaxes_after_a_trip_does_not_make_the_switch_chatter(tmp_path, amps, soc, fet):
     lab = Lab(tmp_path, NCA, lambda seconds: amps if seconds < 1500 else -amps, settings=SLOW, soc=soc)
     lab.world.obeys = False

@@ -7,6 +7,7 @@ import pytest
 
 from support.lab import FITTED, PLAIN, Lab
 from support.rig import LFP, NCA
+from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.profile import load_profile
@@ -106,7 +107,7 @@ def test_an_lfp_cell_stands_what_would_ruin_another(tmp_path):
     assert lab.state.state == states.RECOVERING
 
 
-@pytest.mark.parametrize(("monitor", "habits"), [("bq76952", {}), ("ina228", {}), ("bq76952+", DEAF)])
+@pytest.mark.parametrize(("monitor", "habits"), [*long(("bq76952", {})), ("ina228", {}), ("bq76952+", DEAF)])
 def test_a_cell_below_its_range_is_trickled_until_it_is_back_in_it(tmp_path, monitor, habits):
     low = soc_at(NCA, 2.2)
     soc = [0.02, low, 0.02, 0.02] if "bq" in monitor else low
@@ -129,7 +130,7 @@ def test_a_charger_that_will_not_trickle_gets_pulses_whose_mean_is_one(tmp_path,
     assert lab.longest_s(lab.trace().amps > 0) <= 1
 
 
-@pytest.mark.parametrize("monitor", ["bq76952", "ina228", "ina226"])
+@pytest.mark.parametrize("monitor", ["bq76952", *long("ina228"), "ina226"])
 def test_an_empty_pack_left_alone_is_no_longer_drained_and_a_charger_wakes_it(tmp_path, monitor):
     lab = Lab(tmp_path, NCA, lambda seconds: 14 * (seconds > 1500), monitor=monitor, soc=soc_at(NCA, 2.43))
     lab.world.habits.obeys_current = False  # a charger with no word from the BMS must try, or nothing can wake it
@@ -144,6 +145,7 @@ def test_an_empty_pack_left_alone_is_no_longer_drained_and_a_charger_wakes_it(tm
     assert states.SHUT_DOWN in lab.states_seen() and lab.state.state == states.RUNNING
 
 
+@pytest.mark.long
 def test_an_empty_pack_that_has_recovered_waits_for_the_sun_first(tmp_path):
     lab = Lab(tmp_path, NCA, lambda seconds: -50 * (seconds < 200), settings={"shutdown_s": 900}, habits=DEAF, soc=0.06)
     lab.run(1200)

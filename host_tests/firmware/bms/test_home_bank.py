@@ -14,7 +14,6 @@ CASES = [
     if (m + j + e) % 2
 ]
 QUICK = [
-    ("absorption", "3.45", "late"),
     ("frost", "3.45", "feeds in"),
     ("frost", "3.45", "follows, unnamed"),
     ("frost", "3.45", "ignores zeros"),

@@ -7,6 +7,6 @@ COLLAPSING_CELLS = [380, 406, 483, 695, 839]  # a load pulls their readings past
 MISSED_JUMPS = [323, 1610]  # a stuck current sensor, and a load that comes just as the switches close
 
 
-@pytest.mark.parametrize("seed", [*range(10), *long(*range(10, 40)), *COLLAPSING_CELLS, *MISSED_JUMPS])
+@pytest.mark.parametrize("seed", [*range(5), *long(*range(5, 40)), *COLLAPSING_CELLS, *MISSED_JUMPS])
 def test_no_limit_is_overstayed_and_the_pack_comes_back_or_says_why_not(seed):
     assert live(seed)[1] == []

@@ -1,6 +1,7 @@
 import pytest
 
 from support.emulation import EMULATORS
+from support.sweeps import quick_only
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
@@ -69,7 +70,7 @@ except MemoryError:
 """
 
 
-@pytest.mark.parametrize("name", board_names())
+@pytest.mark.parametrize("name", quick_only(["stm32_bq76952", "esp32_ina228", "esp32_jk_pb"], board_names()))
 def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     cell = module_source(load_profile("panasonic_18650pf"))
     files = {**EMULATORS, "main.py": MAIN, "wattleft_board.py": find_board(name), "wattleft_cell.py": cell}

@@ -24,6 +24,7 @@ from wattleft_tools.simulation.host import find_board
 from wattleft_tools.toolchain.runtimes import ScriptError, run_script
 
 NCA, LFP, NMC = "panasonic_18650pf", "a123_26650", "calce_inr18650_20r"
+PARTS = ["identifies", "is_dual", "tracks_energy", "adapts"]  # of the fractional EKF
 
 
 def rows_of(recording, rows):
@@ -63,6 +64,7 @@ def nmc_profile(data):
     return with_estimators(fit_cell(tests, Ratings(2, 2.5, 4.2)), ["fractional-ekf"])
 
 
+@pytest.mark.long
 def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     profile, recording = load_profile(LFP), discharge(data, LFP, "dynamic_35C")
     _, soe, mv = errors("wavelet-pf", profile, recording)
@@ -72,7 +74,6 @@ def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     assert filtered < counted / 4
 
 
-@functools.cache
 def fractional_soe_errors(data, name, **switches):
     return errors("fractional-ekf", nmc_profile(data), discharge(data, NMC, name), **switches)[1]
 
@@ -83,10 +84,17 @@ def test_fractional_ekf_on_real_dst_and_us06(data, name):
     assert rms(fractional_soe_errors(data, name)) <= 2
 
 
-@pytest.mark.parametrize("part", ["identifies", "is_dual", "tracks_energy", "adapts"])
+@pytest.mark.parametrize("part", PARTS)
 def test_each_of_its_parts_can_be_switched_off(data, part):
-    whole, without = (fractional_soe_errors(data, "us06_from80_25C", **off) for off in ({}, {part: False}))
-    assert rms(whole - without) > 0.01 and rms(without) < 5
+    profile, start = load_profile(NCA), rows_of(discharge(data, NCA, "us06_25C"), slice(1200))
+    whole, without = (errors("fractional-ekf", profile, start, **off)[1] for off in ({}, {part: False}))
+    assert 0.01 < rms(whole - without) < 5
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.long
+def test_without_any_one_part_it_still_follows_a_whole_drive(data, part):
+    assert rms(fractional_soe_errors(data, "us06_from80_25C", **{part: False})) < 5
 
 
 @pytest.mark.long
@@ -99,6 +107,15 @@ def test_on_an_aged_cell_tracking_the_maximum_energy_beats_keeping_it_fixed(data
     aged = rows_of(life, slice(loaded[0] - 1, loaded[-1] + 1))
     tracked, fixed = (rms(errors("fractional-ekf", profile, aged, tracks_energy=on)[1]) for on in (True, False))
     assert tracked < 0.6 * fixed
+
+
+def test_the_power_integral_loses_the_watt_hours_that_are_drawn():
+    counter, volts = load("power-integral")(cell_module(load_profile(NCA)), soc_bp=9000), array("i", [3600])
+    counter.step(volts, 0, 250, 1000)
+    before_mwh = counter.energy_usable_mwh
+    for _ in range(1800):
+        counter.step(volts, -2000, 250, 1000)
+    assert before_mwh - counter.energy_usable_mwh == pytest.approx(3600, abs=5)
 
 
 def test_a_branch_of_order_1_is_a_plain_rc_and_a_lower_order_has_a_longer_tail():
@@ -116,6 +133,7 @@ def test_a_branch_of_order_1_is_a_plain_rc_and_a_lower_order_has_a_longer_tail()
     assert half.level > 5 * whole.level
 
 
+@pytest.mark.long
 def test_dual_ekf_on_real_nca_drives(data):
     drives = [discharge(data, NCA, name) for name in ("us06_25C", "hwfet_25C", "us06_10C", "hwfet_10C")]
     assert np.mean([np.abs(errors("dual-ekf", load_profile(NCA), drive)[0]).mean() for drive in drives]) <= 3

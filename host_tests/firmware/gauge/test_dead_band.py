@@ -9,6 +9,7 @@ import pytest
 from support import solar
 from support.native import Diary, FastGauge, discharge, held_pct
 from support.rig import NCA, Rig, fitted
+from support.sweeps import long
 from wattleft.bms.settings import Settings
 from wattleft.drivers._serial_feed import Feed
 from wattleft_tools.export import cell_module
@@ -83,7 +84,7 @@ def test_through_a_month_with_a_hidden_standby_load_the_bound_holds_and_a_counte
     assert np.abs(drift).max() > 30 and rms < counter_rms / 2
 
 
-@pytest.mark.parametrize("standby_c", [0, 0.005, 0.03, -0.005])
+@pytest.mark.parametrize("standby_c", [0.005, 0.03, *long(0, -0.005)])
 def test_off_a_plateau_the_voltage_keeps_track_of_a_hidden_current(standby_c):
     diary = Diary(VirtualPack(load_profile(NCA), 1, 10, soc=0.2 if standby_c < 0 else 0.9))
     diary.run(-standby_c, 4 * 86_400, 120, lambda pack: pack.soc.min() < 0.1)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from support.rig import LFP, NCA, Rig, results
+from support.sweeps import long
 from wattleft import Gauge
 
 DAY_S = 86_400
@@ -166,6 +167,7 @@ def test_a_given_soc_is_kept_unless_the_voltage_contradicts_it():
     assert Rig(NCA, soc=0.9, soc_bp=4200).gauge.soc_bp == pytest.approx(9000, abs=150)
 
 
+@pytest.mark.long
 def test_results_barely_depend_on_the_step():
     chance, finals = random.Random(4), []
     for next_step in (lambda: 0.1, lambda: 1, lambda: 10, lambda: chance.choice([0.2, 0.5, 1.3, 3])):
@@ -187,7 +189,7 @@ def test_results_barely_depend_on_the_step():
 
 
 @pytest.mark.parametrize("name", [NCA, LFP])
-@pytest.mark.parametrize("offset_c", [0.005, -0.005])
+@pytest.mark.parametrize("offset_c", [0.005, *long(-0.005)])
 def test_a_month_at_rest_with_a_sensor_offset_moves_soc_under_a_point(name, offset_c):
     rig = half_discharged(name, offset_c, fast=True)
     before, moves = results(rig.gauge), []
@@ -227,6 +229,7 @@ def test_lfp_that_never_fills_stays_within_6_points_for_90_days(offset_c):
 
 
 @pytest.mark.parametrize(("name", "float_v"), [(NCA, 4.19), (LFP, 3.45)])
+@pytest.mark.long
 def test_a_charger_that_hovers_about_full_reaches_100_once(name, float_v):
     rig, shown = Rig(name, soc=0.85, fast=True), []
     for step in range(3600):

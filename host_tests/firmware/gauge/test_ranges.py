@@ -99,11 +99,8 @@ def wild_rows(profile, parallel, seed, count):
     return rows[:count]
 
 
-WIDEST = ["500 kWh", "0.1 Ah, the most of everything", "the least known", "the least of everything"]
-
-
 @pytest.mark.parametrize("seeds", [[0], *long([1, 2, 3, 4, 5])], ids=str)
-@pytest.mark.parametrize("name", quick_only(WIDEST, PACKS))
+@pytest.mark.parametrize("name", quick_only(["500 kWh", "0.1 Ah, the most of everything"], PACKS))
 def test_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name, seeds):
     make, series, parallel = PACKS[name]
     profile, digests = make(), []

@@ -92,6 +92,7 @@ def test_a_slow_count_that_its_own_charge_contradicts_is_outvoted_aloud(data):
     assert "ocv_c20_25C.csv.gz counts 2.997 Ah" in told and "puts back 2.6" in told
 
 
+@pytest.mark.long
 def test_six_flights_gauge_the_seventh(data):
     flights = sorted(data.glob("field/dji_airdata/flight_*"))
     profile = fitted(flights[:6], Ratings(5.88, 3, 4.2, chemistry="nmc"), 6).profile
@@ -103,8 +104,9 @@ def test_six_flights_gauge_the_seventh(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "files", "counted_ah"), [("zketech_lfp", "zketech*", 20.8), *long(("bms_logger_lfp", "bms_logger*", 91.5))]
+    ("name", "files", "counted_ah"), [("zketech_lfp", "zketech*", 20.8), ("bms_logger_lfp", "bms_logger*", 91.5)]
 )
+@pytest.mark.long
 def test_one_lfp_cycle_on_a_hobby_tester_is_enough(data, name, files, counted_ah):
     paths = sorted(data.glob(f"field/{files}"))
     profile = fitted(paths, replace(left_out.CELLS[name].ratings, chemistry=None)).profile

@@ -8,6 +8,7 @@ from accuracy.scores import together
 from accuracy.trials import boot_under_load, from_full
 from support.command import run
 from support.rig import LFP, NCA, Rig
+from support.sweeps import long
 from wattleft import Gauge
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
@@ -97,7 +98,7 @@ def test_the_margins_start_wide_and_narrow_as_the_gauge_learns():
     assert rough.pack.cell_v.min() > rough.profile.v_min
 
 
-@pytest.mark.parametrize(("name", "chemistry"), [(NCA, "nmc"), ("nissan_leaf_2013", "nca")])
+@pytest.mark.parametrize(("name", "chemistry"), [(NCA, "nmc"), *long(("nissan_leaf_2013", "nca"))])
 def test_the_bound_holds_on_a_curve_that_is_not_the_cells(name, chemistry):
     rig, outside = on_ratings(name, chemistry, soc=1), []
     while rig.pack.soc.mean() > 0.15:
@@ -127,6 +128,7 @@ def test_a_better_profile_keeps_the_cycles_and_the_soc_and_learns_the_age_anew()
             Gauge(cell_module(other), 2).restore(before.save())
 
 
+@pytest.mark.long
 def test_real_cells_are_gauged_by_a_chemistry_made_without_them(data):
     full, booted = (
         [left_out.score_left_out(data, name, way) for name in left_out.CELLS] for way in (from_full, boot_under_load)

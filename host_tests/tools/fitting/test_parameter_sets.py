@@ -72,6 +72,7 @@ def bpx(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.long
 def test_a_bpx_file_gives_its_cell_at_the_ratings_that_are_given(bpx, tmp_path, capfd):
     fit(bpx(), capacity_ah=20, v_min=3.3).save(tmp_path / "cell.json")
     profile = load_profile(tmp_path / "cell.json")

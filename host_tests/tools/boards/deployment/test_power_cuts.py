@@ -14,6 +14,7 @@ import platformdirs
 import pytest
 
 import support.ports
+from support.sweeps import long
 from wattleft_tools.boards.building.bundle import Bundle
 from wattleft_tools.boards.deployment import deploying, swapping
 from wattleft_tools.errors import UserError
@@ -265,7 +266,7 @@ def released_stm32(connect, chip):
 
 @pytest.mark.parametrize(
     ("prepare", "chip", "stride"),
-    [(running_stm32, "STM32F439", 17), (running_stm32, "STM32F405", 29), (released_stm32, "STM32F439", 97)],
+    [*long((running_stm32, "STM32F439", 17)), (running_stm32, "STM32F405", 29), (released_stm32, "STM32F439", 97)],
 )
 def test_deploying_again_mends_an_stm32_and_puts_its_latch_back(connect, copies, capsys, prepare, chip, stride):
     """Each stride lands on other steps of each erase. A stride of 1 takes minutes."""

@@ -41,7 +41,8 @@ def test_real_drives_hold_their_limits_from_a_wrong_start(data, cell, names, lim
     assert document["ok"] and len(document["files"]) == len(names)
 
 
-@pytest.mark.parametrize(("cell", "name"), [(NCA, "mixed2_-20C"), *long(("a123_26650", "ocv_c30_charge_5C"))])
+@pytest.mark.parametrize(("cell", "name"), [(NCA, "mixed2_-20C"), ("a123_26650", "ocv_c30_charge_5C")])
+@pytest.mark.long
 def test_every_runtime_writes_the_same_bytes(data, tmp_path, cell, name):
     for on in RUNTIMES:  # cpython runs the plain source and the rest translations; wasm32 locks its heap
         run("replay", data / f"recordings/{cell}/{name}.csv.gz", "--cell", cell, "--on", on, "--csv", tmp_path / on)
@@ -125,7 +126,9 @@ def long_recording(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize(("on", "files", "report"), [("native", 1, False), ("native", 4, True), ("cpython", 3, False)])
+@pytest.mark.parametrize(
+    ("on", "files", "report"), [("native", 4, True), *long(("native", 1, False), ("cpython", 3, False))]
+)
 def test_ctrl_c_stops_at_once_and_leaves_no_file(long_recording, tmp_path, on, files, report):
     (out := tmp_path / "out").mkdir()
     for k in range(files):

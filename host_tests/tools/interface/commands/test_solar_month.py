@@ -8,14 +8,14 @@ import pytest
 from support import solar
 from support.command import run
 from support.native import FastGauge
-from support.sweeps import quick_only
 from wattleft_tools.boards.building.firmware import checked
 from wattleft_tools.profile import load_profile
 
 MONTHS = int(os.environ.get("WATTLEFT_MONTHS", 3))
 
 
-@pytest.mark.parametrize("seed", quick_only([0], range(MONTHS)))
+@pytest.mark.parametrize("seed", range(MONTHS))
+@pytest.mark.long
 def test_a_solar_month_ends_within_3_points_and_the_bound_holds(tmp_path, seed):
     run("init", tmp_path, "--chemistry", "lfp", "--capacity-ah", 280, "--series", 16, "--inverter", "victron")
     profile = load_profile(tmp_path / "cell.json")

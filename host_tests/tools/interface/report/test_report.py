@@ -67,6 +67,7 @@ def test_a_fit_report_draws_too(tmp_path):
     assert body.count('class="plot js-plotly-plot"') == 3 and "<img" not in body and 'data-zoomed="2"' in body
 
 
+@pytest.mark.long
 def test_a_comparison_draws_too(tmp_path):
     pl.read_csv(RECORDING).head(600).write_csv(tmp_path / "short.csv")
     run("compare", tmp_path / "short.csv", "--cell", "lg_m50", "--report", tmp_path / "out.html")
@@ -74,6 +75,7 @@ def test_a_comparison_draws_too(tmp_path):
     assert console == [] and body.count('class="trace scatter') == 2 and "charge-counter" in body
 
 
+@pytest.mark.long
 def test_the_figure_of_the_api_draws_too(tmp_path):
     source = shutil.copy(RECORDING, tmp_path / f"{NAME}.csv.gz")
     plot(replay(source, "lg_m50", reference=True)).write_html(tmp_path / "out.html")
