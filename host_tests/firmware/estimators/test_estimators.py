@@ -74,6 +74,7 @@ def test_wavelet_pf_on_real_lfp_and_with_biased_sensors(data):
     assert filtered < counted / 4
 
 
+@functools.cache
 def fractional_soe_errors(data, name, **switches):
     return errors("fractional-ekf", nmc_profile(data), discharge(data, NMC, name), **switches)[1]
 
@@ -94,7 +95,8 @@ def test_each_of_its_parts_can_be_switched_off(data, part):
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.long
 def test_without_any_one_part_it_still_follows_a_whole_drive(data, part):
-    assert rms(fractional_soe_errors(data, "us06_from80_25C", **{part: False})) < 5
+    whole, without = (fractional_soe_errors(data, "us06_from80_25C", **off) for off in ({}, {part: False}))
+    assert rms(whole - without) > 0.01 and rms(without) < 5
 
 
 @pytest.mark.long

@@ -280,7 +280,7 @@ def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("damaged") / "file.csv"
 
 
-@settings(max_examples=150)
+@settings(max_examples=400)
 @given(
     st.sampled_from(sorted(HABITS)),
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 60), st.binary(max_size=6) | st.sampled_from(
