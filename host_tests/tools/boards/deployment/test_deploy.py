@@ -93,6 +93,14 @@ def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
     assert len(optional) == (6 if rides else 0)
 
 
+def refusal(folder, board, old, new):
+    """What `build` says of a shipped board file with one edit. It must write nothing."""
+    (folder / "mine.py").write_text(find_board(board).read_text().replace(old, new))
+    said = run("build", "--board", folder / "mine.py", "--cell", NCA, "-o", folder / "out", status=2).err
+    assert not (folder / "out").exists()
+    return said
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -116,9 +124,7 @@ def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
     ],
 )
 def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
-    (tmp_path / "mine.py").write_text(find_board("esp32_bq76952").read_text().replace(old, new))
-    assert cause in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
-    assert not (tmp_path / "out").exists()
+    assert cause in refusal(tmp_path, "esp32_bq76952", old, new)
 
 
 @pytest.mark.parametrize(
@@ -132,8 +138,7 @@ def test_bad_settings_are_named_and_nothing_is_built(tmp_path, old, new, cause):
     ],
 )
 def test_a_shunt_monitor_that_could_not_protect_the_pack_is_not_built(tmp_path, old, new, cause):
-    (tmp_path / "mine.py").write_text(find_board("esp32_ina228").read_text().replace(old, new))
-    assert cause in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
+    assert cause in refusal(tmp_path, "esp32_ina228", old, new)
 
 
 def test_build_and_deploy_say_what_the_pack_is_and_where_it_trips(device, tmp_path):
