@@ -4,6 +4,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any, TypeVar
 
     _T = TypeVar("_T")
@@ -41,10 +42,14 @@ def fast(function: "_T") -> "_T":
 
 
 def busy(function: "_T") -> "_T":
-    """The build spends RAM on this one. In machine code it inlines all that it calls, but for other busy functions."""
+    """It runs very often, so the build spends some RAM on its speed."""
     return function
 
 
-def rare(function: "_T") -> "_T":
-    """Stays bytecode, which takes a third of the RAM, even where a fast function calls it."""
-    return function
+def shortcut(function: object) -> "Callable[[_T], _T]":
+    """For a method that only checks its arguments, and hands them to this fast one.
+
+    Where they are small integers and the right kind of array, machine code goes straight there. After a negative result
+    it calls the method all the same.
+    """
+    return fast

@@ -4,18 +4,16 @@ The observer learns whatever its states can explain. What follows looks for the 
 little as it can, since a wrong set-up misleads that too.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import clamp, times
 from wattleft.gauge._meter import Odometer
 from wattleft.gauge._model import LAG_2_S, LAG_16_S, NOW, Circuit
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import HIGHEST_FOUND, Tables
 from wattleft.gauge._units import Q13, Charge, Rate, Soc, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 # Telemetry sends these numbers, so they never change.
 DOUBT_REVERSED = const(1)
@@ -90,12 +88,12 @@ class Polarity:
     def turn_round(self) -> None:
         self._credit_ms, self.is_reversed = 0, not self.is_reversed
 
-    def keep(self, keep: "Keep") -> None:
-        self.is_reversed = keep(self.is_reversed, 1) > 0
-        self._credit_ms = keep(self._credit_ms, 2)
-        self._quick = keep(self._quick)
-        self._slow = keep(self._slow)
-        self._slow_rate = keep(self._slow_rate, 2)
+    def keep(self, record: Bytes) -> None:
+        self.is_reversed = kept(record, self.is_reversed, 1) > 0
+        self._credit_ms = kept(record, self._credit_ms, 2)
+        self._quick = kept(record, self._quick)
+        self._slow = kept(record, self._slow)
+        self._slow_rate = kept(record, self._slow_rate, 2)
 
 
 @part
@@ -155,7 +153,6 @@ class Audit:
         ):
             self._capacity_before, self._probation = self._pack.least_capacity, _PROBATION
 
-    @rare
     def _check(self) -> None:
         flowed = self._flowed
         self._to_clear = max(self._to_clear - flowed, 0)
@@ -231,18 +228,18 @@ class Audit:
         else:
             self._raise(DOUBT_CAPACITY)
 
-    def keep(self, keep: "Keep") -> None:
-        self._polarity.keep(keep)
-        self._found = keep(self._found, 1)
-        self._counted = keep(self._counted, 3)
-        self._flowed = keep(self._flowed, 3)
-        self._waited_ms = keep(self._waited_ms, 3)
-        self._lowest = keep(self._lowest, 3)
-        self._highest = keep(self._highest, 3)
-        self._start = keep(self._start, 3)
-        self._travel = keep(self._travel, 3)
-        self._strikes = keep(self._strikes, 1)
-        self._to_clear = keep(self._to_clear, 3)
-        self._pinned = keep(self._pinned, 2)
-        self._capacity_before = keep(self._capacity_before, 2)
-        self._probation = keep(self._probation, 3)
+    def keep(self, record: Bytes) -> None:
+        self._polarity.keep(record)
+        self._found = kept(record, self._found, 1)
+        self._counted = kept(record, self._counted, 3)
+        self._flowed = kept(record, self._flowed, 3)
+        self._waited_ms = kept(record, self._waited_ms, 3)
+        self._lowest = kept(record, self._lowest, 3)
+        self._highest = kept(record, self._highest, 3)
+        self._start = kept(record, self._start, 3)
+        self._travel = kept(record, self._travel, 3)
+        self._strikes = kept(record, self._strikes, 1)
+        self._to_clear = kept(record, self._to_clear, 3)
+        self._pinned = kept(record, self._pinned, 2)
+        self._capacity_before = kept(record, self._capacity_before, 2)
+        self._probation = kept(record, self._probation, 3)

@@ -1,17 +1,15 @@
 """One series cell: its filter, the charge counted since the filter's last turn, and what is shown of both."""
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._filter import CONTACT, ERROR, FADE, GROWTH, SOC, WIDEST, Filter, pair
 from wattleft.gauge._fixed import ONE, approach, clamp, root
 from wattleft.gauge._meter import Odometer
 from wattleft.gauge._misfit import Misfit
 from wattleft.gauge._model import AS_NEW, LAG_17_MIN
 from wattleft.gauge._polarisation import Polarisation
+from wattleft.gauge._record import kept
 from wattleft.gauge._uncertainty import Uncertainty
 from wattleft.gauge._units import Q10, Q13, FineCharge, Share, Soc, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _WIDEST_DEVIATION = const(1 << 14)
 _AS_RATED = const(1 << 13)  # the profile's capacity
@@ -174,10 +172,10 @@ class Cell:
     def set_mean_ocv(self, volts: Volts) -> None:
         self.mean_ocv = volts
 
-    def keep(self, keep: "Keep") -> None:
+    def keep(self, record: Bytes) -> None:
         soc = self.filter.soc_after(self.moved)
-        kept = keep(soc)
-        if kept != soc:  # saving must change nothing
-            self.filter.set_state(SOC, kept)
-        self.filter.keep(keep)
-        self.misfit.keep(keep)
+        found = kept(record, soc)
+        if found != soc:  # saving must change nothing
+            self.filter.set_state(SOC, found)
+        self.filter.keep(record)
+        self.misfit.keep(record)

@@ -1,6 +1,6 @@
 """The gauge's parts, and the order in which a step passes through them."""
 
-from wattleft._shim import TYPE_CHECKING, Int32s, const, fast, part, rare
+from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast, part
 from wattleft.gauge._audit import Audit
 from wattleft.gauge._demand import Demand
 from wattleft.gauge._display import Display
@@ -18,6 +18,7 @@ from wattleft.gauge._observer import Observer
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import BAD_TIME, GAP_MS, Ratings, Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._topping import Topping
 from wattleft.gauge._uncertainty import Uncertainty
@@ -27,8 +28,6 @@ from wattleft.gauge._walk import Walk, Warming
 
 if TYPE_CHECKING:
     from typing import Any
-
-    from wattleft.gauge._units import Keep
 
 _SLOW_STEP_MS = const(2048)
 _PIECE_MS = const(2000)  # a walk goes on by a piece this often; more slowly in the long steps of an idle pack
@@ -67,6 +66,8 @@ class Chain:
         self.audit = Audit(tables, readings, self.polarisation, self.pack, self.odometer)
         self.limiter = Limiter(cell, tables, ratings, readings, self.polarisation)
         self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.meter, self.draw)
+        self.is_ready = False
+        self.faults = 0
         self._was_isolated = False  # in the last step
         self._has_woken = False
         self._resumes = False  # from saved state, in the next step
@@ -76,7 +77,10 @@ class Chain:
 
     @fast
     def step(self, cell_mv: Int32s, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
-        faults = self.readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
+        """Returns the BAD_ bits; or -1, having done nothing, if there is not one voltage for each cell."""
+        if len(cell_mv) != self.pack.series:
+            return -1
+        self.faults = faults = self.readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
         if faults:
             self._lost_ms += min(max(dt_ms, 0), GAP_MS - self._lost_ms)
             if faults != BAD_TIME:
@@ -90,7 +94,7 @@ class Chain:
         else:
             self._advance(cell_mv, measured, dt_ms + self._lost_ms)
         self.limiter.update(self.pack, self.audit.doubts, RECOVERY_MS if is_first else dt_ms)
-        self._resumes, self._was_isolated = False, self.meter.isolated
+        self.is_ready, self._resumes, self._was_isolated = True, False, self.meter.isolated
         self._lost_ms = 0 if self.audit.is_reversed == is_reversed else GAP_MS  # what was counted went the wrong way
         return 0
 
@@ -117,7 +121,6 @@ class Chain:
         self.topping.watch(load, pack.fullest_soc, dt_ms)
         self.display.follow(moved, drawing, dt_ms)
 
-    @rare
     def _resume(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
         """Returns whether the step goes on as any other."""
         if not self.waking.resume(cell_mv, dt_ms):
@@ -142,7 +145,6 @@ class Chain:
         self._resumes = self._has_woken = recent
         self._lost_ms = 0 if recent else GAP_MS
 
-    @rare
     def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
         self._warming.start_from(0)
         self.idle.restart()
@@ -198,39 +200,39 @@ class Chain:
                 break
         self.maximum_energy.seed()
 
-    def keep_first(self, keep: "Keep") -> None:
+    def keep_first(self, record: Bytes) -> None:
         """What every version of saved state begins with."""
-        self.full.restore(keep(self.full.soc))
-        self.maximum_energy.restore(keep(self.maximum_energy.trim))
-        self.odometer.keep(keep)
-        self.display.restore(keep(self.display.shown))
-        self.meter.restore(keep(self.meter.offset))
-        self.polarisation.keep(keep)
+        self.full.restore(kept(record, self.full.soc))
+        self.maximum_energy.restore(kept(record, self.maximum_energy.trim))
+        self.odometer.keep(record)
+        self.display.restore(kept(record, self.display.shown))
+        self.meter.restore(kept(record, self.meter.offset))
+        self.polarisation.keep(record)
 
-    def keep_rest(self, keep: "Keep") -> None:
-        self._was_isolated = keep(self._was_isolated, 1) > 0
-        self.meter.keep(keep)
-        self.idle.keep(keep)
-        self.leeway.keep(keep)
-        self.full.keep(keep)
-        self.topping.keep(keep)
-        self.display.keep(keep)
-        self.draw.keep(keep)
-        self.demand.keep(keep)
-        self._warming.keep(keep)
-        self.maximum_energy.keep(keep)
-        self.audit.keep(keep)
-        self._observer.relearning.keep(keep)
+    def keep_rest(self, record: Bytes) -> None:
+        self._was_isolated = kept(record, self._was_isolated, 1) > 0
+        self.meter.keep(record)
+        self.idle.keep(record)
+        self.leeway.keep(record)
+        self.full.keep(record)
+        self.topping.keep(record)
+        self.display.keep(record)
+        self.draw.keep(record)
+        self.demand.keep(record)
+        self._warming.keep(record)
+        self.maximum_energy.keep(record)
+        self.audit.keep(record)
+        self._observer.relearning.keep(record)
 
-    def unlearn(self, blank: "Keep") -> None:
-        """Drop what was learned against a profile; the SOC and the counters stay. `blank` gives 0 for any field."""
+    def unlearn(self, blank: Bytes) -> None:
+        """Drop what was learned against a profile; the SOC and the counters stay. `blank` is a BLANK record."""
         self.maximum_energy.keep(blank)
         self.maximum_energy.restore(UNTRIMMED)
         self.audit.keep(blank)
         self.audit.wake()
         self.pack.forget()
 
-    def forget(self, blank: "Keep") -> None:
+    def forget(self, blank: Bytes) -> None:
         """The next step is a waking, which finds the SOC anew."""
         self.waking.restore(False)
         self.keep_rest(blank)

@@ -4,15 +4,13 @@ It is gathered in blocks of 1/16 of the capacity, about the stretch in which a p
 counts as far as it comes back in every block. Here rates and charges are positive in discharge.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, integers, part, rare
+from wattleft._shim import Bytes, const, integers, part
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._loads import QUICK_BRANCHES, Block, Habit, Pattern, toward
 from wattleft.gauge._model import LAG_2_MIN, LAG_2_S, NOW, Load
 from wattleft.gauge._readings import Ratings, Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Q8, Charge, Rate
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _BLOCK = const(4096)
 _LEAST_BLOCK = const(32)
@@ -69,7 +67,6 @@ class Demand:
             self._recharging = block.net < _BLOCK >> 3
         return False
 
-    @rare
     def restart(self) -> None:
         """What follows is another discharge."""
         self._close_block()
@@ -78,7 +75,6 @@ class Demand:
             self._habit.become(self._past, self._blocks)
         self._blocks = 0
 
-    @rare
     def _close_block(self) -> None:
         block = self._block
         if block.net >= _LEAST_BLOCK:
@@ -138,13 +134,13 @@ class Demand:
         """A mean of 0 goes back to the loads seen."""
         self._stated_mean, self._stated_peak, self.is_stated = mean, peak, mean > 0
 
-    def keep(self, keep: "Keep") -> None:
-        self._habit.keep(keep)
-        self._past.keep(keep)
-        self._block.keep(keep)
-        self._blocks = keep(self._blocks, 1)
-        self._last_peak = keep(self._last_peak, 2)
-        self._repeats = keep(self._repeats, 2)
-        self._recharging = keep(self._recharging, 1) > 0
+    def keep(self, record: Bytes) -> None:
+        self._habit.keep(record)
+        self._past.keep(record)
+        self._block.keep(record)
+        self._blocks = kept(record, self._blocks, 1)
+        self._last_peak = kept(record, self._last_peak, 2)
+        self._repeats = kept(record, self._repeats, 2)
+        self._recharging = kept(record, self._recharging, 1) > 0
         for branch in range(QUICK_BRANCHES):
-            self._heaviest[branch] = keep(self._heaviest[branch], 2)
+            self._heaviest[branch] = kept(record, self._heaviest[branch], 2)

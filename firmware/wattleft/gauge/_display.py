@@ -1,15 +1,13 @@
 """The percentage to show a rider. It follows the available SOC without a jump, and seldom upward in a discharge."""
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import clamp, ratio
 from wattleft.gauge._full import FullCharge
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._topping import Topping
 from wattleft.gauge._units import Q24, Charge, FineCharge
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 UNKNOWN = const(-1)
 _FULL = const(1 << 24)
@@ -63,9 +61,9 @@ class Display:
             self.shown = goal
         self.shown += clamp(goal - self.shown, -_STALE >> 2, 0 if goal < self.shown + _POINT else _POINT)
 
-    def keep(self, keep: "Keep") -> None:
-        self._spare = keep(self._spare, 3)
-        self._short_ms = keep(self._short_ms, 3)
+    def keep(self, record: Bytes) -> None:
+        self._spare = kept(record, self._spare, 3)
+        self._short_ms = kept(record, self._short_ms, 3)
 
     def restore(self, shown: Q24) -> None:
         self.shown = shown

@@ -5,13 +5,11 @@ patience grows to three times what the last few loads lasted, and after a few cy
 Charges here are positive in discharge, and exact: a mean of microamps is one count in many seconds.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, integers, part, rare
+from wattleft._shim import Bytes, const, integers, part
 from wattleft.gauge._fixed import ONE, clamp, scaled
 from wattleft.gauge._meter import CoulombCounter
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import FineCharge, FineRate
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _TICK_MS = const(20_000)
 _LEAST_PATIENCE_MS = const(120_000)
@@ -46,10 +44,10 @@ class Span:
         """What its mean current draws in that time."""
         return clamp(scaled(self.drawn, time_ms, max(self.time_ms, 1)), -ONE, ONE)
 
-    def keep(self, keep: "Keep") -> None:
-        self.drawn = keep(self.drawn)
-        self.returned = keep(self.returned)
-        self.time_ms = keep(self.time_ms)
+    def keep(self, record: Bytes) -> None:
+        self.drawn = kept(record, self.drawn)
+        self.returned = kept(record, self.returned)
+        self.time_ms = kept(record, self.time_ms)
 
 
 @part
@@ -118,7 +116,6 @@ class Draw:
         """Whether it is more than any cycle of this load can hold."""
         return beyond > min(2 * abs(self._usual.over(patience_ms)), _MOST_STRAYED)
 
-    @rare
     def _take_up(self, span: Span) -> None:
         lasted_ms = self._lasted_ms
         lasted_ms[0], lasted_ms[1], lasted_ms[2] = lasted_ms[1], lasted_ms[2], max(self._age_ms - span.time_ms, 0)
@@ -128,18 +125,17 @@ class Draw:
         for strayed in self._strayed:
             strayed.clear()
 
-    @rare
     def forget(self) -> None:
         self._usual.clear()
         for strayed in self._strayed:
             strayed.clear()
         self._age_ms = self._lasted_ms[0] = self._lasted_ms[1] = self._lasted_ms[2] = 0
 
-    def keep(self, keep: "Keep") -> None:
-        self._tick.keep(keep)
-        self._usual.keep(keep)
+    def keep(self, record: Bytes) -> None:
+        self._tick.keep(record)
+        self._usual.keep(record)
         for strayed in self._strayed:
-            strayed.keep(keep)
-        self._age_ms = keep(self._age_ms)
+            strayed.keep(record)
+        self._age_ms = kept(record, self._age_ms)
         for load in range(3):
-            self._lasted_ms[load] = keep(self._lasted_ms[load], 2, 12)
+            self._lasted_ms[load] = kept(record, self._lasted_ms[load], 2, 12)

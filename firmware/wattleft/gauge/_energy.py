@@ -1,11 +1,12 @@
 """From the cells' SOC to energy: the SOE map (Zheng et al. 2016); stored and usable energy (Quade et al. 2023)."""
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import TYPE_CHECKING, Bytes, const, part
 from wattleft.gauge._demand import Demand
 from wattleft.gauge._fixed import ONE, clamp, ratio, scaled, times
 from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Q14, Q26, Charge, Energy, Soc
 from wattleft.gauge._walk import Walk
@@ -13,8 +14,6 @@ from wattleft.gauge._window import MovingWindow
 
 if TYPE_CHECKING:
     from typing import Any
-
-    from wattleft.gauge._units import Keep
 
 _UNITY = const(1 << 14)
 UNTRIMMED = const(1 << 14)
@@ -130,7 +129,6 @@ class MaximumEnergy:
         if is_full:
             self._from_full, self._drawn, self._foretold = True, 0, 0
 
-    @rare
     def _learn_trim(self) -> None:
         if not self._foretold:  # halfway
             self._foretold = max(self._untrimmed(), 1)
@@ -154,8 +152,8 @@ class MaximumEnergy:
     def restore(self, trim: Q14) -> None:
         self.trim = trim
 
-    def keep(self, keep: "Keep") -> None:
-        self._window.keep(keep)
-        self._from_full = keep(self._from_full, 1) > 0
-        self._drawn = keep(self._drawn)
-        self._foretold = keep(self._foretold)
+    def keep(self, record: Bytes) -> None:
+        self._window.keep(record)
+        self._from_full = kept(record, self._from_full, 1) > 0
+        self._drawn = kept(record, self._drawn)
+        self._foretold = kept(record, self._foretold)

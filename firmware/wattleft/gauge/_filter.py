@@ -12,12 +12,10 @@ States are held in Q12 counts, and the covariance in counts squared. No deviatio
 docs/accuracy.md says how the noises were chosen.
 """
 
-from wattleft._shim import TYPE_CHECKING, busy, const, integers, part, rare
+from wattleft._shim import Bytes, busy, const, integers, part
 from wattleft.gauge._fixed import ONE, clamp, ratio, root, times
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import FineCharge, Share
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 # Saved state has them in this order.
 SOC = const(0)
@@ -64,8 +62,8 @@ def pair(row: int, column: int) -> int:
     return (row * (row + 1) >> 1) + column
 
 
-def _bits(value: int) -> int:
-    bits = 0
+def _saved_bits(variance: int) -> int:
+    value, bits = variance + (1 << _VARIANCE_BITS >> 1) >> _VARIANCE_BITS, 0
     while value >> bits:
         bits += 4 if value >> bits + 3 else 1
     return bits
@@ -195,7 +193,6 @@ class Filter:
         if room > 0:
             self.covariance[pair(state, state)] += min(variance, room)
 
-    @rare
     def forget(self, state: int, variance: int) -> None:
         """Make one state independent of the others."""
         for other in range(STATES):
@@ -207,16 +204,17 @@ class Filter:
     def set_covariance(self, at: int, value: int) -> None:
         self.covariance[at] = value
 
-    def keep(self, keep: "Keep") -> None:
+    def keep(self, record: Bytes) -> None:
         """In 60 bytes, so that 22 cells fit an ESP32's retained RAM. The SOC is the cell's to keep, and OFFSET is 0."""
-        covariance = self.covariance
+        covariance, sizes = self.covariance, 0  # five bits for each state
         for row in range(STATES):
-            if row not in (SOC, OFFSET):
-                self.states[row] = keep(self.states[row], 3, _STATE_BITS)
+            if row != SOC and row != OFFSET:
+                self.states[row] = kept(record, self.states[row], 3, _STATE_BITS)
             at = pair(row, row)
-            covariance[at] = keep(covariance[at], 3, _VARIANCE_BITS)
-        bits = [_bits(self.variance(state) + (1 << _VARIANCE_BITS >> 1) >> _VARIANCE_BITS) for state in range(STATES)]
+            covariance[at] = kept(record, covariance[at], 3, _VARIANCE_BITS)
+            sizes |= _saved_bits(covariance[at]) << 5 * row
         for row in range(STATES):
             for column in range(row):  # to 1 / 8000 of what it would be at a correlation of 1, or finer
-                at, shift = pair(row, column), max((bits[row] + bits[column] + 1 >> 1) + _VARIANCE_BITS - 14, 0)
-                covariance[at] = keep(clamp(covariance[at], -32_000 << shift, 32_000 << shift), 2, shift)
+                at, bits = pair(row, column), (sizes >> 5 * row & 31) + (sizes >> 5 * column & 31) + 1 >> 1
+                shift = max(bits + _VARIANCE_BITS - 14, 0)
+                covariance[at] = kept(record, clamp(covariance[at], -32_000 << shift, 32_000 << shift), 2, shift)

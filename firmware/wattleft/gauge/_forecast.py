@@ -1,6 +1,6 @@
 """What follows from the model only when it is asked for: its voltage, and the times to empty and to full."""
 
-from wattleft._shim import const, part, rare
+from wattleft._shim import const, part
 from wattleft.gauge._draw import Draw
 from wattleft.gauge._filter import OFFSET
 from wattleft.gauge._fixed import LARGE, clamp, scaled
@@ -92,7 +92,6 @@ class Forecast:
             return 0
         return _rate_seconds(room) // rate if rate <= _END_OF_CHARGE else self._with_taper_s(room, rate)
 
-    @rare
     def _with_taper_s(self, room: Charge, rate: Rate) -> int:
         """A current that dies away as exp(-t / tau) brings in tau times its fall; `rate` brings in the rest."""
         fall, octaves = rate - _END_OF_CHARGE, 0

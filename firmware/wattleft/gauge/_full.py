@@ -1,14 +1,12 @@
 """When the pack is full: a charger has held it at the top, and the current has tapered."""
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._model import LAG_2_MIN, LAG_16_S, Load
 from wattleft.gauge._readings import Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Soc
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 FULL_VARIANCE = const(80 * 80)  # of an SOC that is known to be full
 TOP_SOC = const(60_948)  # 93 %
@@ -37,7 +35,6 @@ class FullCharge:
         if self._readings.highest_mv > self.top_mv or self._held_ms:
             self._watch_taper(load, dt_ms)
 
-    @rare
     def _watch_taper(self, load: Load, dt_ms: int) -> None:
         tapered = _LEAKING < load.rates[LAG_2_MIN] < _TAPER and load.rates[LAG_16_S] < 2 * _TAPER
         held = tapered and self._readings.highest_mv > self.top_mv
@@ -59,6 +56,6 @@ class FullCharge:
     def restore(self, soc: Soc) -> None:
         self.soc, self._soc_is_known = soc, True
 
-    def keep(self, keep: "Keep") -> None:
-        self._held_ms = keep(self._held_ms, 3)
-        self.is_reached = keep(self.is_reached, 1) > 0
+    def keep(self, record: Bytes) -> None:
+        self._held_ms = kept(record, self._held_ms, 3)
+        self.is_reached = kept(record, self.is_reached, 1) > 0

@@ -2,24 +2,41 @@
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft._shim import TYPE_CHECKING, const, shortcut
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._display import UNKNOWN
 from wattleft.gauge._meter import fine_rate
 from wattleft.gauge._readings import MOST_C, check_pack, check_series, check_whole
+from wattleft.gauge._record import BLANK, record_of
 from wattleft.gauge._results import Results
 from wattleft.gauge._saved import from_bytes, to_bytes
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
 _HUGE = const((1 << 30) - 1)
 _LEAST_RATE = const(2)
 
 
-def _small(value: int) -> int:
+def _whole(name: str, value: "Any") -> int:
     """Machine code would wrap a huge reading, perhaps into a possible one."""
+    try:
+        value = int(value | 0)
+    except TypeError:
+        raise TypeError("%s must be a whole number, not %r." % (name, value))
     return value if -_HUGE < value < _HUGE else _HUGE if value > 0 else -_HUGE
+
+
+def _copy(cell_mv: "Sequence[int]", into: array) -> None:
+    check_series(cell_mv, len(into))
+    try:
+        for cell in range(len(into)):
+            mv = cell_mv[cell]
+            into[cell] = mv if 0 < mv < _HUGE else mv & 0  # 0 is as impossible
+    except TypeError:
+        _whole("Each of cell_mv", cell_mv[cell])
+        raise
 
 
 class Gauge(Results):
@@ -27,25 +44,21 @@ class Gauge(Results):
 
     def __init__(self, cell: "Any", series: int = 1, parallel: int = 1, soc_bp: "int | None" = None) -> None:
         check_pack(cell, series, parallel, soc_bp)
-        self.ready = False  # until the first good step, results mean nothing
-        self.faults = 0
-        self._identity = series, parallel, cell.CHECKSUM
+        self._identity, self._cell_mv = (series, parallel, cell.CHECKSUM), array("i", bytes(4 * series))
         self._chain = Chain(cell, series, parallel)
         if soc_bp is not None:
             self._chain.waking.tell((soc_bp << 12) // 625)
         self._chain.survey()
 
-    @busy
-    def step(self, cell_mv: array, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
+    @shortcut(Chain.step)
+    def step(self, cell_mv: "Sequence[int]", current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Take in the readings at the end of `dt_ms`. Returns 0, or the BAD_ bits of those that are impossible.
 
         A flagged step changes no estimate. After a bad sensor reading the limits are 0.
         """
-        check_series(cell_mv, self._chain.pack.series)
-        self.faults = faults = self._chain.step(cell_mv, _small(current_ma), _small(temperature_dc), _small(dt_ms))
-        if not (faults or self.ready):
-            self.ready = True
-        return faults
+        _copy(cell_mv, self._cell_mv)
+        current_ma, temperature_dc = _whole("current_ma", current_ma), _whole("temperature_dc", temperature_dc)
+        return self._chain.step(self._cell_mv, current_ma, temperature_dc, _whole("dt_ms", dt_ms))
 
     def set_isolated(self, isolated: bool) -> None:
         """Say whether the switches are open. While they are, nothing is counted and the sensor's offset is learned."""
@@ -78,7 +91,7 @@ class Gauge(Results):
 
     def forget(self) -> None:
         """Drop all that was learned, the doubts and the count of cycles: for new cells, or wiring that was mended."""
-        self._chain.forget(lambda *field: 0)
+        self._chain.forget(record_of(b"", BLANK))
         self._chain.survey()
         if self.ready:
             self._chain.walk_all()

@@ -4,7 +4,7 @@ While the voltage holds, the reading is taken for offset and its charge is withh
 that charge would have moved it, the load is real. On a plateau that takes days, and the leeway covers the wait.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._filter import OFFSET
 from wattleft.gauge._fixed import ONE, clamp, ratio, times
 from wattleft.gauge._leeway import Leeway
@@ -13,11 +13,9 @@ from wattleft.gauge._model import LAG_2_MIN
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import FineCharge, FineRate, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _QUIET = const(125_829)  # 0.0075C
 _QUIET_PEAK = const(335_544)  # 0.02C
@@ -60,7 +58,6 @@ class Idle:
         self.quiet_ms = 0
         self._meter.set_still(False)
 
-    @rare
     def _judge(self) -> None:
         meter, drift = self._meter, (self.mean_volts >> 8) - self.judged_volts
         self.quiet_ms = 1  # the same spell goes on
@@ -76,7 +73,6 @@ class Idle:
             meter.set_still(True)
             meter.assume_offset(rate)
 
-    @rare
     def _weigh(self, drift: Volts) -> None:
         pack, tables = self._pack, self._tables
         due = abs(tables.ocv(pack.mean_soc + (self.withheld >> 12)) - tables.ocv(pack.mean_soc))
@@ -94,8 +90,8 @@ class Idle:
             self.withheld = 0
             self._meter.set_still(not real)
 
-    def keep(self, keep: "Keep") -> None:
-        self.quiet_ms = keep(self.quiet_ms, 3)
-        self.mean_volts = keep(self.mean_volts)
-        self.judged_volts = keep(self.judged_volts, 3)
-        self.withheld = keep(self.withheld)
+    def keep(self, record: Bytes) -> None:
+        self.quiet_ms = kept(record, self.quiet_ms, 3)
+        self.mean_volts = kept(record, self.mean_volts)
+        self.judged_volts = kept(record, self.judged_volts, 3)
+        self.withheld = kept(record, self.withheld)

@@ -4,16 +4,14 @@ A covariance cannot say this. On a plateau the truth may be anywhere along the f
 estimate than at its far end. So this is an interval: a sleep opens it, and each voltage cuts off what it rules out.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._model import CHARGED_SIDE, Circuit
 from wattleft.gauge._polarisation import SIDE_END, Polarisation
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._uncertainty import Uncertainty
 from wattleft.gauge._units import Q10, Q24, FineCharge, Soc, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _ALL = const(1 << 28)
 _CLOSED = const(5 << 20)  # 2 %: the covariance's bound covers this much
@@ -102,12 +100,12 @@ class Leeway:
             if min(tables.ocv(surface + reach) - middle, middle - tables.ocv(surface - reach)) > reach // _SLOPED:
                 self.below = self.above = 0
 
-    def keep(self, keep: "Keep") -> None:
-        self.below = keep(self.below)
-        self.above = keep(self.above)
-        self.fresh_ms = keep(self.fresh_ms, 3)
-        self.lowest_side = keep(self.lowest_side, 3, 2)
-        self.highest_side = keep(self.highest_side, 3, 2)
+    def keep(self, record: Bytes) -> None:
+        self.below = kept(record, self.below)
+        self.above = kept(record, self.above)
+        self.fresh_ms = kept(record, self.fresh_ms, 3)
+        self.lowest_side = kept(record, self.lowest_side, 3, 2)
+        self.highest_side = kept(record, self.highest_side, 3, 2)
 
 
 def _toward_end(end: FineCharge, found: Soc, weight: Q10) -> FineCharge:

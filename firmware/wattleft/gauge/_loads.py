@@ -3,14 +3,12 @@
 Rates and charges are positive in discharge.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, integers, part
+from wattleft._shim import Bytes, const, integers, part
 from wattleft.gauge._fixed import clamp, scaled
 from wattleft.gauge._model import LAG_2_MIN, LAG_2_S, LAG_16_S, LAG_17_MIN, NOW, Load
 from wattleft.gauge._readings import MOST_C
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Q8, Q10, Charge, Rate
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 QUICK_BRANCHES = LAG_17_MIN  # the slowest follows the mean alone
 CHARGE_MS = const(56_250)  # the time in which one count of Rate moves one of Charge
@@ -64,14 +62,14 @@ class Block:
     def mean(self) -> Rate:
         return clamp(scaled(self.net, CHARGE_MS, self.active_ms), _LEAST_MEAN, _MOST_RATE)
 
-    def keep(self, keep: "Keep") -> None:
-        self.net = keep(self.net)
-        self.gross = keep(self.gross, 3)
-        self.active_ms = keep(self.active_ms)
-        self.peak_mv = keep(self.peak_mv, 2)
+    def keep(self, record: Bytes) -> None:
+        self.net = kept(record, self.net)
+        self.gross = kept(record, self.gross, 3)
+        self.active_ms = kept(record, self.active_ms)
+        self.peak_mv = kept(record, self.peak_mv, 2)
         for branch in range(QUICK_BRANCHES):
-            self.sums[branch] = keep(self.sums[branch])
-            self.peaks[branch] = keep(self.peaks[branch], 2)
+            self.sums[branch] = kept(record, self.sums[branch])
+            self.peaks[branch] = kept(record, self.peaks[branch], 2)
 
 
 @part
@@ -117,13 +115,13 @@ class Pattern:
     def is_level(self) -> bool:
         return 2 * self.peaks[LAG_2_S] < 3 * self.typical[NOW]
 
-    def keep(self, keep: "Keep") -> None:
-        self.mean = keep(self.mean, 2)
-        self.churn = keep(self.churn, 2)
-        self.lift = keep(self.lift, 2)
+    def keep(self, record: Bytes) -> None:
+        self.mean = kept(record, self.mean, 2)
+        self.churn = kept(record, self.churn, 2)
+        self.lift = kept(record, self.lift, 2)
         for branch in range(QUICK_BRANCHES):
-            self.typical[branch] = keep(self.typical[branch], 2)
-            self.peaks[branch] = keep(self.peaks[branch], 2)
+            self.typical[branch] = kept(record, self.typical[branch], 2)
+            self.peaks[branch] = kept(record, self.peaks[branch], 2)
 
 
 def _stray(typical: Rate, usual: Rate) -> Q8:
@@ -157,7 +155,7 @@ class Habit:
         self.pattern.copy(load)
         self.blocks = blocks
 
-    def keep(self, keep: "Keep") -> None:
-        self.pattern.keep(keep)
-        self.blocks = keep(self.blocks, 1)
-        self._spread = keep(self._spread, 2)
+    def keep(self, record: Bytes) -> None:
+        self.pattern.keep(record)
+        self.blocks = kept(record, self.blocks, 1)
+        self._spread = kept(record, self._spread, 2)

@@ -1,13 +1,11 @@
 """From the current sensor to counted charge, less the sensor's own offset."""
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import LARGE, ONE, clamp, times
 from wattleft.gauge._model import LAG_2_MIN, LAG_16_S
 from wattleft.gauge._polarisation import Polarisation
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Charge, FineCharge, FineRate, Share
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 FINE_MS = const(225_000)  # a FineRate times ms that moves one count of FineCharge
 _MOST_OFFSET = const(503_316)  # 0.03C
@@ -100,9 +98,9 @@ class Meter:
     def restore(self, offset: FineRate) -> None:
         self.offset = offset
 
-    def keep(self, keep: "Keep") -> None:
-        self.assumed = keep(self.assumed, 3)
-        self.is_still = keep(self.is_still, 1) > 0
+    def keep(self, record: Bytes) -> None:
+        self.assumed = kept(record, self.assumed, 3)
+        self.is_still = kept(record, self.is_still, 1) > 0
 
 
 @part
@@ -119,6 +117,6 @@ class Odometer:
         if self.cycles_centi < LARGE:
             self.cycles_centi += flowed >> 17
 
-    def keep(self, keep: "Keep") -> None:
-        self.cycles_centi = keep(self.cycles_centi)
-        self.flowed = keep(self.flowed)
+    def keep(self, record: Bytes) -> None:
+        self.cycles_centi = kept(record, self.cycles_centi)
+        self.flowed = kept(record, self.flowed)

@@ -1,11 +1,9 @@
 """One cell's signs that its filter is wrong by more than its covariance admits. They widen the bound."""
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import ONE, clamp, times
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Q24, FineCharge, Soc
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _MOST_PULLED = const(1 << 22)  # 25 %
 _MOST_STRAIN = const(13_000)  # 20 %
@@ -39,5 +37,5 @@ class Misfit:
     def clear(self) -> None:
         self.pulled = self.strain = 0
 
-    def keep(self, keep: "Keep") -> None:
-        self.pulled = keep(self.pulled, 2, 8)
+    def keep(self, record: Bytes) -> None:
+        self.pulled = kept(record, self.pulled, 2, 8)

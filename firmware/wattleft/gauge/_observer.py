@@ -3,7 +3,7 @@
 The errors below are the model's, over all cells and tests tried; docs/accuracy.md says how they were chosen.
 """
 
-from wattleft._shim import Int32s, const, part, rare
+from wattleft._shim import Int32s, const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._filter import (
     CONTACT,
@@ -141,7 +141,6 @@ class Observer:
         estimate.set_state(OFFSET, 0)
         cell.show()
 
-    @rare
     def _measure_full(self, cell: Cell) -> None:
         estimate = cell.filter
         short = (self._full.soc << 12) - estimate.states[SOC]
@@ -151,7 +150,6 @@ class Observer:
         estimate.correct(self._gain, short >> 13)
         estimate.forget(SOC, FULL_VARIANCE)
 
-    @rare
     def _hold_contact(self, estimate: Filter) -> None:
         """Its bound is a measurement too. Merely clamped, it would leave the resistance to grow in its place."""
         self._gain.schedule(estimate, 0, 0, 0, ONE >> 2, _BOUND_NOISE)

@@ -1,6 +1,6 @@
 """The series cells, and what they make together."""
 
-from wattleft._shim import const, part, rare
+from wattleft._shim import const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import LARGE, clamp, ratio
 from wattleft.gauge._meter import Odometer
@@ -43,12 +43,14 @@ class Pack:
         for cell in self.cells:
             cell.count(moved, dt_ms)
 
-    @rare
     def shift(self, moved: FineCharge, variance: int) -> None:
         for cell in self.cells:
             cell.shift(moved, variance)
 
-    @rare
+    def show(self) -> None:
+        for cell in self.cells:
+            cell.show()
+
     def forget(self) -> None:
         """What was learned of the cells' age and joints."""
         for cell in self.cells:

@@ -1,12 +1,10 @@
 """The past current, as the model's RC branches and its hysteresis remember it."""
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import approach, clamp, ratio, times
 from wattleft.gauge._model import BRANCHES, LAG_2_MIN, LAG_2_S, LAG_17_MIN, NOW, Load, tau_ms
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Q24, FineCharge, FineRate, Rate, Share
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 SIDE_END = const(1 << 24)
 _UNSEEN_MS = const(30_000)  # a load met at boot is taken to have flowed for this long already
@@ -54,7 +52,6 @@ class Polarisation:
         if dt_ms != self._step_ms:
             self._find_shares(dt_ms)
 
-    @rare
     def _find_shares(self, dt_ms: int) -> None:
         loaded_ms = self._loaded_ms
         for branch in range(LAG_2_S, BRANCHES):
@@ -84,9 +81,9 @@ class Polarisation:
         self.side = side
         self.load.side = side >> 14
 
-    def keep(self, keep: "Keep") -> None:
+    def keep(self, record: Bytes) -> None:
         for branch in range(LAG_2_S, BRANCHES):
             lag = self.lag(branch)
-            lag.set_rate(keep(lag.rate))
+            lag.set_rate(kept(record, lag.rate))
             self.load.rates[branch] = _rounded(lag.rate)
-        self.set_side(keep(self.side))
+        self.set_side(kept(record, self.side))

@@ -35,7 +35,7 @@ def check_pack(cell: "Any", series: int, parallel: int, soc_bp: "int | None") ->
         check_whole("soc_bp", soc_bp, 0, 10_000)
 
 
-def check_series(cell_mv: Int32s, series: int) -> None:
+def check_series(cell_mv: "Any", series: int) -> None:
     if len(cell_mv) != series:
         raise ValueError("cell_mv must hold one voltage for each series cell.")
 

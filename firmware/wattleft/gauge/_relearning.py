@@ -6,17 +6,15 @@
 | grows with the charge that flows  | the capacity                                       |
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._filter import CONTACT, FADE, FADE_PRIOR, GROWTH, GROWTH_PRIOR, SOC, WIDEST
 from wattleft.gauge._fixed import times
 from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._model import LAG_17_MIN, NOW, Load
 from wattleft.gauge._readings import Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import FineCharge, Soc, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _TELLING_RATE = const(51)  # 0.05C
 _KNEE_SOC = const(19_000)  # 29 %: below this the model misses the resistance anyway
@@ -41,7 +39,6 @@ class Relearning:
         self._readings, self._leeway, self._series = readings, leeway, series
         self._usual_off = 0  # Soc times 1024, over the last 8 cycles
 
-    @rare
     def suspect_resistance(self, cell: Cell, load: Load, miss: Volts, is_sudden: bool) -> None:
         """For a miss far beyond the usual. The second in a row counts, if the load is new or the first was sudden."""
         rate, estimate, misfit = load.rates[NOW], cell.filter, cell.misfit
@@ -76,5 +73,5 @@ class Relearning:
                 estimate.widen(FADE, _REOPENED, _REOPENED)
                 estimate.widen(SOC, _variance(strain), WIDEST)
 
-    def keep(self, keep: "Keep") -> None:
-        self._usual_off = keep(self._usual_off)
+    def keep(self, record: Bytes) -> None:
+        self._usual_off = kept(record, self._usual_off)

@@ -1,10 +1,9 @@
 """The gauge's results, in the units that their names carry. Each is worked out when it is read, and allocates nothing.
 
-`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0. Those that a BMS reads in every
-pass, and that take more than a few operations, are marked fast.
+`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0.
 """
 
-from wattleft._shim import const, fast
+from wattleft._shim import const
 from wattleft.gauge._audit import DOUBT_CAPACITY, LOST
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._fixed import clamp, ratio, times
@@ -37,7 +36,16 @@ class Results:
     _chain: Chain
 
     @property
-    @fast
+    def ready(self) -> bool:
+        """Until the first good step, results mean nothing."""
+        return self._chain.is_ready != 0
+
+    @property
+    def faults(self) -> int:
+        """What the last step returned."""
+        return self._chain.faults
+
+    @property
     def soc_bp(self) -> int:
         """Charge in the pack over what it holds when full."""
         pack = self._chain.pack
@@ -51,7 +59,6 @@ class Results:
         return _bp(self._chain.pack.cells[cell].soc + _WHOLE - self._chain.full.soc)
 
     @property
-    @fast
     def soc_bound_bp(self) -> int:
         """The truth is within this of `soc_bp`, at least 95 % of the time."""
         pack, leeway = self._chain.pack, self._chain.leeway
@@ -76,17 +83,14 @@ class Results:
         return times(self._chain.ratings.capacity_mah << 1, self._chain.pack.least_capacity << 14)
 
     @property
-    @fast
     def energy_max_mwh(self) -> int:
         return _mwh(self._chain, self._chain.maximum_energy.value())
 
     @property
-    @fast
     def energy_stored_mwh(self) -> int:
         return _mwh(self._chain, self._chain.model_energy.stored())
 
     @property
-    @fast
     def energy_usable_mwh(self) -> int:
         return _mwh(self._chain, self._chain.model_energy.usable())
 
@@ -162,7 +166,6 @@ class Results:
         return self._chain.forecast.to_full_s()
 
     @property
-    @fast
     def discharge_limit_ma(self) -> int:
         """A `limit` can be held for 10 s, and a `peak` for 1 s. None is ever negative."""
         way = self._chain.limiter.discharge
@@ -184,7 +187,6 @@ class Results:
         return way.power_cw(way.peak)
 
     @property
-    @fast
     def charge_limit_ma(self) -> int:
         way = self._chain.limiter.charge
         return way.current_ma(way.held)

@@ -1,17 +1,12 @@
-"""The gauge's saved state as bytes. docs/formats.md gives the layout.
-
-Each part has one method, `keep`, that lists its fields for both directions: `self.x = keep(self.x)`.
-"""
+"""The gauge's saved state as bytes. docs/formats.md gives the layout."""
 
 import struct
 from binascii import crc32
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import Bytes, const
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._filter import CONTACT
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
+from wattleft.gauge._record import BLANK, READING, WRITING, kept, record_of
 
 _MAGIC = b"WLGS"
 _VERSION = const(3)
@@ -26,11 +21,11 @@ _FIRST_PAIRS = const(15)
 _DAMAGED = "The saved state is damaged."
 
 
-def _keep_all(chain: Chain, keep: "Keep") -> None:
-    chain.keep_first(keep)
-    chain.keep_rest(keep)
+def _keep_all(chain: Chain, record: Bytes) -> None:
+    chain.keep_first(record)
+    chain.keep_rest(record)
     for cell in chain.pack.cells:
-        cell.keep(keep)
+        cell.keep(record)
 
 
 def _size_bytes(chain: Chain) -> int:
@@ -38,37 +33,13 @@ def _size_bytes(chain: Chain) -> int:
     return _HEAD_BYTES + _PACK_BYTES + chain.pack.series * _CELL_BYTES
 
 
-# `write` and `read` run for every field, and have few locals: MicroPython searches its heap for a larger call frame.
 def to_bytes(chain: Chain, identity: tuple) -> bytes:
-    data = bytearray(_size_bytes(chain) + _KIND_BYTES)
-    struct.pack_into("<I", data, -_KIND_BYTES, chain.ratings.capacity_mah << 8 | chain.ratings.nominal_mv >> 5)
-    struct.pack_into(_HEAD, data, 0, _MAGIC, _VERSION, *identity)
-    places = iter(range(_HEAD_BYTES, len(data)))
-
-    def write(value: int, size: int = 4, shift: int = 0) -> int:
-        stored = (1 << shift >> 1) + value >> shift
-        while size:
-            data[next(places)] = stored & 255
-            stored >>= 8
-            size -= 1
-        return value
-
-    _keep_all(chain, write)
-    return bytes(data) + struct.pack("<I", crc32(data))
-
-
-def _reader(data: bytes) -> "Keep":
-    source = iter(data[_HEAD_BYTES:-4])
-
-    def read(value: int, size: int = 4, shift: int = 0) -> int:
-        value = 0
-        while size > 1:
-            value += next(source) << shift
-            shift += 8
-            size -= 1
-        return ((next(source) ^ 128) - 128 << shift) + value
-
-    return read
+    head = struct.pack(_HEAD, _MAGIC, _VERSION, *identity)
+    record = record_of(head + bytes(_size_bytes(chain) - _HEAD_BYTES + _KIND_BYTES), WRITING, _HEAD_BYTES)
+    _keep_all(chain, record)
+    kept(record, chain.ratings.capacity_mah << 8 | chain.ratings.nominal_mv >> 5)
+    data = bytes(record[:-3])
+    return data + struct.pack("<I", crc32(data))
 
 
 def _is_same_kind(chain: Chain, data: bytes) -> bool:
@@ -89,26 +60,23 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
         raise ValueError("The saved state has version %d, and this firmware reads up to %d." % (head[1], _VERSION))
     if head[2:] != identity and not (head[2:4] == identity[:2] and head[1] > 2 and _is_same_kind(chain, data)):
         raise ValueError("The saved state is from another cell profile or pack.")
-    if head[1] == 1:
-        _from_version_1(chain, data)
-    elif len(data) == _size_bytes(chain) + (_KIND_BYTES if head[1] > 2 else 0) + 4:
-        _keep_all(chain, _reader(data))
+    series, record = chain.pack.series, record_of(bytes(data), READING, _HEAD_BYTES)
+    if head[1] == 1 and len(data) == _HEAD_BYTES + 4 * (_FIRST_PACK_WORDS + series * (CONTACT + _FIRST_PAIRS)) + 4:
+        _from_version_1(chain, record)
+    elif head[1] > 1 and len(data) == _size_bytes(chain) + (_KIND_BYTES if head[1] > 2 else 0) + 4:
+        _keep_all(chain, record)
     else:
         raise ValueError(_DAMAGED)
     if head[2:] != identity:
-        chain.unlearn(lambda *field: 0)
-    for cell in chain.pack.cells:
-        cell.show()
+        chain.unlearn(record_of(b"", BLANK))
+    chain.pack.show()
 
 
-def _from_version_1(chain: Chain, data: bytes) -> None:
+def _from_version_1(chain: Chain, record: Bytes) -> None:
     """It has no contact, and of the pack only the first words. The rest stays as at a first boot."""
-    if len(data) != _HEAD_BYTES + 4 * (_FIRST_PACK_WORDS + chain.pack.series * (CONTACT + _FIRST_PAIRS)) + 4:
-        raise ValueError(_DAMAGED)
-    read = _reader(data)
-    chain.keep_first(read)
+    chain.keep_first(record)
     for cell in chain.pack.cells:
         for state in range(CONTACT):
-            cell.filter.set_state(state, read(0))
+            cell.filter.set_state(state, kept(record, 0))
         for at in range(_FIRST_PAIRS):
-            cell.filter.set_covariance(at, read(0))
+            cell.filter.set_covariance(at, kept(record, 0))

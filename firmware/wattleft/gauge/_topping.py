@@ -3,16 +3,14 @@
 A fading sun also lowers the current, but then the voltage moves, or lies on a plateau where no voltage can be held.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part, rare
+from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import times
 from wattleft.gauge._model import LAG_2_S, LAG_16_S, Load
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._readings import Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Rate, Soc, Volts
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _CHARGING = const(8)  # 0.008C
 _DRAWING = const(-20)
@@ -56,7 +54,6 @@ class Topping:
             self._done_soc = soc
             self._watch_hold(load, dt_ms)
 
-    @rare
     def _watch_hold(self, load: Load, dt_ms: int) -> None:
         rate, volts = load.rates[LAG_16_S], self._readings.mean_volts
         if rate < _CHARGING or load.rates[LAG_2_S] < self._last_rate >> 2:  # the charger has stopped
@@ -81,12 +78,12 @@ class Topping:
         soc = self._tables.soc_at(self._held_volts - _OVER_OCV)
         return self._tables.ocv(soc) - self._tables.ocv(soc - _REACH) > _STEEP
 
-    def keep(self, keep: "Keep") -> None:
-        self.is_done = keep(self.is_done, 1) > 0
-        self._volts = keep(self._volts, 3)
-        self._held_volts = keep(self._held_volts, 3)
-        self._stopped_volts = keep(self._stopped_volts, 3)
-        self._held_rate = keep(self._held_rate, 2)
-        self._last_rate = keep(self._last_rate, 2)
-        self._held_ms = keep(self._held_ms, 3)
-        self._done_soc = keep(self._done_soc, 3)
+    def keep(self, record: Bytes) -> None:
+        self.is_done = kept(record, self.is_done, 1) > 0
+        self._volts = kept(record, self._volts, 3)
+        self._held_volts = kept(record, self._held_volts, 3)
+        self._stopped_volts = kept(record, self._stopped_volts, 3)
+        self._held_rate = kept(record, self._held_rate, 2)
+        self._last_rate = kept(record, self._last_rate, 2)
+        self._held_ms = kept(record, self._held_ms, 3)
+        self._done_soc = kept(record, self._done_soc, 3)

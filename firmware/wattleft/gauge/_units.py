@@ -3,13 +3,6 @@
 Current and charge are scaled by the profile's capacity, so one set of formats serves every size of cell.
 """
 
-from wattleft._shim import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    Keep = Callable[..., int]  # (value, size in bytes = 4, bits to drop = 0): saves it, or returns the saved one
-
 Share = int  # Q28: a fraction from -1 to 1
 Soc = int  # Q16 of one cell's own capacity
 Charge = int  # Q16 of the profile's capacity

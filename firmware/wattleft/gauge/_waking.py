@@ -1,6 +1,6 @@
 """Where the cells' SOC comes from after a boot or a sleep, when the past current was not seen."""
 
-from wattleft._shim import Int32s, const, part, rare
+from wattleft._shim import Int32s, const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._filter import CONTACT, CONTACT_PRIOR, ERROR, FADE, FADE_PRIOR, SOC, WIDEST
 from wattleft.gauge._fixed import clamp
@@ -74,19 +74,19 @@ class Waking:
         at_top = self._guess_the_past(measured)
         self._full.leave()
         may_keep = self.knows_soc and not (was_in_use and self.settling_ms)
-        kept = self._possible_cells(cell_mv) if may_keep else 0
-        if at_top or not kept:
+        believed = self._possible_cells(cell_mv) if may_keep else 0
+        if at_top or not believed:
             draws = self.settling_ms and polarisation.load.rates[NOW] < 0
             polarisation.set_side(SIDE_END if at_top else -SIDE_END if draws else 0)
-        is_unseen = kept < pack.series or not (self._is_told or was_cut_off)
+        is_unseen = believed < pack.series or not (self._is_told or was_cut_off)
         if is_unseen:
-            leeway.open(kept > 0)
+            leeway.open(believed > 0)
         full_cells = 0
         for index in range(pack.series):
             cell, volts = pack.cells[index], cell_mv[index] << 4
             cell.set_mean_ocv(0)
             cell.filter.widen(CONTACT, _SLEPT_CONTACT, CONTACT_PRIOR)
-            if kept and self._is_possible(cell, volts):
+            if believed and self._is_possible(cell, volts):
                 self._keep(cell, volts)
             else:
                 full_cells += 1 if self._place_anew(cell, volts, at_top) else 0
@@ -132,7 +132,6 @@ class Waking:
     def wait(self, dt_ms: int) -> None:
         self.settling_ms = max(self.settling_ms - dt_ms, 0)
 
-    @rare
     def settle(self, cell: Cell, volts: Volts) -> None:
         """A cell's turn while the lags are still guesses: its SOC comes from the mean of the inferred OCV."""
         waited_ms = cell.waited_ms

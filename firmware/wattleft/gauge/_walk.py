@@ -4,19 +4,18 @@ The load's peaks set the cut-off SOC. Its typical currents set the voltage lost 
 Walks take turns: one with the likely load, and the next with the heaviest.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, part
+from wattleft._shim import TYPE_CHECKING, Bytes, const, part
 from wattleft.gauge._fixed import approach, clamp, times
 from wattleft.gauge._loads import CHARGE_MS, QUICK_BRANCHES, Pattern
 from wattleft.gauge._model import CHARGED_SIDE, LAG_17_MIN, NOW, Circuit, Load, tau_ms
 from wattleft.gauge._pack import Pack
 from wattleft.gauge._readings import Ratings, Readings
+from wattleft.gauge._record import kept
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._units import Q10, Q14, Rate, Share, Soc, Volts
 
 if TYPE_CHECKING:
     from typing import Any
-
-    from wattleft.gauge._units import Keep
 
 _COARSE = const(8192)  # strides, as SOC
 _FINE = const(256)
@@ -36,8 +35,8 @@ _MOST_WARMING_LOSS = const(16_383)
 class Pace:
     """How far a first-order lag goes in a time. The answer is kept, since the times mostly repeat."""
 
-    def __init__(self, tau_ms: int) -> None:
-        self._tau_ms = tau_ms
+    def __init__(self, lag_ms: int) -> None:
+        self._tau_ms = lag_ms
         self._time_ms = 0
         self._share: Share = 0
 
@@ -68,8 +67,8 @@ class Warming:
     def rise_dc(self) -> int:
         return self.rise // _RISE_PER_DC
 
-    def keep(self, keep: "Keep") -> None:
-        self.rise = keep(self.rise)
+    def keep(self, record: Bytes) -> None:
+        self.rise = kept(record, self.rise)
 
 
 @part

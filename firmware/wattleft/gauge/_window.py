@@ -5,12 +5,10 @@ discharge. The quotient is then a *level*: the maximum energy for each unit of c
 over the cell's nominal voltage.
 """
 
-from wattleft._shim import TYPE_CHECKING, const, integers, part, rare
+from wattleft._shim import Bytes, const, integers, part
 from wattleft.gauge._fixed import clamp, ratio, scaled, times
+from wattleft.gauge._record import kept
 from wattleft.gauge._units import Q26
-
-if TYPE_CHECKING:
-    from wattleft.gauge._units import Keep
 
 _SLOTS = const(20)
 _SLOT_MS = const(10_000)
@@ -76,7 +74,6 @@ class MovingWindow:
         elif abs(self._change.total) > _LEAST_CHANGE:
             self._learn(self._energy.total // _SLOTS, self._change.total // _SLOTS)
 
-    @rare
     def _learn(self, energy: Q26, change: Q26) -> None:
         """The mean of energy / change, each window weighted by its change: no small divisor can throw it."""
         self.seen = clamp(self.seen + change, 1, _MEMORY)
@@ -89,7 +86,7 @@ class MovingWindow:
     def restart(self) -> None:
         self.seen = self._drawing_ms = 0
 
-    def keep(self, keep: "Keep") -> None:
-        self.level = keep(self.level)
-        self.seen = keep(self.seen)
-        self._drawing_ms = keep(self._drawing_ms, 3)
+    def keep(self, record: Bytes) -> None:
+        self.level = kept(record, self.level)
+        self.seen = kept(record, self.seen)
+        self._drawing_ms = kept(record, self._drawing_ms, 3)

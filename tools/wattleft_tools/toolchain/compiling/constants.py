@@ -3,21 +3,7 @@
 import ast
 from typing import Any
 
-from wattleft_tools.toolchain.compiling.translating.syntax import called, fold, number, rewrite
-
-
-def defined(statement: ast.stmt) -> list[str]:
-    """The names that a statement of a module or of a class binds."""
-    match statement:
-        case ast.FunctionDef(name) | ast.ClassDef(name):
-            return [name]
-        case ast.Import(aliases) | ast.ImportFrom(_, aliases):
-            return [(alias.asname or alias.name).partition(".")[0] for alias in aliases]
-        case ast.Assign() | ast.AugAssign() | ast.AnnAssign():
-            return [
-                node.id for node in ast.walk(statement) if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
-            ]
-    return []
+from wattleft_tools.toolchain.compiling.translating.syntax import called, defined, fold, number, rewrite, walk
 
 
 class Constants:
@@ -29,22 +15,24 @@ class Constants:
             for statement in body:
                 for name in defined(statement):
                     self._bindings.setdefault((module, name), []).append(statement)
+        attributes = [node for body in modules.values() for node in walk(body) if isinstance(node, ast.Attribute)]
+        self._changed = {node.attr for node in attributes if not isinstance(node.ctx, ast.Load)}
 
     def source(self, module: str, name: str) -> tuple[str, ast.stmt | None]:
         """Where a name is defined, through any imports."""
-        statements = self._bindings.get((module, name), [])
-        if len(statements) != 1:
-            return module, None
-        if isinstance(statements[0], ast.ImportFrom) and (str(statements[0].module), name) in self._bindings:
-            return self.source(str(statements[0].module), name)
-        return module, statements[0]
+        match self._bindings.get((module, name)):
+            case [ast.ImportFrom(str(other), aliases)] if any(one.name == name and not one.asname for one in aliases):
+                return self.source(other, name)
+            case [statement]:
+                return module, statement
+        return module, None
 
     def value(self, module: str, name: str, owner: str | None = None) -> int | None:
         """`owner` is the class that has it, if any."""
         module, statement = self.source(module, owner or name)
         if owner:
-            body = statement.body if isinstance(statement, ast.ClassDef) else []
-            statement = next((one for one in body if name in defined(one)), None)
+            found = [one for one in getattr(statement, "body", []) if name in defined(one)]
+            statement = found[0] if len(found) == 1 and name not in self._changed else None
         if not (name.isupper() and isinstance(statement, ast.Assign) and isinstance(statement.targets[0], ast.Name)):
             return None
         value = number(self.folded(module, statement.value))

@@ -4,17 +4,30 @@ Each module costs a board some 400 bytes of RAM, and a call from one to another 
 """
 
 import ast
+import builtins
+import re
 from graphlib import TopologicalSorter
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from wattleft_tools.shipped import LIBRARY
-from wattleft_tools.toolchain.compiling.constants import Constants, defined
+from wattleft_tools.toolchain.compiling.constants import Constants
 from wattleft_tools.toolchain.compiling.shortening import Numbers
-from wattleft_tools.toolchain.compiling.translating import Program, Untranslatable
 from wattleft_tools.toolchain.compiling.translating.methods import mentions
-from wattleft_tools.toolchain.compiling.translating.syntax import marks, names, path_of, rewrite, walk
+from wattleft_tools.toolchain.compiling.translating.program import Program
+from wattleft_tools.toolchain.compiling.translating.syntax import (
+    SCOPES,
+    Untranslatable,
+    bound,
+    defined,
+    marks,
+    names,
+    rewrite,
+    walk,
+)
 
+GAUGE = "wattleft.gauge"
 # The modules whose names begin like this, and the one that they become.
 _MERGED = {
     "wattleft.gauge.": "wattleft.gauge",
@@ -26,7 +39,7 @@ _MERGED = {
     "wattleft.links._mqtt_": "wattleft.links._mqtt_publisher",
 }
 _SHIM = "wattleft._shim"
-GAUGE_FILES = ("wattleft/__init__.py", "wattleft/gauge/__init__.py")  # all that the gauge needs, once linked
+_RESERVED, _BUILT_IN = re.compile(r"_\d"), {name for name in dir(builtins) if name.islower() and name[0] != "_"}
 
 
 def _home(module: str) -> str:
@@ -53,15 +66,28 @@ def _unannotated(node: Any) -> Any:
         case ast.ClassDef():
             node.body = node.body or [ast.Pass()]
         case ast.AnnAssign(target, _, value):
-            return ast.Assign([target], value) if value else []
+            return ast.copy_location(ast.Assign([target], value), node) if value else []
         case ast.Expr(ast.Constant()):
             return []
     return node
 
 
-def _finished(statement: ast.stmt) -> list[ast.stmt]:
-    is_viper = isinstance(statement, ast.FunctionDef) and "micropython.viper" in marks(statement)
-    return [statement] if is_viper else rewrite([statement], _unannotated)
+def _check_names(statement: ast.stmt, outer: set[str]) -> None:
+    """Code is moved from one function to another, which is safe only where each name means one thing."""
+    inner = [node for node in walk(statement) if isinstance(node, SCOPES)]
+    own = (
+        [one for one in statement.body if not isinstance(one, ast.FunctionDef)]
+        if type(statement) is ast.ClassDef
+        else []
+    )
+    for node in [*own, *inner[::-1]]:
+        for name in outer.intersection(bound(list(ast.iter_child_nodes(node)))):
+            raise Untranslatable(node, f"{name} also has a meaning outside. Rename one.")
+    for name in [
+        *filter(_RESERVED.match, [*bound(statement), *mentions(statement)]),
+        *_BUILT_IN.intersection(defined(statement)),
+    ]:
+        raise Untranslatable(statement, f"The name {name} is reserved. Rename it.")
 
 
 def _unbracketed(node: Any) -> Any:
@@ -97,6 +123,8 @@ class Linker:
             module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             if module != _SHIM:
                 body = ast.parse(path.read_text(encoding="utf-8"), name).body
+                for node in walk(body):
+                    node.lineno = f"{name}:{getattr(node, 'lineno', 0)}"
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
         self._constants = Constants(self._bodies)
         self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
@@ -153,41 +181,50 @@ class Linker:
                 exports |= {name for name in public if module == home or self._stub_value(module, name) is None}
         return exports
 
+    def shipped(self) -> list[str]:
+        return [module for module in self.paths if _home(module) == module or not _is_private(module)]
+
+    def stub(self, module: str) -> str | None:
+        """What is left of a module that was merged into another. It is only for a board file that imports it."""
+        public = [name for one in self._bodies[module] for name in defined(one) if not name.startswith("_")]
+        values = "".join(
+            f"{name} = {value}\n" for name in public if (value := self._stub_value(module, name)) is not None
+        )
+        return None if _home(module) == module else f"from {_home(module)} import *\n{values}"
+
     def program(self, home: str, word_bits: int | None) -> Program:
         members, exports = self._members(home), self._exports(home)
         statements: list[ast.stmt] = []
-        definitions: dict[str, ast.stmt] = {}
+        owners: dict[str, str] = {}
         for module in members:
             for source in self._bodies[module]:
                 node = self._constants.folded(module, source)
-                node.path = self.paths[module]
                 is_constant = all(self._constants.value(module, name) is not None for name in defined(source) or [""])
                 if isinstance(node, ast.ImportFrom) and node.module in self._bodies:
                     node.module = None if node.module in members else _home(node.module)
                 if getattr(node, "module", "") is None or (is_constant and not exports.intersection(defined(node))):
                     continue
-                for name in [] if isinstance(node, ast.Import | ast.ImportFrom | ast.AugAssign) else defined(node):
-                    if path_of(first := definitions.setdefault(name, node)) != node.path:
-                        raise Untranslatable(node.path, node, f"{path_of(first)} defines {name} too. Rename one.")
+                for name in [] if isinstance(node, ast.Import | ast.ImportFrom) else defined(node):
+                    if owners.setdefault(name, module) != module:
+                        raise Untranslatable(node, f"{self.paths[owners[name]]} defines {name} too. Rename one.")
                 statements.append(node)
+        for module in members:
+            outer = {name for node in [*statements, *self._bodies[module]] for name in defined(node)} | _BUILT_IN
+            for source in self._bodies[module]:
+                _check_names(source, outer)
         others = [self._mentions[module] for module in self._bodies if module not in members]
         return Program(statements, exports, set().union(*others), word_bits)
 
-    def source(self, module: str, word_bits: int | None) -> str:
-        if _home(module) == module:
-            statements = [one for node in self.program(module, word_bits).statements() for one in _finished(node)]
-            exports = self._exports(module)
-            statements = _without_unused(statements, exports)
-            statements = self._numbers.for_members(statements)
-            if module in _MERGED.values():
-                statements = self._numbers.for_globals(statements, exports)
-            return ast.unparse(ast.fix_missing_locations(ast.Module(rewrite(statements, _unbracketed), []))) + "\n"
-        # What is left of a merged module is only for a board file that imports it.
-        public = [name for one in self._bodies[module] for name in defined(one) if not name.startswith("_")]
-        values = {name: self._stub_value(module, name) for name in public}
-        return f"from {_home(module)} import *\n" + "".join(f"{k} = {v}\n" for k, v in values.items() if v is not None)
-
-    def library(self, word_bits: int | None) -> dict[str, str]:
-        """Source by path on a board: viper for words of 32 or 64 bits, or with None, bytecode that runs anywhere."""
-        shipped = [module for module in self.paths if _home(module) == module or not _is_private(module)]
-        return {self.paths[module]: self.source(module, word_bits) for module in shipped}
+    def source(self, module: str, statements: list[ast.stmt]) -> tuple[str, list[str]]:
+        """The text of its translated statements, and the place in the source of each line."""
+        exports = self._exports(module)
+        statements = self._numbers.for_members(_without_unused(rewrite(statements, _unannotated), exports))
+        if module in _MERGED.values():
+            statements = self._numbers.for_globals(statements, exports)
+        tree = ast.Module(rewrite(statements, _unbracketed), [])
+        text = re.sub(r"\n+", "\n", ast.unparse(ast.fix_missing_locations(tree))).lstrip() + "\n"
+        before, after = ([node for node in walk(one) if isinstance(node, ast.stmt)] for one in (tree, ast.parse(text)))
+        found = {new.lineno: old.lineno for old, new in zip(before, after, strict=True) if isinstance(old.lineno, str)}
+        return text, list(
+            accumulate(range(1, text.count("\n") + 1), lambda last, line: found.get(line, last), initial="")
+        )

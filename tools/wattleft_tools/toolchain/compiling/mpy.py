@@ -8,13 +8,8 @@ from wattleft_tools.files import scratch_folder
 _VIPER = re.compile(r"^[ \t]*@micropython\.viper$", re.MULTILINE)
 
 
-def word_bits(arch: str | None) -> int | None:
-    """Of viper's numbers on a processor; None where there is only bytecode."""
-    return None if not arch else 64 if "64" in arch else 32
-
-
 def without_viper(source: str) -> str:
-    """The same code as plain bytecode. Line numbers stay, so that tracebacks still match the file."""
+    """A user's own viper functions as plain bytecode. Line numbers stay, so that tracebacks still match the file."""
     return _VIPER.sub("", source)
 
 
@@ -23,7 +18,9 @@ def to_mpy(name: str, source: str, arch: str | None) -> bytes | None:
     import mpy_cross
 
     options = [f"-march={arch}"] if arch else []
-    if name.startswith("wattleft/"):  # linking has moved its lines, so their numbers are not worth their RAM
+    import os
+
+    if os.environ.get("O3"):
         options.append("-O3")
     with scratch_folder() as scratch:
         path = scratch / "module.py"

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 # In the order of MicroPython's native architecture numbers; the names are mpy-cross's.
 _NAMES = "x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
-_ARCHITECTURES = dict(enumerate(_NAMES.split(), start=1))
+ARCHITECTURES = (None, *_NAMES.split())
 _THUMB = range(4, 9)  # each of these ARM cores runs the code of those before it
 _HAS_FLAGS = 0x40
 
@@ -59,7 +59,7 @@ class Abi:
 
     @property
     def arch(self) -> str | None:
-        return _ARCHITECTURES.get(self.arch_number)
+        return dict(enumerate(ARCHITECTURES)).get(self.arch_number)
 
     def bytecode_obstacle(self, file: "Abi") -> str | None:
         """Why this MicroPython would refuse `file` even as bytecode, and the cure. Its name goes before the text."""

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-from wattleft_tools.toolchain.compiling.constants import defined
-from wattleft_tools.toolchain.compiling.translating.syntax import marks, rewrite, walk
+from wattleft_tools.toolchain.compiling.translating.syntax import defined, marks, rewrite, walk
 
 # Of what merged modules define, other code uses only these. The others' members and parameters are all private.
 _OFFERED = (

@@ -1,7 +1,6 @@
-"""Put small functions in place of their calls, fold constants, and leave only simple statements.
+"""For bytecode: put small functions in place of their calls, and fold constants.
 
-For machine code that is: one assignment, `if`, `while`, `break`, `continue` or `return`; a call only as a whole value;
-and `and`, `or` and `not` only in a test. Outside the subset, statements keep their form.
+A function in the subset is left with single assignments, `if` and `while`. In others, statements keep their form.
 """
 
 import ast
@@ -11,24 +10,11 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
+from wattleft_tools.toolchain.compiling.translating import syntax
 from wattleft_tools.toolchain.compiling.translating.function import BUILT_IN, Function
-from wattleft_tools.toolchain.compiling.translating.syntax import (
-    INTEGER_OPERATORS,
-    SCOPES,
-    assign,
-    called,
-    fold,
-    load,
-    names,
-    number,
-    plus,
-    rewrite,
-    size,
-    walk,
-)
+from wattleft_tools.toolchain.compiling.translating.syntax import ITEM, assign, fold, load, names, number, size, walk
 
 _UNROLLED_SIZE = 110  # syntax nodes
-_BUSY_TIMES = 3
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Name, ast.Constant, ast.boolop)
 
 Block = list[ast.stmt]
@@ -37,8 +23,9 @@ Block = list[ast.stmt]
 def is_pure(node: Any, buffers: dict[str, int]) -> bool:
     """It only reads locals and buffers."""
     return all(
-        isinstance(one, (*_ARITHMETIC, ast.Load, *INTEGER_OPERATORS))
+        isinstance(one, (*_ARITHMETIC, ast.Load, *syntax.INTEGER_OPERATORS))
         or (isinstance(one, ast.Subscript) and getattr(one.value, "id", "") in buffers)
+        or (isinstance(one, ast.Subscript) and isinstance(one.value, ast.Constant))
         for one in walk(node)
     )
 
@@ -54,10 +41,14 @@ def has_effects(statements: Block) -> bool:
 def can_inline(function: Function) -> bool:
     """A `return` becomes a `break`, which cannot leave two loops."""
     nodes, arguments = list(walk(function.body)), function.node.args
-    loops = [node for node in nodes if isinstance(node, ast.For | ast.While | ast.Try | ast.With)]
+    loops = [node for node in nodes if isinstance(node, ast.For | ast.While | ast.Try | ast.With | ast.Match)]
     return not (
         any(isinstance(node, ast.Return) for node in walk(loops))
-        or any(isinstance(node, (*SCOPES, ast.Yield, ast.Global, ast.Import, ast.ImportFrom)) for node in nodes)
+        or function.may_return_nothing
+        or any(
+            isinstance(node, (*syntax.SCOPES, ast.Yield, ast.YieldFrom, ast.Global, ast.Import, ast.ImportFrom))
+            for node in nodes
+        )
         or any(isinstance(node, ast.ExceptHandler) and node.name for node in nodes)
         or arguments.vararg
         or arguments.kwarg
@@ -98,23 +89,22 @@ class Inliner:
 
     def __init__(self, function: Function, chosen: Callable[[str, bool], Function | None]) -> None:
         self._function, self._chosen = function, chosen
-        self._is_simple, self._is_strict = function.is_machine_code, function.obstacle is None
-        self._serials = count(1)
-        self._own = {*function.parameters, *names(function.body, ast.Store)}
+        self._is_strict, self._serials = function.obstacle is None, count(1)
+        self._ranges: dict[str, range] = {}  # of the loops' counters, where they are known
 
     def run(self) -> Block:
-        frame = _Frame(
-            settled=self._settled(self._function) if self._is_strict else set(), is_busy=self._function.is_busy
-        )
+        frame = _Frame(settled=self._settled(self._function), is_busy=self._function.is_busy)
         return self._block(self._function.body, frame)
 
     @staticmethod
     def _settled(function: Function) -> set[str]:
         stores = Counter([*function.parameters, *names(function.body, ast.Store)])
-        return {name for name, times in stores.items() if times == 1} - function.buffers.keys()
+        return {
+            name for name, times in stores.items() if times == 1 and not function.obstacle
+        } - function.buffers.keys()
 
-    def _fresh(self, name: str = "t") -> str:
-        return f"{name}_{next(self._serials)}"
+    def _fresh(self) -> str:
+        return f"{syntax.OWN}t{next(self._serials)}"
 
     def _held(self, value: ast.expr, out: Block) -> ast.expr:
         """The value as a constant or a local."""
@@ -127,7 +117,8 @@ class Inliner:
     def _block(self, statements: Block, frame: _Frame) -> Block:
         out: Block = []
         for statement in statements:
-            self._statement(statement, frame, out)
+            self._statement(statement, frame, made := Block())
+            out += [one if getattr(one, "lineno", 0) else ast.copy_location(one, statement) for one in made]
         return out
 
     def _statement(self, node: ast.stmt, frame: _Frame, out: Block) -> None:
@@ -156,20 +147,20 @@ class Inliner:
             case ast.AugAssign(target, op, value) if self._is_strict:
                 if isinstance(target, ast.Subscript):
                     index = self._value(target.slice, frame, out)
-                    index = index if size(index) <= 5 and self._is_pure(index) else self._copied(index, out)
+                    index = index if size(index) <= 5 and is_pure(index, {}) else self._copied(index, out)
                     frame.names[place := self._fresh()] = index
                     target = ast.Subscript(target.value, load(place), ast.Store())
-                old = rewrite(target, lambda one: one)
+                old = syntax.rewrite(target, lambda one: one)
                 old.ctx = ast.Load()
                 self._store(target, self._value(ast.BinOp(old, op, value), frame, out), frame, out)
             case ast.If(test, body, orelse):
-                test = self._test(test, frame, out)
+                test = self._value(test, frame, out)
                 if number(test) is not None:
                     out += self._block(body if number(test) else orelse, frame)
                 else:
                     out.append(ast.If(test, self._block(body, frame) or [ast.Pass()], self._block(orelse, frame)))
             case ast.While(test, body, []):
-                test = self._test(test, frame, before := Block())
+                test = self._value(test, frame, before := Block())
                 if before:
                     before.append(ast.If(ast.UnaryOp(ast.Not(), test), [ast.Break()], []))
                 out.append(ast.While(ast.Constant(True) if before else test, before + self._loop(body, [], frame), []))
@@ -203,16 +194,18 @@ class Inliner:
         if (first := number(start)) is not None and (last := number(stop)) is not None:
             values = range(first, last, number(step) or 1)
             if not any(isinstance(one, ast.Break | ast.Continue) for one in walk(body)):
-                most, unrolled = _UNROLLED_SIZE * (_BUSY_TIMES if frame.is_busy and self._is_simple else 1), Block()
+                unrolled = Block()
                 for value in values:
                     frame.names[counter] = ast.Constant(value)
                     unrolled += (once := self._block(body, frame))
-                    if len(values) * size(once) > most or any(map(self._is_call, walk(once))):
+                    if len(values) * size(once) > _UNROLLED_SIZE or any(map(syntax.called, walk(once))):
                         break
                 else:
                     out += unrolled
                     return
         frame.names[counter] = at = self._copied(start, out)
+        if first is not None and number(stop) is not None:
+            self._ranges[at.id] = values
         stop = stop if isinstance(stop, ast.Constant) else self._copied(stop, out)
         body = self._loop(body, [assign(at.id, ast.BinOp(at, ast.Add(), step))], frame)
         out.append(ast.While(ast.Compare(at, [ast.Lt()], [stop]), body, []))
@@ -230,21 +223,17 @@ class Inliner:
 
     def _item(self, buffer: ast.expr, index: ast.expr, context: ast.expr_context) -> ast.Subscript:
         is_buffer = getattr(buffer, "id", "") in self._function.buffers
-        return ast.Subscript(buffer, plus(index) if is_buffer else index, context)
+        return ast.Subscript(buffer, syntax.plus(index) if is_buffer else index, context)
 
     def _renamed(self, node: Any, frame: _Frame) -> Any:
         def rename(one: Any) -> Any:
             new = frame.names.get(one.id, one) if isinstance(one, ast.Name) else one
             return ast.Name(new.id, one.ctx) if isinstance(new, ast.Name) else fold(new)
 
-        return rewrite(node, rename)
+        return syntax.rewrite(node, rename)
 
     def _is_pure(self, node: ast.expr) -> bool:
         return is_pure(node, self._function.buffers)
-
-    @staticmethod
-    def _is_call(node: ast.AST) -> bool:
-        return isinstance(node, ast.Call) and called(node) not in BUILT_IN
 
     def _kept(self, value: ast.expr, later: Block, out: Block) -> ast.expr:
         """A value that was due before the statements `later`, and must not change by waiting for them."""
@@ -268,28 +257,29 @@ class Inliner:
                 left, right = self._values([left, right], frame, out)
                 folded = fold(ast.BinOp(left, op, right))
                 return _without_identities(folded) if self._is_strict else folded
-            case ast.UnaryOp(ast.Not()) | ast.Compare():
-                test = self._test(node, frame, out)
-                if self._is_simple and not isinstance(test, ast.Compare | ast.Constant):
-                    return self._choice(test, ([], ast.Constant(1)), ([], ast.Constant(0)), out)
-                return test
+            case ast.Compare(left, ops, [right, *rest]):  # the rest of a chain may never be evaluated
+                left, right = self._values([left, right], frame, out)
+                return fold(ast.Compare(left, ops, [right, *self._renamed(rest, frame)]))
             case ast.UnaryOp(op, operand):
                 return fold(ast.UnaryOp(op, self._value(operand, frame, out)))
             case ast.BoolOp(op, [first, *rest]):
                 first = self._value(first, frame, out)
                 second = self._value(ast.BoolOp(op, rest) if len(rest) > 1 else rest[0], frame, before := Block())
-                if not (before or self._is_simple):
+                if not before:
                     return ast.BoolOp(op, [first, second])
                 either = self._copied(first, out)
                 goes_on = either if isinstance(op, ast.And) else ast.UnaryOp(ast.Not(), either)
                 out.append(ast.If(goes_on, [*before, assign(either.id, second)], []))
                 return either
             case ast.IfExp(test, body, orelse):
-                test = self._test(test, frame, out)
+                test = self._value(test, frame, out)
                 if number(test) is not None:
                     return self._value(body if number(test) else orelse, frame, out)
                 body, orelse = self._value(body, frame, yes := Block()), self._value(orelse, frame, no := Block())
-                return self._choice(test, (yes, body), (no, orelse), out)
+                if not (yes or no):
+                    return ast.IfExp(test, body, orelse)
+                out.append(ast.If(test, [*yes, assign(name := self._fresh(), body)], [*no, assign(name, orelse)]))
+                return load(name)
             case ast.Subscript(buffer, index) if not isinstance(index, ast.Slice | ast.Tuple):
                 buffer, index = self._values([buffer, index], frame, out)
                 return self._item(buffer, index, ast.Load())
@@ -299,53 +289,23 @@ class Inliner:
                 return self._call(name, self._values(arguments, frame, out), frame, out, wanted)
         return self._renamed(node, frame)
 
-    def _choice(self, test: ast.expr, yes: tuple[Block, ast.expr], no: tuple[Block, ast.expr], out: Block) -> ast.expr:
-        if not (yes[0] or no[0] or self._is_simple):
-            return ast.IfExp(test, yes[1], no[1])
-        name = self._fresh()
-        out.append(ast.If(test, [*yes[0], assign(name, yes[1])], [*no[0], assign(name, no[1])]))
-        return load(name)
-
-    def _test(self, node: ast.expr, frame: _Frame, out: Block) -> Any:
-        """As `_value`, where only its truth matters."""
-        match node:
-            case ast.UnaryOp(ast.Not(), operand):
-                return fold(ast.UnaryOp(ast.Not(), self._test(operand, frame, out)))
-            case ast.Compare(left, [op], [right]):
-                left, right = self._values([left, right], frame, out)
-                return fold(ast.Compare(left, [op], [right]))
-            case ast.Compare(left, [first, *ops], [middle, *rest]) if self._is_strict:
-                left, middle = self._values([left, middle], frame, out)
-                left = left if self._is_pure(middle) else self._held(left, out)
-                frame.names[low := self._fresh()], frame.names[between := self._fresh()] = left, self._held(middle, out)
-                both = [ast.Compare(load(low), [first], [load(between)]), ast.Compare(load(between), ops, rest)]
-                return self._test(ast.BoolOp(ast.And(), list(both)), frame, out)
-            case ast.Compare():
-                return self._renamed(node, frame)
-            case ast.BoolOp(op, [first, *rest]):
-                first = self._test(first, frame, out)
-                second = self._test(ast.BoolOp(op, rest) if len(rest) > 1 else rest[0], frame, before := Block())
-                if not before:
-                    return ast.BoolOp(op, [first, second])
-                if self._is_simple and not isinstance(second, ast.Compare):
-                    second = self._choice(second, ([], ast.Constant(1)), ([], ast.Constant(0)), before)
-                if isinstance(op, ast.And):
-                    return self._choice(first, (before, second), ([], ast.Constant(False)), out)
-                return self._choice(first, ([], ast.Constant(True)), (before, second), out)
-        return self._value(node, frame, out)
-
     def _call(self, name: str, arguments: list[ast.expr], frame: _Frame, out: Block, wanted: bool) -> ast.expr:
         if BUILT_IN.get(name) == len(arguments) and (self._is_strict or frame.is_busy):
             best = self._copied(arguments[0], out)
             self._improve(name, best, arguments[1:], out)
             return best
-        callee = None if name in frame.names or name in self._own else self._chosen(name, frame.is_busy)
+        if name == ITEM and 0 < (items := number(arguments[1]) or 0) <= 256:
+            if all(0 <= at < items for at in self._ranges.get(getattr(arguments[0], "id", ""), [-1])):
+                return arguments[0]
+            known = fold(syntax.call(name, *arguments))
+            checked = ast.Subscript(ast.Constant(bytes(range(items))), arguments[0], ast.Load())
+            return known if isinstance(known, ast.Constant) else checked
+        callee = self._chosen(name, frame.is_busy)
         if callee is None or len(callee.parameters) != len(arguments):
-            made = ast.Call(self._renamed(load(name), frame), arguments, [])
-            return self._copied(made, out) if self._is_simple and wanted else made
+            return ast.Call(self._renamed(load(name), frame), arguments, [])
         inner = _Frame(settled=self._settled(callee), is_busy=frame.is_busy or callee.is_busy)
         stored = set(names(callee.body, ast.Store)) - self._function.buffers.keys()
-        inner.names = {local: load(self._fresh(local)) for local in sorted(stored)}
+        inner.names = {local: load(self._fresh()) for local in sorted(stored)}
         for parameter, argument in zip(callee.parameters, arguments, strict=True):
             inner.names[parameter] = self._copied(argument, out) if parameter in stored else self._held(argument, out)
         was_strict, self._is_strict = self._is_strict, callee.obstacle is None
@@ -361,7 +321,7 @@ class Inliner:
             return self._value(last.value, frame, out)
         frame.result, frame.breaks = self._fresh(), returns > _tail_returns(callee.body)
         body = self._block(callee.body, frame)
-        if frame.breaks and not isinstance(body[-1], ast.Break):
+        if frame.breaks and not (body and isinstance(body[-1], ast.Break)):
             body.append(ast.Break())
         out += [ast.While(ast.Constant(True), body, [])] if frame.breaks else body
         return load(frame.result) if callee.returns_value else ast.Constant(None)

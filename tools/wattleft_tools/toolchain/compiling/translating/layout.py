@@ -5,21 +5,24 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from wattleft_tools.toolchain.compiling.translating.syntax import (
+    WORDS,
     Untranslatable,
     annotation,
     called,
     marks,
     number,
-    path_of,
 )
 
-WORDS = "_words"  # the array, which the class that holds the parts keeps
 BUFFERS = {"Int32s": 32, "Uint16s": 16, "Bytes": 8}  # the bits of an item, by annotation
+_RESERVED_WORDS = 2  # at the array's start, where machine code keeps a pointer
 
 
 @dataclass
 class Field:
-    """A `link` is a part that another one holds. `parts` are a list; with no `count`, its word says where it ends."""
+    """A `link` is a part that another one holds. `parts` are a list; with no `count`, its word says where it ends.
+
+    A `buffer` takes no word: each function that needs it is handed it, under the name in `part`.
+    """
 
     kind: Literal["word", "words", "part", "parts", "link", "buffer"]
     offset: int = 0
@@ -61,7 +64,7 @@ def assignments(statement: ast.stmt) -> list[tuple[ast.expr, ast.expr]]:
 class Layout:
     def __init__(self, classes: list[ast.ClassDef]) -> None:
         self.parts = {node.name: Part(node) for node in classes if "part" in marks(node)}
-        self.holders = {node.name: Part(node) for node in classes if node.name not in self.parts}
+        self.holders = {node.name: Part(node, size=_RESERVED_WORDS) for node in classes if node.name not in self.parts}
         self.buffers = {WORDS: 32}  # those that functions share, with the bits of an item
         self.list_start = 0  # of the one list whose length is not fixed; it comes last
         for holder in self.holders.values():
@@ -72,8 +75,8 @@ class Layout:
                 if isinstance(node, ast.AnnAssign) and annotation(node.annotation) in self.parts:
                     holder.fields[ast.unparse(node.target)] = Field("link", part=annotation(node.annotation))
         self.holders = {name: holder for name, holder in self.holders.items() if holder.fields}
-        if len(makers := [holder.node for holder in self.holders.values() if holder.size]) > 1:
-            raise Untranslatable(path_of(makers[1]), makers[1], f"{makers[0].name} already holds this module's parts.")
+        if len(makers := [holder.node for holder in self.holders.values() if holder.size > _RESERVED_WORDS]) > 1:
+            raise Untranslatable(makers[1], f"{makers[0].name} already holds this module's parts.")
 
     def _declare(self, part: Part) -> None:
         """A holder's other attributes stay attributes."""
@@ -81,29 +84,29 @@ class Layout:
             return
         init, is_part = part.methods["__init__"], part.node.name in self.parts
         if is_part and part.node.bases:
-            raise Untranslatable(path_of(part.node), part.node, "A part cannot have a base class.")
+            raise Untranslatable(part.node, "A part cannot have a base class.")
         kinds = {argument.arg: annotation(argument.annotation) for argument in init.args.args}
         for target, value in (pair for statement in init.body for pair in assignments(statement)):
             if isinstance(target, ast.Attribute) and ast.unparse(target.value) == "self":
-                new, words = self._field(target.attr, value, kinds, part)
+                new, words = self._field(value, kinds, part)
                 if target.attr not in part.fields and (is_part or new.kind == "part"):
                     part.fields[target.attr], new.offset = new, part.size
                     part.size += words
 
-    def _field(self, name: str, value: ast.expr, kinds: dict[str, str], owner: Part) -> tuple[Field, int]:
-        """What `self.name = value` makes, and the words that it takes."""
+    def _field(self, value: ast.expr, kinds: dict[str, str], owner: Part) -> tuple[Field, int]:
+        """What `self.x = value` makes, and the words that it takes."""
         match value:
             case ast.Call(ast.Name(made)) if made in self.parts:
                 self._declare(self.parts[made])
                 return Field("part", part=made), self.parts[made].size
             case ast.Call(ast.Name("integers"), [count]):
                 if not number(count):
-                    raise Untranslatable(path_of(owner.node), value, "A part's array must have a constant length.")
+                    raise Untranslatable(value, "A part's array must have a constant length.")
                 return Field("words", count=number(count)), number(count) or 0
             case ast.ListComp(ast.Call(ast.Name(made)), [loop]) if made in self.parts:
                 self._declare(self.parts[made])
                 if not isinstance(loop.iter, ast.Call) or called(loop.iter) != "range" or loop.ifs:
-                    raise Untranslatable(path_of(owner.node), value, "A list of parts is made over a plain range.")
+                    raise Untranslatable(value, "A list of parts is made over a plain range.")
                 bounds = [bound for bound in map(number, loop.iter.args) if bound is not None]
                 if len(bounds) < len(loop.iter.args):
                     return Field("parts", part=made), 1
@@ -111,18 +114,18 @@ class Layout:
             case ast.Name(given) if kinds.get(given) in self.parts:
                 return Field("link", part=kinds[given]), 0
             case ast.Name(given) if kinds.get(given) in BUFFERS and owner.node.name in self.parts:
-                self.buffers[name] = BUFFERS[kinds[given]]
-                return Field("buffer"), 0
+                self.buffers[shared := f"{WORDS}{len(self.buffers)}"] = BUFFERS[kinds[given]]
+                return Field("buffer", part=shared), 0
         return Field("word"), 1
 
     def _place(self, part: Part, address: int | None, holder: Part) -> None:
         part.addresses.append(address)
         for name, one in part.fields.items():
             if one.kind == "buffer" and part.address is None:
-                raise Untranslatable(path_of(part.node), part.node, f"Only a part made once can keep a buffer, {name}.")
+                raise Untranslatable(part.node, f"Only a part made once can keep a buffer, {name}.")
             if one.kind == "parts" and one.count is None:
                 if self.list_start or address is None:
-                    raise Untranslatable(path_of(part.node), part.node, "Only one list may have a varying length.")
+                    raise Untranslatable(part.node, "Only one list may have a varying length.")
                 self.list_start = holder.size
             if one.kind in ("part", "parts"):
                 is_placed = one.kind == "part" and address is not None

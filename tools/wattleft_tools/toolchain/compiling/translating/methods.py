@@ -5,7 +5,7 @@ import copy
 from collections import Counter
 from typing import Any
 
-from wattleft_tools.toolchain.compiling.translating.syntax import call, load, marks, names, path_of, rewrite, walk
+from wattleft_tools.toolchain.compiling.translating.syntax import OWN, call, load, marks, names, rewrite, walk
 
 
 def mentions(nodes: Any) -> Counter[str]:
@@ -34,7 +34,7 @@ def lifted(owner: ast.ClassDef, everywhere: Counter[str]) -> list[ast.stmt]:
         and marks(node) <= {"busy"}
         and "super" not in names(node)
     ]
-    new_names = {node.name: f"_{owner.name.strip('_')}{node.name}" for node in chosen}
+    new_names = {node.name: f"{OWN}{owner.name}_{node.name}" for node in chosen}
 
     def change(node: Any) -> Any:
         if (name := _own_call(node)) in new_names:
@@ -45,7 +45,4 @@ def lifted(owner: ast.ClassDef, everywhere: Counter[str]) -> list[ast.stmt]:
 
     left = copy.copy(owner)
     left.body = [node for node in owner.body if node not in chosen]
-    made = rewrite([*chosen, left], change)
-    for node in made:
-        node.path = path_of(owner)
-    return made
+    return rewrite([*chosen, left], change)

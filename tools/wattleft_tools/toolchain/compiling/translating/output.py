@@ -1,4 +1,4 @@
-"""Put a module together again from its simplified functions, as viper and as bytecode."""
+"""Put a module together again: as bytecode, with calls into its machine code if it has any."""
 
 import ast
 import copy
@@ -6,84 +6,111 @@ from collections import Counter
 from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating.function import MARKS, Function
-from wattleft_tools.toolchain.compiling.translating.layout import Layout
-from wattleft_tools.toolchain.compiling.translating.syntax import load, marks, names, rewrite
-from wattleft_tools.toolchain.compiling.translating.variables import share
-from wattleft_tools.toolchain.compiling.translating.viper import viper, with_arguments
+from wattleft_tools.toolchain.compiling.translating.program import Program
+from wattleft_tools.toolchain.compiling.translating.syntax import (
+    ITEM,
+    OWN,
+    Untranslatable,
+    annotation,
+    assign,
+    call,
+    called,
+    load,
+    names,
+    rewrite,
+)
+
+RUN, LONG_WAY = OWN + "r", OWN + "m"  # the machine code's one function; and the method that a shortcut falls back on
+MOST_ARGUMENTS = 9
+_ITEM = f"""
+def {ITEM}(at, count):
+    if not -count <= at < count:
+        raise IndexError
+    return at % count
+"""
+
+
+def selector(function: Function, entry: int) -> int:
+    """Machine code's first argument. From the top: a 1; two bits for each other argument, which is a number or a buffer
+    of 8, 16 or 32 bits; two for the result, as MicroPython numbers None, bool and int; and eight for the entry.
+    """
+    given = [function.buffers.get(name, 0) for name in (function.shared or [""]) + function.parameters]
+    if len(given) > MOST_ARGUMENTS or entry > 255:
+        raise Untranslatable(function.node, f"Machine code has 256 entries at most, of {MOST_ARGUMENTS} values each.")
+    result = function.returns_value and (1 if annotation(function.node.returns) == "bool" else 2)
+    return int("1" + "".join(str((0, 8, 16, 32).index(bits)) for bits in given), 4) << 10 | result << 8 | entry
 
 
 class Output:
-    """`kept` are the functions that are still called once all inlining is done."""
+    """`entries` are the functions in machine code that `statements` call. They import it from the module `native`."""
 
-    def __init__(self, kept: dict[str, Function], layout: Layout, word_bits: int | None) -> None:
-        self._kept, self._layout, self._word_bits = kept, layout, word_bits
-        self._spare_ram()
-        self._hand_buffers_on()
-
-    def _spare_ram(self) -> None:
-        """A function that only bytecode still calls need not be machine code."""
-        hot = [one for one in self._kept.values() if one.is_machine_code and "fast" in marks(one.node)]
-        for function in hot:
-            hot += [one for one in function.calls(self._kept) if one.is_machine_code and one not in hot]
-        for function in self._kept.values():
-            function.is_machine_code = function in hot
-
-    def _hand_buffers_on(self) -> None:
-        """Each function is handed what it and its callees need."""
-        while True:
-            before = [function.shared for function in self._kept.values()]
-            for function in self._kept.values():
-                needs = set(names(function.body)).union(*(callee.shared for callee in function.calls(self._kept)))
-                function.shared = [name for name in self._layout.buffers if name in needs]
-            if before == [function.shared for function in self._kept.values()]:
-                return
-
-    def module(self, statements: list[ast.stmt], sources: dict[str, ast.FunctionDef]) -> list[ast.stmt]:
-        """Each function stays near its source: one of `sources`, or a method."""
-        out = ast.parse("from array import array").body
-        flat = [one for one in self._kept.values() if not one.is_method]
-        methods = {id(one.node): one for one in self._kept.values() if one.is_method}
-        for node in statements:
+    def __init__(self, program: Program, native: str) -> None:
+        self._program, self._defined = program, dict[Function, ast.FunctionDef]()
+        self.shortcut = program.shortcut if program.shortcut and program.shortcut[1] in program.machine_code else None
+        self.entries = [self.shortcut[1]] if self.shortcut else []
+        for function in [one for one in program.functions.values() if one.is_method or one.is_pinned]:
+            self._define(function)
+        methods = {one.node: made for one, made in self._defined.items() if one.is_method}
+        self.statements = ast.parse(f"from array import array\nfrom {native} import {RUN}").body
+        if ITEM in names(list(self._defined.values())):
+            self.statements += ast.parse(_ITEM).body
+        for node in program.statements:  # each function stays near its source
             own = node.body if isinstance(node, ast.ClassDef) else [node]
-            out += [self._define(one) for one in flat if one.node in own]
-            if isinstance(node, ast.ClassDef) and node.name not in self._layout.parts:
-                out.append(node := copy.copy(node))
-                node.body = [self._define(methods[id(one)]) if id(one) in methods else one for one in node.body]
-            elif not isinstance(node, ast.ClassDef) and node not in sources.values():
-                out.append(node)
-        return out
+            self.statements += [made for one, made in self._defined.items() if one.node in own and not one.is_method]
+            if isinstance(node, ast.ClassDef) and node.name not in program.layout.parts:
+                self.statements.append(node := copy.copy(node))
+                node.body = [methods.get(one, one) for one in own]
+                if self.shortcut and (method := self.shortcut[0].node) in own:
+                    methods[method].name = LONG_WAY
+                    node.body.append(assign(method.name, load(RUN)))
+            elif not isinstance(node, ast.ClassDef) and node not in program.sources.values():
+                self.statements.append(node)
 
-    def _define(self, function: Function) -> ast.FunctionDef:
-        if function.is_machine_code:
-            return viper(function, self._kept, self._word_bits or 32)
-        body, node = function.body, copy.copy(function.node)
-        if not function.obstacle:
-            numbers = [name for name in function.parameters if name not in function.buffers]
-            body = share(body, numbers[function.is_method :], function.buffers, eager=False)
-        body = rewrite(body, lambda one: with_arguments(one, self._kept))
+    def _handing_on(self, node: Any) -> Any:
+        """A call to a flat function gets the buffers that it shares."""
+        if not (callee := self._program.functions.get(called(node) or "")):
+            return node
+        if callee not in self._program.machine_code or len(node.args) != len(callee.parameters) or node.keywords:
+            self._define(callee)
+            return ast.Call(node.func, [*node.args, *map(load, callee.shared)], node.keywords)
+        self.entries += [callee] * (callee not in self.entries)
+        shared: Any = map(load, callee.shared) if callee.shared else [ast.Constant(0)]
+        return call(RUN, ast.Constant(selector(callee, self.entries.index(callee))), *shared, *node.args)
+
+    def _define(self, function: Function) -> None:
+        if function in self._defined:
+            return
+        self._defined[function] = node = copy.copy(function.node)
+        if function in self._program.machine_code:
+            body: Any = [ast.copy_location(ast.Return(call(function.name, *map(load, function.parameters))), node)]
+        else:
+            body = self._program.as_bytecode(function)
+        body = rewrite(body, self._handing_on)
         if function.is_method:
             body = self._from_self(body, function.shared)
-        elif not function.is_pinned and (function.node.name != function.name or function.shared):
-            given = [ast.arg(name) for name in function.parameters + function.shared]
-            node.args = ast.arguments([], given, None, [], [], None, node.args.defaults)
+        elif not self._program.layout.buffers.keys().isdisjoint(names(body, ast.Store)):
+            raise Untranslatable(node, "A part that keeps a buffer must be made by a plain __init__, with no return.")
+        elif not function.is_pinned:
+            node.args = ast.arguments(
+                [], [ast.arg(one) for one in function.parameters + function.shared], None, [], [], None, []
+            )
         node.name, node.body = function.name.rpartition(".")[2], body or [ast.Pass()]
-        own = MARKS if function.is_method else {*MARKS, "property"}
-        node.decorator_list = [one for one in node.decorator_list if ast.unparse(one) not in own]
-        # Bytecode would search the heap for a frame that can hold the call into machine code.
-        if function.is_busy and self._word_bits and function.name.partition(".")[0] in self._layout.holders:
-            node.decorator_list.append(ast.Attribute(load("micropython"), "native", ast.Load()))
-        return node
+        own = {*MARKS, "shortcut", *["property"] * (not function.is_method)}
+        node.decorator_list = [one for one in node.decorator_list if (called(one) or ast.unparse(one)) not in own]
 
     def _from_self(self, body: list[ast.stmt], shared: list[str]) -> list[ast.stmt]:
         """A holder keeps the shared buffers as attributes."""
         made, uses = set(names(body, ast.Store)), Counter(names(body))
 
         def change(node: Any) -> Any:
-            if isinstance(node, ast.Assign) and (name := getattr(node.targets[0], "id", "")) in self._layout.buffers:
-                node.targets.append(ast.parse(f"self.{name}", mode="eval").body)
+            if (
+                isinstance(node, ast.Assign)
+                and (name := getattr(node.targets[0], "id", "")) in self._program.layout.buffers
+            ):
+                node.targets.append(ast.Attribute(load("self"), name, ast.Store()))
             elif isinstance(node, ast.Name) and node.id in shared and node.id not in made and uses[node.id] <= 2:
-                return ast.parse(f"self.{node.id}", mode="eval").body
+                return ast.Attribute(load("self"), node.id, ast.Load())
             return node
 
-        fetched = "\n".join(f"{name} = self.{name}" for name in shared if name not in made and uses[name] > 2)
-        return ast.parse(fetched).body + rewrite(body, change)
+        fetched = [name for name in shared if name not in made and uses[name] > 2]
+        return [assign(name, ast.Attribute(load("self"), name, ast.Load())) for name in fetched] + rewrite(body, change)

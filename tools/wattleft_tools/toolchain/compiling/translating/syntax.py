@@ -16,16 +16,15 @@ _OPERATORS: dict[type, Callable[..., int]] = {
 }  # fmt: skip
 INTEGER_OPERATORS = tuple(_OPERATORS)
 SCOPES = (ast.Lambda, ast.FunctionDef, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+OWN = "_0"  # begins each name that the translator makes, so the source may have no such name
+WORDS, ITEM = OWN + "w", OWN + "at"  # the array of the parts; and `ITEM(index, count)`, which indexes as Python does
 
 
 class Untranslatable(UserError):
-    def __init__(self, path: str, node: ast.AST, why: str) -> None:
-        super().__init__(f"{path}:{getattr(node, 'lineno', 0)}: {why}")
+    """The linker has put the file and the line in each node's `lineno`."""
 
-
-def path_of(statement: ast.AST) -> str:
-    """The file of a statement at the top of a module, as the linker noted it."""
-    return getattr(statement, "path", "<source>")
+    def __init__(self, node: ast.AST, why: str) -> None:
+        super().__init__(f"{getattr(node, 'lineno', 0)}: {why}")
 
 
 def walk(nodes: Any) -> list[Any]:
@@ -43,6 +42,21 @@ def walk(nodes: Any) -> list[Any]:
 
 def names(nodes: Any, context: type = ast.Load) -> list[str]:
     return [node.id for node in walk(nodes) if isinstance(node, ast.Name) and isinstance(node.ctx, context)]
+
+
+def bound(nodes: Any) -> list[str]:
+    """Each name that is given a value there, once for each place."""
+    fields = ast.arg, ast.alias, ast.FunctionDef, ast.ClassDef, ast.ExceptHandler, ast.MatchAs, ast.MatchStar
+    found = [node for node in walk(nodes) if isinstance(node, fields)]
+    named = [getattr(node, "asname", None) or getattr(node, "arg", None) or node.name for node in found]  # type: ignore
+    return [*names(nodes, ast.Store), *names(nodes, ast.Del), *(name.partition(".")[0] for name in named if name)]
+
+
+def defined(statement: ast.stmt) -> list[str]:
+    """The names that a statement of a module or of a class binds."""
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return [statement.name]
+    return bound(statement.targets if isinstance(statement, ast.Assign) else statement)
 
 
 def size(nodes: Any) -> int:
@@ -97,29 +111,32 @@ def fold(node: Any) -> Any:
             operands = [number(left), number(right)]
         case ast.UnaryOp(op, operand):
             operands = [number(operand)]
+        case ast.Call(ast.Name(name), [ast.Constant(int(at)), ast.Constant(count)]) if name == ITEM:
+            return ast.Constant(at % count) if -count <= at < count else node
         case _:
             return node
-    if None in operands or type(op) not in _OPERATORS or (isinstance(op, ast.FloorDiv | ast.Mod) and not operands[1]):
+    try:
+        return node if None in operands else ast.Constant(_OPERATORS[type(op)](*operands))
+    except (KeyError, ArithmeticError, ValueError):  # no operation of whole numbers, or one that must fail when it runs
         return node
-    return ast.copy_location(ast.Constant(_OPERATORS[type(op)](*operands)), node)
 
 
-def split_sum(node: ast.expr) -> tuple[ast.expr | None, int]:
+def _split_sum(node: ast.expr) -> tuple[ast.expr | None, int]:
     """An index as what varies, and a constant."""
     if (value := number(node)) is not None:
         return None, value
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
-        (left, first), (right, second) = split_sum(node.left), split_sum(node.right)
+        (left, first), (right, second) = _split_sum(node.left), _split_sum(node.right)
         return ast.BinOp(left, ast.Add(), right) if left and right else left or right, first + second
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Sub) and (less := number(node.right)) is not None:
-        left, first = split_sum(node.left)
+        left, first = _split_sum(node.left)
         return left, first - less
     return node, 0
 
 
 def plus(index: ast.expr, more: ast.expr | int = 0) -> ast.expr:
     """Their sum, with its constants gathered at the end."""
-    varying, constant = split_sum(ast.BinOp(index, ast.Add(), ast.Constant(more) if isinstance(more, int) else more))
+    varying, constant = _split_sum(ast.BinOp(index, ast.Add(), ast.Constant(more) if isinstance(more, int) else more))
     if varying is None:
         return ast.Constant(constant)
     return ast.BinOp(varying, ast.Add(), ast.Constant(constant)) if constant else varying

@@ -1,21 +1,23 @@
 """Use few locals: drop those that only carry a value to the next statement, and share one among values that never meet.
 
-Viper keeps its first locals in registers, and bytecode must search the heap for a frame that has many.
+MicroPython must search its heap for the frame of a function that has many.
 """
 
 import ast
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating.inlining import Block, has_effects, is_pure
-from wattleft_tools.toolchain.compiling.translating.syntax import names, number, rewrite, walk
-
-_LOOP_WEIGHT = 4
+from wattleft_tools.toolchain.compiling.translating.syntax import OWN, names, number, rewrite, walk
 
 
 def _target(statement: ast.stmt) -> str | None:
     is_local = isinstance(statement, ast.Assign) and isinstance(statement.targets[0], ast.Name)
     return statement.targets[0].id if is_local else None  # type: ignore[attr-defined]
+
+
+def _source(statement: Any) -> str | None:
+    return getattr(statement.value, "id", None)
 
 
 def _may_overwrite(statement: ast.Assign, value: ast.expr) -> bool:
@@ -64,69 +66,36 @@ def forward(body: Block, buffers: dict[str, int], parameters: list[str]) -> Bloc
     return tidy(body)
 
 
-class _Liveness:
-    """Which locals hold a needed value at the same time, which are copied to each other, and how busy each is."""
-
-    def __init__(self, body: Block, tracked: set[str]) -> None:
-        self.clashes: dict[str, set[str]] = defaultdict(set)
-        self.copies: dict[str, set[str]] = defaultdict(set)
-        self._tracked = tracked
-        self._heads: dict[int, set[str]] = defaultdict(set)  # what is live at the top of each loop
-        self._found: dict[int, tuple[Any, set[str], int]] = {}  # each statement's reader, live set and weight
-        self._before(body, set(), (set(), set()), 1)
-        uses: Counter[str] = Counter()
-        span: Counter[str] = Counter()
-        for reader, live, weight in self._found.values():
-            for name in names(reader) + names(reader, ast.Store):
-                uses[name] += weight
-            span.update(live)
-        self.busy = {name: uses[name] / (span[name] + 1) for name in sorted(tracked)}
-
-    def _before(self, block: Block, live: set[str], loop: tuple[set[str], set[str]], weight: int) -> set[str]:
-        for statement in reversed(block):
-            reader = getattr(statement, "test", statement)
-            read = self._tracked.intersection(names(reader))
-            if isinstance(statement, ast.If):
-                live = self._before(statement.body, live, loop, weight) | self._before(
-                    statement.orelse, live, loop, weight
-                )
-            elif isinstance(statement, ast.While):
-                head, is_endless = self._heads[id(statement)], number(statement.test)
-                head |= read if is_endless else read | live
-                inner = weight if isinstance(statement.body[-1], ast.Break) else weight * _LOOP_WEIGHT
-                while not (top := self._before(statement.body, set(head), (live, set(head)), inner)) <= head:
-                    head |= top
-                live = set(head)
-            elif isinstance(statement, ast.Break | ast.Continue | ast.Return):
-                live = set() if isinstance(statement, ast.Return) else loop[isinstance(statement, ast.Continue)]
-            elif (name := _target(statement)) and name in self._tracked:
-                source = {getattr(statement.value, "id", "")} & self._tracked  # type: ignore[attr-defined]
-                live = live - {name}
-                for table, others in ((self.clashes, live - source), (self.copies, source)):
-                    table[name] |= others
-                    for other in others:
-                        table[other].add(name)
-            live = live | read
-            self._found[id(statement)] = reader, live, weight
-        return live
+def _note_clashes(block: Block, live: set[str], loop: tuple[set[str], set[str]], clashes: set[Any]) -> set[str]:
+    """Two locals clash if one is set while the other is `live`: it holds a needed value. Returns those live before."""
+    for statement in reversed(block):
+        read = set(names(getattr(statement, "test", statement)))
+        if isinstance(statement, ast.If):
+            live = set().union(*(_note_clashes(way, live, loop, clashes) for way in (statement.body, statement.orelse)))
+        elif isinstance(statement, ast.While):
+            head = read if number(statement.test) else read | live
+            while not (top := _note_clashes(statement.body, head, (live, head), clashes)) <= head:
+                head = head | top
+            live = head
+        elif isinstance(statement, ast.Break | ast.Continue | ast.Return):
+            live = set() if isinstance(statement, ast.Return) else loop[isinstance(statement, ast.Continue)]
+        elif name := _target(statement):
+            live = live - {name}
+            clashes.update(frozenset((name, other)) for other in live if other != _source(statement))
+        live = live | read
+    return live
 
 
-def share(body: Block, parameters: list[str], buffers: dict[str, int], eager: bool) -> Block:
-    """Rename the locals. If `eager`, the first of the whole-number `parameters` is taken for the busiest of them."""
-    moved = {name: f"{name}_0" for name in parameters}
-    body = rewrite(body, lambda node: ast.Name(moved[node.id], node.ctx) if getattr(node, "id", "") in moved else node)
-    body = [*ast.parse("\n".join(f"{new} = {old}" for old, new in moved.items())).body, *body]
-    found = _Liveness(body, {*parameters, *names(body, ast.Store)} - buffers.keys())
-
+def share(body: Block, parameters: list[str], buffers: dict[str, int]) -> Block:
+    """Rename the locals. A parameter that is no longer needed lends its place too."""
+    clashes: set[frozenset[str]] = set()
+    _note_clashes(body, set(), (set(), set()), clashes)
+    copies = [{_target(one), _source(one)} for one in walk(body) if _target(one) and _source(one)]
     slots = {name: name for name in parameters}
-    if not eager:
-        slots |= {new: old for old, new in moved.items()}
-    order = [*parameters, *(f"v{k}" for k in range(len(found.busy)) if f"v{k}" not in parameters)]
-    for name in sorted(found.busy, key=lambda name: -found.busy[name]):
-        if name not in slots:
-            taken = {slots.get(other) for other in found.clashes[name]}
-            liked = [slots[other] for other in sorted(found.copies[name]) if other in slots]
-            slots[name] = next(slot for slot in [*liked, *order] if slot not in taken)
+    for name in dict.fromkeys(name for name in names(body, ast.Store) if name not in buffers and name not in slots):
+        taken = {slot for other, slot in slots.items() if frozenset((name, other)) in clashes}
+        liked = [slot for other, slot in slots.items() if {name, other} in copies]
+        slots[name] = next(slot for slot in [*liked, *slots.values(), f"{OWN}v{len(slots)}"] if slot not in taken)
 
     def rename(node: Any) -> Any:
         if isinstance(node, ast.Name):
@@ -136,6 +105,6 @@ def share(body: Block, parameters: list[str], buffers: dict[str, int], eager: bo
                 node.body = [ast.Pass()]
             else:
                 node.test, node.body, node.orelse = ast.UnaryOp(ast.Not(), node.test), node.orelse, []
-        return [] if isinstance(node, ast.Assign) and _target(node) == getattr(node.value, "id", "") else node
+        return [] if isinstance(node, ast.Assign) and _target(node) == (_source(node) or "") else node
 
     return rewrite(body, rename)
