@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(4000)
 _BOOT_MS = const(30_000)
+_RP2350_MS = const(16_777)  # the longest that its watchdog waits
+_RP2040_MS = const(8388)
 _SAMPLE_MS = const(62)  # between passes; about one voltage scan of a monitor chip
 
 
@@ -80,10 +82,12 @@ def _run(board: "Any", cell: "Any") -> None:
 
 
 def _guard_boot(machine: "Any") -> None:
-    try:
-        machine.WDT(timeout=_BOOT_MS)
-    except ValueError:  # this chip's cannot wait so long
-        pass
+    for timeout_ms in (_BOOT_MS, _RP2350_MS, _RP2040_MS):
+        try:
+            machine.WDT(timeout=timeout_ms)
+            return
+        except ValueError:  # this chip's cannot wait so long
+            pass
 
 
 def _sleep(machine: "Any") -> None:
