@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 from mpremote.commands import CommandError, do_connect
 from mpremote.transport import TransportError
@@ -18,7 +18,17 @@ from wattleft_tools.toolchain.runtimes.runtime import Runtime, ScriptError
 _OLDEST = (1, 28)
 _GREETING_S = 5
 _SILENCE_S = 60
-_WATCHDOG_MS = 30_000  # an STM32 cannot wait much longer
+_WATCHDOG_MS = (30_000, 16_777, 8388)  # about the longest that an STM32 allows; an RP2350's, and an RP2040's
+# The timer gives up once the host does, so that a board whose cable is pulled still restarts its BMS.
+_FEEDER = f"""
+_lease_s = {_SILENCE_S}
+def _feed(timer):
+    global _lease_s
+    if _lease_s:
+        _lease_s -= 1
+        _watchdog.feed()
+_feeder = machine.Timer(-1, period=1000, callback=_feed)
+"""
 _SHORTCUTS = {"a": "/dev/ttyACM", "u": "/dev/ttyUSB", "c": "COM"}  # as on mpremote's command line
 
 
@@ -57,6 +67,7 @@ def connect(port: str) -> Any:
 
 class Port(Runtime):
     chunk_bytes = 1536  # a small heap in pieces has no larger hole for the answer
+    _left_watched: ClassVar[set[str]] = set()  # ports whose watchdog outlived the soft reset that closed them
 
     def __init__(self, name: str, folder: Path) -> None:
         super().__init__(name)
@@ -78,7 +89,7 @@ class Port(Runtime):
     def run(self, code: str) -> str:
         with self._talking("stopped answering"):
             if self._feeds_watchdog:
-                self._transport.exec("_watchdog.feed()")
+                self._transport.exec(f"_watchdog.feed()\n_lease_s = {_SILENCE_S}")
             answer = self._transport.exec_raw(code, timeout=None)
         printed, traceback = (part.decode(errors="replace").replace("\r\n", "\n") for part in answer)
         if traceback:
@@ -106,13 +117,19 @@ class Port(Runtime):
             self.run("sys.modules.clear()")
         if self._was_bms:
             print(f"{self.name}: the BMS is stopped, with its switches open, until this is done.", file=sys.stderr)
+        if self._was_bms or self.name in self._left_watched:  # its main.py may not have got as far as the BMS again
             self.hold_watchdog()
 
     def hold_watchdog(self) -> None:
         """A running watchdog cannot be stopped, or even found. So start it anew, and feed it with every request."""
-        with suppress(ScriptError):
-            self.run(f"import machine\n_watchdog = machine.WDT(timeout={_WATCHDOG_MS})")
-            self._feeds_watchdog = True
+        for timeout_ms in _WATCHDOG_MS:
+            if self._feeds_watchdog:
+                return
+            with suppress(ScriptError):
+                self.run(f"import machine\n_watchdog = machine.WDT(timeout={timeout_ms})")
+                self._feeds_watchdog = True
+                if timeout_ms < _WATCHDOG_MS[0]:  # one request, or compiling between two, can take longer
+                    self.run(_FEEDER)
 
     def restart(self) -> None:
         """A hard reset, after which the board is no longer ours."""
@@ -139,4 +156,6 @@ class Port(Runtime):
                 self._transport.exit_raw_repl()
             if self._can_reset:
                 self._line.write(b"\x04")
+                if self._feeds_watchdog:
+                    self._left_watched.add(self.name)
         self._line.close()
