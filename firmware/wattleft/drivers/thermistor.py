@@ -17,19 +17,24 @@ _NODES = const(35)  # to 130 degC, for a FET
 
 
 class Thermistor:
-    """`adc` needs `read_uv`, as an ESP32's has. A pull-up of several times `ohm` keeps the cold end in its range."""
+    """A pull-up of several times `ohm` keeps the cold end in the range of `adc`.
+
+    Only an ADC with `read_uv`, as an ESP32's has, needs `supply_mv`. With any other, the pull-up goes to its reference.
+    """
 
     def __init__(
         self, adc: "Any", ohm: int = 10_000, beta: int = 3435, pull_up_ohm: int = 47_000, supply_mv: int = 3300
     ) -> None:
         self._adc = adc
+        self._read, full = (adc.read_uv, 1000 * supply_mv) if hasattr(adc, "read_uv") else (adc.read_u16, 0xFFFF)
         ohms = (ohm * exp(beta / (233.15 + 5 * node) - beta / 298.15) for node in range(_NODES))
-        self._uv = array("i", [round(1000 * supply_mv * one / (one + pull_up_ohm)) for one in ohms])
+        self._levels = array("i", [round(full * one / (one + pull_up_ohm)) for one in ohms])
 
     def read_dc(self) -> int:
         """Raises OSError if it reads as open or shorted."""
-        uv, table = self._adc.read_uv(), self._uv
+        level, table = self._read(), self._levels
         for node in range(_NODES - 1):
-            if table[node] >= uv > table[node + 1]:
-                return _COLDEST_DC + _STEP_DC * node + _STEP_DC * (table[node] - uv) // (table[node] - table[node + 1])
+            if table[node] >= level > table[node + 1]:
+                span = table[node] - table[node + 1]
+                return _COLDEST_DC + _STEP_DC * node + _STEP_DC * (table[node] - level) // span
         raise OSError("the thermistor is open or shorted")
