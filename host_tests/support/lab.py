@@ -75,7 +75,7 @@ class Lab:
 
     def __init__(
         self, folder, name, demand_a=lambda seconds: 0, ticks_ms=0, settings=None, monitor="bq76952", series=4,
-        dialect="Pylontech", arch="armv7emsp", habits=None, profile=None, cells=None, **pack,
+        dialect="Pylontech", arch="armv7emsp", habits=None, profile=None, cells=None, source=None, **pack,
     ):  # fmt: skip
         self.folder, self.profile = folder, profile or fitted(name)
         self.samples, self.states, self.messages, self.frames = [], [], [], []
@@ -88,7 +88,7 @@ class Lab:
         text = BOARD.format(
             settings=settings, monitor=MONITORS.get(monitor, monitor), series=series, link=link, arch=arch
         )
-        (folder / "board.py").write_text(text)
+        (folder / "board.py").write_text(source or text)
         self._cell = (None, None)
         with self._board() as (board, self.settings):
             self.bench.wire(board)

@@ -28,6 +28,10 @@ class DeepSleepReset(BaseException):
     """The board's deep sleep is over."""
 
 
+class _Registers(array):
+    itemsize = 4  # a MicroPython without `mem_backup` may not tell it
+
+
 class Bench:
     """`world(dt_ms)` is called as time passes, to set the pack's readings. `machine` uses the `current` one."""
 
@@ -61,6 +65,8 @@ class Bench:
         self.select_pin = None
         self.retained = b""
         self.is_stm32 = self.awake = True
+        self.is_rp2, self.scratch = False, _Registers("I", [0] * 4)  # its watchdog's registers, which outlive a reset
+        self.midnight_ms = self.interrupt_every_ms = 0  # when its clock read 0, and how often a USB host wakes it
         self.reset_cause = self.watchdog_ms = self.unfed_ms = self.elapsed_ms = 0
         self.world, self._ticks_ms, self._owed_ms = world, ticks_ms, 0
 
@@ -74,7 +80,7 @@ class Bench:
         monitor, links = board.connect()
         series = board.PACK["series"]
         self.cell_mv = array("i", [3700] * series)
-        self.is_stm32 = (getattr(board, "ARCH", None) or "arm").startswith("arm")
+        self.is_stm32 = not self.is_rp2 and (getattr(board, "ARCH", None) or "arm").startswith("arm")
         if hasattr(monitor, "gauge_feed"):  # a board file allows for a wider dead band than the BMS has
             kind = {"JK": JkChip, "JK PB": JkPbChip, "JBD": JbdChip}[monitor.MAKER]
             self.chip = kind(self, monitor.dead_band_ma * 7 // 10)
@@ -141,6 +147,7 @@ class Bench:
         """The microcontroller resets: its pins let go, and its watchdog stops."""
         self.pins.clear()
         self.reset_cause, self.watchdog_ms, self.awake = cause, 0, True
+        self.midnight_ms = self.elapsed_ms
 
 
 def _pin_of(thermometer: "Any") -> "Any":

@@ -1,6 +1,7 @@
 """Run a board's firmware inside this process."""
 
 import io
+import re
 import runpy
 import sys
 from collections.abc import Iterator
@@ -14,11 +15,12 @@ from wattleft.estimators import NAMES
 from wattleft_tools.errors import UserError
 from wattleft_tools.kinds import decoded
 from wattleft_tools.shipped import BOARDS, MAIN
-from wattleft_tools.simulation import machine
+from wattleft_tools.simulation import machine, rp2_machine
 from wattleft_tools.simulation.bench import Bench, DeepSleepReset
 from wattleft_tools.simulation.usb import UsbPort
 
 BOARD_FILE, CELL_FILE = "board.py", "cell.json"  # in a pack's folder
+_FOR_RP2 = r"(?m)^(from|import) wattleft\.drivers\b.*\brp2\b"  # ARCH cannot tell: a Pico 2's is an STM32's
 
 
 def board_names() -> list[str]:
@@ -48,7 +50,11 @@ def on_bench(bench: Bench, path: Path, cell: ModuleType) -> Iterator[tuple[Modul
     bench.install()
     try:
         try:
-            exec(compile(board_source(path), path, "exec"), vars(board))
+            source = board_source(path)
+            bench.is_rp2 = bool(re.search(_FOR_RP2, source))
+            if bench.is_rp2:
+                sys.modules["machine"] = rp2_machine
+            exec(compile(source, path, "exec"), vars(board))
             settings = Settings(board, cell)
             board.connect()[0].prepare(settings)
             if settings.estimator not in (None, *NAMES):

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from typing import Any
 
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = range(1, 5)
-_NO_DEVICE = 19
 
 
 class Pin:
@@ -34,6 +33,8 @@ class Pin:
 
 
 class I2C:
+    REFUSED_ERRNO = 19
+
     def __init__(self, *_: "Any", **__: "Any") -> None:
         self._bench = Bench.current
 
@@ -52,7 +53,7 @@ class I2C:
         elif chip.write(register, data):
             return
         if not bench.is_stm32:  # ports/stm32/i2c.c returns a count of acknowledged bytes, which writeto_mem drops
-            raise OSError(_NO_DEVICE)
+            raise OSError(self.REFUSED_ERRNO)
 
 
 SoftI2C = I2C

@@ -9,6 +9,8 @@ from wattleft_tools.simulation.host import find_board
 MACHINE = """
 import select, sys, time
 Pin = I2C = SPI = CAN = ADC = None  # emulated from the first reset on
+if IS_RP2:
+    mem_backup = None
 _fed = []
 _keys = select.poll()
 _keys.register(sys.stdin, select.POLLIN)
@@ -20,6 +22,9 @@ def _check():
 class WDT:
     most_ms = 1500  # shorter than a deployment takes
     def __init__(self, timeout):
+        if IS_RP2 and timeout > 8388:
+            raise ValueError("timeout exceeds 8388")
+        WDT.asked_ms = timeout
         _check()
         _fed[:] = time.ticks_ms(), min(timeout, WDT.most_ms)
     def feed(self):
@@ -30,7 +35,7 @@ class WDT:
 
 def _world(dt_ms):
     time.sleep_ms(dt_ms if _bench.elapsed_ms > 6000 else dt_ms // 5)  # no test need wait out a boot
-    _bench.current_ma = -4000 if _bench.chip.discharge_closed else 0
+    _bench.current_ma = (-1000 if IS_RP2 else -4000) if _bench.chip.discharge_closed else 0
     for k in range(len(_bench.cell_mv)):
         _bench.cell_mv[k] = 3700 + _bench.current_ma // 100
     while _keys.poll(0):  # on a board, the port's interrupt does this
@@ -42,12 +47,14 @@ def reset():
     _check()
     _fed.clear()
     WDT.most_ms = 30_000  # the boot gets what it asks for
-    me = sys.modules["machine"]
+    me = getattr(sys.modules["machine"], "_machine", sys.modules["machine"])  # a Pico's board file wraps it
     sys.modules.clear()
     sys.modules["machine"] = me
     from wattleft_tools.simulation import machine
     from wattleft_tools.simulation.bench import Bench
-    for name in ("Pin", "I2C", "SPI", "CAN", "ADC"):
+    if IS_RP2:
+        from wattleft_tools.simulation import rp2_machine as machine
+    for name in ("Pin", "I2C", "SPI", "ADC") + (("mem_backup", "reset_cause") if IS_RP2 else ("CAN",)):
         setattr(me, name, getattr(machine, name))
     bench = _bench = Bench(_world)
     bench.install()
@@ -67,12 +74,17 @@ def built(tmp_path_factory):
 
 
 @pytest.fixture
-def device(tmp_path, monkeypatch):
+def is_rp2():
+    return False
+
+
+@pytest.fixture
+def device(tmp_path, monkeypatch, is_rp2):
     (flash := tmp_path / "flash").mkdir()
     for name, source in EMULATORS.items():
         (tmp_path / "rom" / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / "rom" / name).write_bytes(source.read_bytes())
-    (tmp_path / "rom/machine.py").write_text(MACHINE)
+    (tmp_path / "rom/machine.py").write_text(f"IS_RP2 = {is_rp2}{MACHINE}")
     monkeypatch.setenv("MICROPYPATH", f".frozen:{tmp_path / 'rom'}")
     with unix_port(flash) as (port, _):
         yield port, flash

@@ -18,6 +18,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.host import board_names, find_board
+from wattleft_tools.toolchain.runtimes.port import Port
 
 NCA = "panasonic_18650pf"
 
@@ -48,6 +49,25 @@ def test_a_deployed_board_boots_is_watched_and_is_deployed_again_under_its_watch
         "wattleft_state_a.bin",
         "wattleft_state_b.bin",
     }
+
+
+@pytest.mark.parametrize("is_rp2", [True])
+def test_a_pico_is_deployed_boots_and_is_deployed_again_within_its_watchdogs_limit(device, monkeypatch):
+    port, flash = device
+    command = ("deploy", "--board", "pico_ina226", "--cell", NCA, "--portable", "--port", port)
+    run(*command)
+    assert re.search(r"14\.76 V +-1\.00 A .* charge on +discharge on", watched(port))
+    timeouts_ms, restart = [], Port.restart
+    monkeypatch.setattr(
+        Port, "restart", lambda board: (timeouts_ms.append(board.evaluate("machine.WDT.asked_ms")), restart(board))
+    )
+    run(*command)
+    assert timeouts_ms == [8388] and "bitten" not in files(flash)
+
+
+def test_a_pico_build_is_refused_by_a_micropython_without_its_scratch_registers(device):
+    done = run("deploy", "--board", "pico_ina226", "--cell", NCA, "--portable", "--port", device[0], status=2)
+    assert "machine.mem_backup" in done.err and files(device[1]) == {}
 
 
 def test_a_deployment_that_is_cut_off_leaves_the_old_firmware_and_can_be_repeated(built, device, monkeypatch):
@@ -88,7 +108,9 @@ def test_a_build_for_another_processor_touches_nothing(device):
 def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
     run("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
     header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name.startswith("esp32_j")
-    assert header[2] >> 2 == (0 if portable or rides else {"stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]])
+    arch = {"pico": 4, "stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]]
+    assert header[2] >> 2 == (0 if portable or rides else arch)
+    assert (tmp_path / "wattleft/drivers/rp2.mpy").exists() == name.startswith("pico")
     optional = [path for path in tmp_path.rglob("*.mpy") if re.search("mqtt|network|home|serial|jbd|jk", path.name)]
     assert len(optional) == (6 if rides else 0)
 

@@ -56,7 +56,7 @@ def test_the_next_steps_that_it_prints_can_be_pasted(tmp_path):
 
 @pytest.mark.parametrize(("board", "inverter"), [*itertools.product(BOARDS, [*CLASSES, "deye", "none"])])
 def test_every_board_runs_with_every_kind_of_link(tmp_path, board, inverter):
-    series = {"esp32_ina226": 8, "esp32c3_ina219": 4}.get(board, 16)
+    series = {"esp32_ina226": 8, "esp32c3_ina219": 4, "pico_ina226": 4, "pico_ina219": 4}.get(board, 16)
     words = ["init", "pack", *BANK[:4], "--series", series, "--board", board, "--inverter", inverter]
     if (inverter == "sma" and series == 8) or (inverter != "none" and series == 4):
         assert ("41 to 63 V" if series == 8 else "no pins") in run(*words, status=2).err
@@ -69,6 +69,7 @@ def test_every_board_runs_with_every_kind_of_link(tmp_path, board, inverter):
     assert inverter not in CLASSES or (inverter in printed.lower() and f"inverter = {CLASSES[inverter]}(" in source)
     assert set(re.findall(r"BQ76952|INA2\d\d|J[A-Z ]+ BMS", source)) == {BOARDS[board].chip}
     assert ("| PDSG" in source) == ("bq76952" in board)  # the chip's wiring is in the file itself
+    assert ("VBUS" in source) == (BOARDS[board].chip in ("INA226", "INA228"))
 
 
 @pytest.mark.parametrize("board", ["esp32_bq76952", "esp32c3_ina219", "esp32_jbd"])
@@ -169,6 +170,7 @@ def test_any_chemistry_at_any_size_gets_limits_within_its_ratings_and_runs(
         ([*BANK, "--parallel", 16], "4480 Ah"),
         ([*BANK, "--series", 20, "--board", "stm32_bq76952"], "Use --board esp32_ina228 or esp32_jbd or esp32_jk or"),
         ([*BANK, "--board", "esp32_ina226"], "INA226 takes 36 V"),
+        ([*BANK, "--series", 8, "--board", "pico_ina219"], "INA219 takes 26 V"),
         ([*BANK, "--inverter", "must"], "deye"),
         ([*BANK, "--inverter", "victron", "--grid-charge", "no"], "for these inverters: deye"),
         ([*BANK, "--board", "esp32_jk", "--bms-over-v", 3.6], "read from it"),

@@ -70,9 +70,13 @@ def _with_mqtt(source: str) -> str:
 def board_file(hardware: Hardware) -> str:
     board, link = hardware.board, hardware.inverter != NO_INVERTER
     title, source = _shipped(board.shipped).split("\n", 1)
-    title = re.sub(r", and .*", ".", title).replace("INA228", board.chip)  # that clause is about its CAN
+    title = re.sub(r", and .*", ".", title)  # that clause is about its CAN
     if board.name != board.shipped:  # another sensor, which is wired the same way
-        source = source.replace("INA228", board.chip).replace("ina228", board.chip.lower())
+        chip = board.shipped.partition("_")[2].upper()
+        title = title.replace(chip, board.chip)
+        source = source.replace(chip, board.chip).replace(chip.lower(), board.chip.lower())
+        if board.chip == "INA219":  # it has no such pin, and reads the voltage at IN-
+            source = _replaced(source, r"(?m)^Join that chip's VBUS.*\n", "")
     if "links.inverter" not in source and link:
         source = _with_mcp2515(source)
     elif "links.inverter" in source and not link:

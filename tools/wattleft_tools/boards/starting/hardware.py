@@ -59,6 +59,8 @@ BOARDS = {
         _whole_pack("esp32_ina228", "esp32_ina228", INA228),
         _whole_pack("esp32_ina226", "esp32_ina228", INA226),
         _whole_pack("esp32c3_ina219", "esp32c3_ina219", INA219),
+        _whole_pack("pico_ina226", "pico_ina226", INA226),
+        _whole_pack("pico_ina219", "pico_ina226", INA219),
         Board("esp32_jbd", "esp32_jbd", "JBD BMS", range(2, 33), math.inf, math.inf, 0),
         Board("esp32_jk", "esp32_jk", "JK BMS", range(3, 33), math.inf, math.inf, 0),
         Board("esp32_jk_pb", "esp32_jk_pb", "JK PB BMS", range(4, 33), math.inf, math.inf, 0),
@@ -131,7 +133,7 @@ def check_board(name: str, series: int, profile: Profile) -> None:
 
 
 def check_inverter(inverter: str, board: Board, series: int, parallel: int, profile: Profile) -> None:
-    if inverter != NO_INVERTER and board.name.startswith("esp32c3"):
+    if inverter != NO_INVERTER and board.name.startswith(("esp32c3", "pico")):
         raise UserError(f"{board.name} has no pins laid out for an inverter. Use --board esp32_ina226.")
     least_v, most_v = SUNNY_ISLAND_V
     nominal_v = series * profile.energy_wh / profile.capacity_ah

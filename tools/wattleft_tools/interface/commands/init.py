@@ -27,7 +27,7 @@ def command(
             _PACK,
             "NAME",
             "esp32_jbd, esp32_jk or esp32_jk_pb, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 "
-            "cells), stm32_bq76952, esp32_ina228, esp32_ina226 or esp32c3_ina219.",
+            "cells), stm32_bq76952, esp32_ina228, esp32_ina226, esp32c3_ina219, pico_ina226 or pico_ina219.",
         ),
     ] = None,
     inverter: Annotated[
