@@ -2,7 +2,7 @@
 
 include("path/to/wattleft/manifest.py")  # gauge_only=True leaves the BMS out; portable=True keeps to bytecode
 """
-# ruff: noqa: F821 (MicroPython's build supplies `options` and `package`)
+# ruff: noqa: F821 (MicroPython's build supplies `options`, `freeze` and `package`)
 
 import os
 import sys
@@ -10,9 +10,9 @@ import sys
 options.defaults(gauge_only=False, portable=False)
 if sys.version_info >= (3, 11):  # noqa: UP036 (an SDK may bring an older one)
     sys.path.insert(0, os.path.abspath("tools"))
-    from wattleft_tools.toolchain.compiling.freezing import sources_to_freeze
+    from wattleft_tools.toolchain.compiling.freezing import folder_to_freeze
 
-    package("wattleft", base_path=sources_to_freeze(sys.argv, options.gauge_only, options.portable), opt=3)
+    freeze(folder_to_freeze(sys.argv, options.gauge_only, options.portable))
 else:
     print("wattleft: translating needs Python 3.11. Freezing the plain source, which is far slower.", file=sys.stderr)
     package("wattleft", base_path="firmware")

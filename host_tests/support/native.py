@@ -6,6 +6,7 @@ from wattleft_tools.export import cell_module
 from wattleft_tools.recordings import read_recording
 from wattleft_tools.replaying import native
 from wattleft_tools.replaying.columns import COLUMNS, in_units
+from wattleft_tools.toolchain.compiling.translating.syntax import WORDS
 
 
 class FastGauge(native.NativeGauge):
@@ -14,7 +15,7 @@ class FastGauge(native.NativeGauge):
         self._twin = native._translated_class()(cell_module(profile), series, parallel)
         if saved:
             self._twin.restore(saved, recent)
-            self._words[1:] = self._twin._words
+            self._words[:] = getattr(self._twin, WORDS)
 
     def step(self, cell_mv, *readings):
         """As `Gauge.step`, with the results as attributes."""
@@ -24,9 +25,9 @@ class FastGauge(native.NativeGauge):
 
     def as_python(self, call):
         """For the gauge's methods other than `step`."""
-        self._twin._words[:] = self._words[1:].tolist()
+        getattr(self._twin, WORDS)[:] = self._words.tolist()
         result = call(self._twin)
-        self._words[1:] = self._twin._words
+        self._words[:] = getattr(self._twin, WORDS)
         return result
 
     def save(self):

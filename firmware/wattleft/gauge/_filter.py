@@ -133,6 +133,7 @@ class Filter:
     def soc_after(self, moved: FineCharge) -> int:
         return clamp(self.states[SOC] + moved + (times(self.states[FADE], moved) >> 1), _LOWEST_SOC, _HIGHEST_SOC)
 
+    @busy
     def predict(self, moved: FineCharge, telling: FineCharge, drift: Share, keep: Share, time_ms: int) -> None:
         """P = F P F' + Q, over a time in which `moved` was counted. `telling` is the part that can show the capacity.
 
@@ -153,6 +154,7 @@ class Filter:
         self.widen(GROWTH, times(_GROWTH_WANDER, flow), GROWTH_PRIOR)
         self.widen(CONTACT, times(_CONTACT_WANDER, flow), CONTACT_PRIOR)
 
+    @busy
     def _carry(self, by_fade: Share, by_offset: Share) -> None:
         """SOC takes on the errors of the capacity and of the sensor."""
         covariance = self.covariance
@@ -168,6 +170,7 @@ class Filter:
                 covariance[pair(state, SOC)] >>= 1
         covariance[pair(SOC, SOC)] = max(variance, NARROWEST)
 
+    @busy
     def correct(self, gain: Gain, miss: int) -> None:
         """x += L miss, and P -= L H P. `miss` is the measurement less what the states foretell."""
         usual, trust = gain.deviation * _USUAL_MISS >> 10, ONE

@@ -1,6 +1,6 @@
 """Fixed-point arithmetic in which no value, even an intermediate, leaves +-2^30."""
 
-from wattleft._shim import const
+from wattleft._shim import busy, const
 from wattleft.gauge._units import Share
 
 ONE = const(1 << 28)  # as a Share
@@ -22,6 +22,7 @@ def times(value: int, share: Share) -> int:
     return ((low * coarse >> 2) + high * fine + (low * fine >> 15) + 0x1000 >> 13) + high * coarse
 
 
+@busy
 def ratio(part: int, whole: int) -> Share:
     """`part` over `whole`, to one part in 8000. It stops at +-1, so a `whole` of 0 is safe."""
     if part >= whole:
@@ -57,6 +58,7 @@ def scaled(value: int, by: int, over: int) -> int:
     return times(value, ratio(by, over))
 
 
+@busy
 def root(square: int) -> int:
     """The square root, rounded up. Never less than 1."""
     guess = 1 << 15

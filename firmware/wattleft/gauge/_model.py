@@ -76,6 +76,8 @@ class Circuit:
 
     @busy
     def look_up(self, soc: Soc, temperature_dc: int) -> None:
+        if soc == self._soc and temperature_dc == self._temperature_dc:
+            return
         self._point.move_to(soc, temperature_dc)
         for column in range(_FIRST_BRANCH + BRANCHES):
             self._elements[column] = self._tables.element(self._point, column)
@@ -98,6 +100,7 @@ class Circuit:
             shift += load.rates[branch] * self.diffusions[branch] >> 9
         return self.from_sums(load.rates[NOW], drop, shift, soc, resistance_ratio) + self.by_side(load.side)
 
+    @busy
     def from_sums(self, rate: Rate, drop: Volts, shift: Soc, soc: Soc, resistance_ratio: Q10) -> Volts:
         """The voltage without the hysteresis, where `drop` is R0 I + sum(Rk Ik) and `shift` is sum(Dk Ik)."""
         return self.at_surface(drop + self._tables.bend(rate * self.transfer >> 10), shift, soc, resistance_ratio)

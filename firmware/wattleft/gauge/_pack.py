@@ -1,6 +1,6 @@
 """The series cells, and what they make together."""
 
-from wattleft._shim import const, part
+from wattleft._shim import busy, const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._fixed import LARGE, clamp, ratio
 from wattleft.gauge._meter import Odometer
@@ -57,6 +57,7 @@ class Pack:
             cell.filter.restart(self.uncertainty.growth)
             cell.shift(0, 0)
 
+    @busy
     def survey(self, cutoff: Soc, full: Soc) -> None:
         charge = available = room = least_capacity = LARGE
         total_soc = total_capacity = most_resistance = worst_resistance = index = 0

@@ -1,6 +1,6 @@
 """The tables in an exported cell's array, and how each is read. `wattleft export` writes them in this order."""
 
-from wattleft._shim import Uint16s, const, part
+from wattleft._shim import Uint16s, busy, const, part
 from wattleft.gauge._fixed import clamp
 from wattleft.gauge._units import Energy, Soc, Volts
 
@@ -25,6 +25,7 @@ _LEAST_PLACE = const(-(1 << 14) - FIRST_NODE)  # past its table the OCV goes on 
 _MOST_PLACE = const((5 << 14) - FIRST_NODE)
 LOWEST_FOUND = const(-2048)  # -3 %
 HIGHEST_FOUND = const(66_816)  # 102 %
+_CLOSE_SOC = const(4)  # a search ends within this
 COLDEST_DC = const(-400)  # the first node of temperature
 
 
@@ -60,10 +61,15 @@ class Tables:
     def ocv(self, soc: Soc) -> Volts:
         return ocv(self._table, soc)
 
-    def soc_at(self, volts: Volts) -> Soc:
-        """The SOC that has this OCV."""
+    @busy
+    def soc_at(self, volts: Volts, least: Soc = LOWEST_FOUND, most: Soc = HIGHEST_FOUND) -> Soc:
+        """The SOC that has this OCV. If that is under `least` or over `most`, it may be any SOC on that side."""
         low, high = LOWEST_FOUND, HIGHEST_FOUND
-        while high - low > 4:
+        if least > low and ocv(self._table, least) > volts:
+            return low
+        if most + _CLOSE_SOC < high and ocv(self._table, most + _CLOSE_SOC + 1) <= volts:
+            return high
+        while high - low > _CLOSE_SOC:
             middle = (low + high) >> 1
             if ocv(self._table, middle) > volts:
                 high = middle

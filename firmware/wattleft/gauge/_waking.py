@@ -3,7 +3,7 @@
 from wattleft._shim import Int32s, const, part
 from wattleft.gauge._cell import Cell
 from wattleft.gauge._filter import CONTACT, CONTACT_PRIOR, ERROR, FADE, FADE_PRIOR, SOC, WIDEST
-from wattleft.gauge._fixed import clamp
+from wattleft.gauge._fixed import LARGE, clamp
 from wattleft.gauge._full import FULL_VARIANCE, TOP_SOC, FullCharge
 from wattleft.gauge._leeway import Leeway
 from wattleft.gauge._meter import Meter
@@ -185,7 +185,8 @@ class Waking:
         if self.settling_ms:  # allow for the slow branches, after an unseen 1C
             band += circuit.resistance_from(LAG_16_S) + abs(volts - rested) // 2
         reach = _SOC_1 + abs(circuit.shift)
-        return tables.soc_at(rested - band) - reach <= soc and soc <= tables.soc_at(rested + band) + reach
+        low, high = soc - reach, soc + reach
+        return tables.soc_at(rested - band, high, high) <= high and tables.soc_at(rested + band, low, low) >= low
 
     def _keep(self, cell: Cell, volts: Volts) -> None:
         """The further its voltage is from what was expected, the more readily the observer will move it."""
@@ -193,7 +194,8 @@ class Waking:
         rested, tables = self._inferred_ocv(cell, volts, cell.soc), self._tables
         soc = cell.soc + self._circuit.shift
         band = _KEPT_BAND + self._pack.uncertainty.ocv + (abs(self._circuit.drop) >> 1)
-        off = clamp(max(tables.soc_at(rested - band) - soc, soc - tables.soc_at(rested + band)), 0, _SOC_20)
+        low, high = tables.soc_at(rested - band, soc), tables.soc_at(rested + band, LOWEST_FOUND, soc)
+        off = clamp(max(low - soc, soc - high), 0, _SOC_20)
         cell.filter.widen(SOC, _SLEPT_SOC + off * off, WIDEST)
         cell.filter.widen(FADE, _SLEPT_FADE, FADE_PRIOR)
         cell.set_waited(TURN_MS)
@@ -201,9 +203,11 @@ class Waking:
 
     def _place_anew(self, cell: Cell, volts: Volts, at_top: bool) -> bool:
         """Returns whether it is taken to be about full."""
-        soc, rested = _SOC_97 if at_top else _SOC_50, volts
+        soc, rested = _SOC_97 if at_top else _SOC_50, -LARGE
         for _ in range(3):
-            rested = self._inferred_ocv(cell, volts, soc)
+            rested, last = self._inferred_ocv(cell, volts, soc), rested
+            if rested == last:
+                break
             soc = self._tables.soc_at(rested)
         cell.set_waited(0)
         short = max(self._full.soc - _NEAR_FULL + 1 - soc, 0)  # a borrowed curve's top may be the cause

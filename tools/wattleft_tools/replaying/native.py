@@ -1,6 +1,5 @@
 """Step the gauge as this computer's machine code, made from the same source as a board's."""
 
-import ast
 import functools
 import threading
 from collections.abc import Sequence
@@ -13,10 +12,13 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
 from wattleft_tools.replaying.columns import COLUMNS
-from wattleft_tools.toolchain.compiling import host_code
-from wattleft_tools.toolchain.compiling.linking import Linker
+from wattleft_tools.toolchain.compiling.library import translated
+from wattleft_tools.toolchain.compiling.linking import GAUGE, Linker
+from wattleft_tools.toolchain.compiling.machine_code import host
+from wattleft_tools.toolchain.compiling.machine_code.assembling import HOST, object_file
+from wattleft_tools.toolchain.compiling.translating.syntax import WORDS
 
-_GAUGE = "wattleft.gauge"
+_PATH = "wattleft/gauge/__init__.py"
 _RESULTS = [name for name in COLUMNS if name != "faults"]
 _CHUNK_WORDS = 1 << 19
 _LOADING = threading.Lock()
@@ -35,14 +37,16 @@ def replay(readings: Int32s, results: Int32s, cell_mv: Int32s, rows: int, series
 
 
 def _compile() -> bytes:
-    driver: Any = ast.parse(_DRIVER).body[0]
-    return host_code.compiled(Linker().program(_GAUGE, None).for_host(driver))
+    """The object file, and then a line with the places of its checks."""
+    program = Linker().program(GAUGE, HOST.bits)
+    made = object_file(program, [program.driver(_DRIVER)], HOST)
+    return made + b"\n" + " ".join(map(str, program.checks)).encode()
 
 
 @functools.cache
 def _translated_class() -> Any:
     module: dict[str, Any] = {}
-    exec(cached("portable gauge", lambda: Linker().source(_GAUGE, None).encode()), module)
+    exec(cached("portable gauge", lambda: translated(Linker(), None, GAUGE).sources[_PATH].encode()), module)
     return module["Gauge"]
 
 
@@ -53,21 +57,23 @@ class NativeGauge:
 
     def __init__(self, profile: Profile, series: int, parallel: int, soc_bp: int | None) -> None:
         try:
-            gauge = _translated_class()(cell_module(profile), series, parallel, soc_bp)
+            gauge = _translated_class()(cell := cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
-        self._words = np.array([0, *gauge._words], np.int32)  # the first is set by a division by zero
-        self._table, self._cell_mv = np.array(gauge._table, np.uint16), np.zeros(series, np.int32)
+        self._words = np.array(getattr(gauge, WORDS), np.int32)
+        self._table, self._cell_mv = np.array(cell._MODEL, np.uint16), np.zeros(series, np.int32)
         with _LOADING:
-            self._replay = host_code.loaded(cached(f"gauge {host_code.processor()}", _compile), "replay", 7)
+            code, _, places = cached(f"gauge {host.processor()}", _compile).rpartition(b"\n")
+            self._replay, self._places = host.loaded(code), places.decode().split()
         self.rows_a_chunk = _CHUNK_WORDS // (3 + series + len(COLUMNS))
 
     def run(self, readings: np.ndarray, wanted: Sequence[str], where: str) -> dict[str, np.ndarray]:
         """Gives every column, since they cost little here."""
         readings = np.ascontiguousarray(readings, np.int32)
         results = np.empty((len(COLUMNS), len(readings)), np.int32)
-        own = (buffer.ctypes.data for buffer in (readings, results, self._cell_mv))
-        self._replay(*own, len(readings), len(self._cell_mv), self._words[1:].ctypes.data, self._table.ctypes.data)
-        if self._words[0]:
-            raise UserError(f"The firmware divided by zero {where}. Please report it.")
+        try:
+            self._replay(self._words, self._table, readings, results, self._cell_mv, len(readings), len(self._cell_mv))
+        except (ArithmeticError, IndexError, ValueError) as error:
+            failure = f"{type(error).__name__} at {self._places[error.args[0]]}"
+            raise UserError(f"The firmware failed {where}: {failure}. Please report it.") from error
         return dict(zip(["faults", *_RESULTS], results, strict=True))

@@ -17,7 +17,7 @@ from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, wr
 from wattleft_tools.replaying.interpreted import InterpretedGauge, interpreted_gauge
 from wattleft_tools.replaying.native import NativeGauge
 from wattleft_tools.replaying.readings import Pack, find_pack, readings
-from wattleft_tools.toolchain.compiling import host_code
+from wattleft_tools.toolchain.compiling.machine_code import assembling
 
 NATIVE = "native"
 
@@ -35,7 +35,7 @@ class Setup:
         """`on`, with its default settled."""
         if self.on not in (None, NATIVE):
             return str(self.on)
-        obstacle = "only the gauge is compiled" if self.estimator else host_code.obstacle()
+        obstacle = "only the gauge is compiled" if self.estimator else assembling.obstacle(assembling.HOST)
         if obstacle and self.on:
             raise UserError(f"--on native cannot be used: {obstacle}. Use --on cpython.")
         return "cpython" if obstacle else NATIVE

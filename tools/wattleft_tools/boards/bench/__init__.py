@@ -22,7 +22,7 @@ def measure(on: str) -> dict[str, Any]:
     for part, viper in (("ekf", True), ("viper", True), ("bytecode", False), ("bms", True), ("bms_bytecode", False)):
         with open_runtime(on, files, viper=viper, compiled=True) as runtime:
             found["on"] = runtime.description
-            if part == "viper" and not runtime.arch:
+            if part == "viper" and not runtime.has_machine_code:
                 continue
             try:
                 call = "gauge" if part in ("viper", "bytecode") else part.removesuffix("_bytecode")
@@ -30,15 +30,15 @@ def measure(on: str) -> dict[str, Any]:
             except ScriptError as error:
                 raise UserError(f"The benchmark failed on {on}: {error.reason}.") from error
     for key, arch in (("gauge_mpy_bytes", "armv7emsp"), ("gauge_bytecode_mpy_bytes", None)):
-        library = compile_with_library({"uses.py": "import wattleft.gauge"}, arch)
+        library = compile_with_library({"uses.py": "import wattleft.gauge"}, arch).files
         found[key] = sum(len(code) for name, code in library.items() if name.startswith("wattleft/"))
     return found
 
 
 def table(found: dict[str, Any]) -> list[list[str]]:
     runs = {"Float EKF, 1 cell, SOC only": found["ekf"]}
-    for kind in ("viper", "bytecode"):
-        runs |= {f"Gauge as {kind}, {series} cell(s)": run for series, run in found.get(kind, {}).items()}
+    for kind, words in (("viper", "machine code"), ("bytecode", "bytecode")):  # the first key is that of a release
+        runs |= {f"Gauge as {words}, {series} cell(s)": run for series, run in found.get(kind, {}).items()}
     runs["Whole BMS pass, 16 cells"] = found["bms"]
     runs["Whole BMS pass as bytecode"] = found["bms_bytecode"]
     rows = [["", "Mean us", "Worst us", "Over the EKF", "Bytes a step", "RAM bytes"]]

@@ -14,8 +14,8 @@ from wattleft_tools.profile import Profile, load_profile
 from wattleft_tools.shipped import MAIN as MAIN_FILE
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.host import BOARD_FILE, board_source, find_board, on_bench
-from wattleft_tools.toolchain.compiling.library import linked_library
-from wattleft_tools.toolchain.compiling.mpy import to_mpy, word_bits
+from wattleft_tools.toolchain.compiling.library import Library
+from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy
 
 ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
 
@@ -32,16 +32,22 @@ def _imported(source: str) -> set[str]:
     return {stem + ending for stem in stems for ending in (".py", "/__init__.py")}
 
 
-def compile_with_library(sources: dict[str, str], arch: str | None, estimators: bool = False) -> dict[str, bytes]:
+class Compiled(NamedTuple):
+    files: dict[str, bytes]
+    library: Library
+
+
+def compile_with_library(sources: dict[str, str], arch: str | None, estimators: bool = False) -> Compiled:
     """The `.mpy` of `sources`, and of all the library that they lead to."""
-    library = linked_library(word_bits(arch))
+    library, files = linked_library(arch), {}
     sources, unread = dict(sources), list(sources)
     while unread:
-        for path in (_imported(sources[unread.pop()]) & library.keys()) - sources.keys():
-            if estimators or not path.startswith("wattleft/estimators/"):
-                sources[path] = library[path]
+        for path in _imported(sources[unread.pop()]) - sources.keys():
+            if (native := path.removesuffix(".py") + ".mpy") in library.machine_code:
+                files[native] = library.machine_code[native]
+            elif path in library.sources and (estimators or not path.startswith("wattleft/estimators/")):
+                sources[path] = library.sources[path]
                 unread.append(path)
-    files = {}
     for name, source in sorted(sources.items()):
         if name.endswith("/__init__.py") and not source.strip():  # MicroPython needs none, and each takes a block
             continue
@@ -49,7 +55,7 @@ def compile_with_library(sources: dict[str, str], arch: str | None, estimators: 
         if code is None:
             raise UserError(f"MicroPython cannot compile {name}. Check it for syntax that only CPython has.")
         files[name.removesuffix(".py") + ".mpy"] = code
-    return files
+    return Compiled(dict(sorted(files.items())), library)
 
 
 class Checked(NamedTuple):
@@ -76,7 +82,7 @@ def build(board_name: str, cell: str, portable: bool) -> Bundle:
     chosen = [settings.estimator] if settings.estimator else []
     own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
     main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
-    files = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
+    files, library = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
     del files["main.mpy"]  # a board starts only the source
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
     return Bundle(name, profile.name, arch, ["ulab"] * bool(chosen), {**files, MAIN: main.encode()}, summary)

@@ -8,12 +8,11 @@ from wattleft_tools.boards.building.bundle import check_replaceable
 from wattleft_tools.boards.building.firmware import ARCHITECTURES, compile_with_library
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import write_all
-from wattleft_tools.toolchain.compiling.library import linked_library
-from wattleft_tools.toolchain.compiling.linking import GAUGE_FILES
-from wattleft_tools.toolchain.compiling.mpy import word_bits
+from wattleft_tools.toolchain.compiling.mpy import linked_library
 
 INDEX = "package.json"
 PORTABLE = "portable"
+_GAUGE = ("wattleft/__init__.py", "wattleft/gauge/__init__.py")
 
 
 def _earlier_files(folder: Path) -> list[str]:
@@ -33,8 +32,8 @@ def write_package(folder: Path, arch: str, gauge_only: bool) -> int:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())) and not earlier:
         raise UserError(f"Cannot write into {folder}: it is neither an empty folder nor an earlier package.")
     target = None if arch == PORTABLE else arch
-    library = linked_library(word_bits(target))
-    files = compile_with_library({name: library[name] for name in (GAUGE_FILES if gauge_only else library)}, target)
+    sources = linked_library(target).sources
+    files, library = compile_with_library({name: sources[name] for name in (_GAUGE if gauge_only else sources)}, target)
     check_replaceable(folder, files, earlier)
     index = {"version": version("wattleft"), "urls": [[name, name] for name in files]}
     write_all(folder, {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files})

@@ -1,5 +1,6 @@
 """The library as a board gets it, for one kind of processor."""
 
+import functools
 import sys
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ class Library:
     starts: dict[str, dict[int, str]] = field(default_factory=dict)  # of the functions in machine code
 
 
+@functools.cache  # so that it is said once
 def machine_code_for(arch: str | None) -> str | None:
     """`arch`, if this computer can make machine code for it. Otherwise it says why not."""
     if arch and (why := assembling.obstacle(assembling.TARGETS.get(arch))):

@@ -1,11 +1,26 @@
-"""Compile one module with mpy-cross."""
+"""The library, kept in the cache; and one module compiled with mpy-cross."""
 
+import functools
+import pickle
 import re
 import subprocess
 
+from wattleft_tools.caching import cached
 from wattleft_tools.files import scratch_folder
+from wattleft_tools.toolchain.compiling.library import Library, machine_code_for, translated
+from wattleft_tools.toolchain.compiling.linking import Linker
 
 _VIPER = re.compile(r"^[ \t]*@micropython\.viper$", re.MULTILINE)
+
+
+@functools.cache
+def _library(arch: str | None) -> Library:
+    return pickle.loads(cached(f"library {arch}", lambda: pickle.dumps(translated(Linker(), arch))))
+
+
+def linked_library(arch: str | None) -> Library:
+    """With machine code for `arch` if there can be any."""
+    return _library(machine_code_for(arch))
 
 
 def without_viper(source: str) -> str:

@@ -31,6 +31,7 @@ class Runtime(ABC):
     is_micropython = True
     abi = Abi.of_runtime(0, 0)
     arch: str | None = None  # None where machine code cannot run
+    has_machine_code = False  # in the library that it was given
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from wattleft_tools.errors import UserError
+from wattleft_tools.files import write_all
 from wattleft_tools.shipped import LIBRARY
-from wattleft_tools.toolchain.compiling.library import linked_library
-from wattleft_tools.toolchain.compiling.mpy import to_mpy, without_viper, word_bits
+from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy, without_viper
 from wattleft_tools.toolchain.compiling.mpy_format import Abi
 from wattleft_tools.toolchain.runtimes.runtime import Runtime
 
@@ -46,7 +46,11 @@ def stage(folder: Path, files: Files, runtime: Runtime, viper: bool, compiled: b
     if compiled:
         _match_compiler(runtime, viper)
     arch = runtime.arch if viper else None
-    library = linked_library(word_bits(arch)) if compiled else {"wattleft": LIBRARY} if runtime.is_micropython else {}
+    library: Files = {"wattleft": LIBRARY} if runtime.is_micropython else {}
+    if compiled:
+        library, machine_code = (linked := linked_library(arch)).sources, linked.machine_code
+        runtime.has_machine_code = bool(machine_code)
+        write_all(folder, machine_code)
     for name, source in _sources({**library, **files}).items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -12,15 +12,16 @@ from wattleft_tools.toolchain.compiling.translating.program import Program
 class Target(NamedTuple):
     triple: str  # empty for this computer
     bits: int
+    core: str = ""
     features: str = ""
 
 
 HOST = Target("", 64)
 TARGETS = {
-    "armv6m": Target("thumbv6m-none-eabi", 32),
-    **dict.fromkeys(("armv7m", "armv7em", "armv7emsp", "armv7emdp"), Target("thumbv7m-none-eabi", 32)),
-    "rv32imc": Target("riscv32-none-elf", 32, "+m,+c"),
-    "x64": Target("x86_64-none-elf", 64, "-sse"),
+    "armv6m": Target("thumbv6m-none-eabi", 32, "cortex-m0"),
+    **dict.fromkeys(("armv7m", "armv7em", "armv7emsp", "armv7emdp"), Target("thumbv7m-none-eabi", 32, "cortex-m3")),
+    "rv32imc": Target("riscv32-none-elf", 32, "", "+m,+c"),
+    "x64": Target("x86_64-none-elf", 64, "", "-sse"),
 }
 
 
@@ -34,7 +35,7 @@ def machine(target: Target) -> Any:
     if target is HOST:
         binding.check_jit_execution()
         return found.create_target_machine(opt=2, jit=True)
-    return found.create_target_machine(features=target.features, reloc="pic", codemodel="small")
+    return found.create_target_machine(target.core, target.features, reloc="pic", codemodel="small")
 
 
 def obstacle(target: Target | None) -> str | None:
@@ -56,6 +57,8 @@ class _RuntimeWriter(llvm.Writer):
         if name == "scratch":
             self._lines.insert(0, f"%stack.{(serial := next(self._serials))} = alloca [{given[0]} x {word}]")
             return self._new(f"ptrtoint ptr %stack.{serial} to {word}")
+        if name == "is_below":
+            return self._compare(given[0], "ult", given[1])
         if name == "invoke":
             return self._called(self._new(f"inttoptr {word} {given[0]} to ptr"), given[1:])
         if name == "unreachable":
@@ -76,7 +79,7 @@ def _runtime(target: Target, entries: list[Function], shortcut: bool) -> str:
     tree, dispatch = ast.parse(Path(__file__).with_name("runtime.py").read_text(encoding="utf-8")), ""
     for number, entry in enumerate(entries):
         given = enumerate(entry.parameters, 1 + max(len(entry.shared), 1))
-        values = [f"peek(frame, {2 * k + half})" for k, one in given for half in range(1 + (one in entry.buffers))]
+        values = [f"slot(w, {k})" if one in entry.buffers else f"peek(frame, {2 * k})" for k, one in given]
         test = f"entry == {number}" if entry is not entries[-1] else "True"
         dispatch += f"  if {test}: return {llvm.FLAT}{entry.name}({', '.join(['w', *values])})\n"
     values: Any = {}
@@ -102,11 +105,13 @@ def object_file(program: Program, entries: list[Function], target: Target, short
     import llvmlite.binding as binding
 
     text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in program.reached(entries))
-    for number, size in enumerate(("minsize optsize", "optsize")):
-        text += f'attributes #{number} = {{ {size * (target is not HOST)} nounwind "no-builtins" "no-jump-tables"="true" }}\n'
+    for number, wish in enumerate(("minsize optsize" * (target is not HOST), "")):
+        text += f'attributes #{number} = {{ {wish} nounwind "no-builtins" "no-jump-tables"="true" }}\n'
     made_for, module = machine(target), binding.parse_assembly(text)
     module.triple, module.data_layout = made_for.triple, str(made_for.target_data)
     module.get_function("enter" if target is HOST else "run").linkage = "external"
+    for name in ("item", "bits", "slot"):  # most of these checks then vanish
+        module.get_function(name).add_function_attribute("alwaysinline")
     module.verify()
     builder = binding.create_pass_builder(made_for, binding.create_pipeline_tuning_options(speed_level=2))
     builder.getModulePassManager().run(module, builder)

@@ -1,6 +1,6 @@
 """Write a flat function in LLVM's assembly language, or refuse it. This defines the subset of machine code.
 
-Each value is a word of the processor, and a buffer is two: its address and its length. Each function is handed `%w`
+Each value is a word of the processor, and a buffer is the address of its slot in the frame. Each function is handed `%w`
 first. machine_code/runtime.py explains that, and has the operations that can fail.
 """
 
@@ -19,6 +19,7 @@ OPERATIONS = {
     ast.LShift: "shl", ast.RShift: "ashr", ast.FloorDiv: "sdiv",
 }  # fmt: skip
 _COMPARISONS = {ast.Lt: "slt", ast.LtE: "sle", ast.Gt: "sgt", ast.GtE: "sge", ast.Eq: "eq", ast.NotEq: "ne"}
+_ALIGNED = {"i64": ", align 4"}  # an address lies among words of 32 bits
 
 
 class Writer:
@@ -35,7 +36,7 @@ class Writer:
         self._set = set(function.parameters) - function.buffers.keys()  # the locals that surely have a value here
 
     def definition(self, symbol: str, first: list[str]) -> str:
-        function, buffers = self._function, self._function.buffers
+        function = self._function
         if function.may_return_nothing:
             raise self._refuse("it may end without returning a value")
         self._lines += [
@@ -44,7 +45,7 @@ class Writer:
         for name in sorted(self._set):
             self._store(self._local(name), f'%"{name}.at"')
         self._block(function.body)
-        given = [f'%"{name}.{end}"' for name in function.parameters for end in ("at", "len")[: 1 + (name in buffers)]]
+        given = [f'%"{name}.at"' for name in function.parameters]
         head = f'define internal {self._word} @"{symbol}"({self._typed(first + given)}) #{int(function.is_busy)} {{'
         return "\n  ".join([head, *self._lines, "br label %end", "end:", f"ret {self._word} 0 }}\n"])
 
@@ -155,14 +156,12 @@ class Writer:
         )
         self._set.remove(name)
 
-    def _buffer(self, node: ast.expr) -> list[str]:
-        """Its address and its length."""
+    def _buffer(self, node: ast.expr) -> str:
         if (name := getattr(node, "id", "")) not in self._function.buffers:
             raise self._refuse(node)
         if name not in self._shared:
-            return [f'%"{name}.at"', f'%"{name}.len"']
-        slot = 2 * self._shared.index(name) + 2
-        return [self._new(f"call {self._word} @shared_word({self._typed(['%w', str(slot + k)])})") for k in (0, 1)]
+            return f'%"{name}.at"'
+        return self._new(f"call {self._word} @slot({self._typed(['%w', str(self._shared.index(name) + 1)])})")
 
     def _item(self, start: str, index: str, kind: str) -> tuple[str, str]:
         first = self._new(f"inttoptr {self._word} {start} to ptr")
@@ -180,19 +179,18 @@ class Writer:
             case ast.Subscript(ast.Name(name), index) if name == WORDS:
                 return self._item("%w", self._value(index), "i32")
             case ast.Subscript(ast.Name(name) as buffer, index):
-                start, length = self._buffer(buffer)
-                return self._item(
-                    start, self._checked("item", self._value(index), length), f"i{self._function.buffers[name]}"
-                )
+                slot, at = self._buffer(buffer), self._value(index)
+                start, length = (self._load(self._item(slot, k, self._word)) for k in "01")
+                return self._item(start, self._checked("item", at, length), f"i{self._function.buffers[name]}")
         raise self._refuse(node)
 
     def _load(self, place: tuple[str, str]) -> str:
-        kind, item = place[0], self._new("load {}, ptr {}".format(*place) + ", align 4" * (place[0] == "i64"))
+        kind, item = place[0], self._new("load {}, ptr {}".format(*place) + _ALIGNED.get(place[0], ""))
         return item if kind == self._word else self._new(f"{'sz'[kind != 'i32']}ext {kind} {item} to {self._word}")
 
     def _store(self, place: tuple[str, str], value: str) -> None:
         item = value if place[0] == self._word else self._new(f"trunc {self._word} {value} to {place[0]}")
-        self._lines.append(f"store {place[0]} {item}, ptr {place[1]}" + ", align 4" * (place[0] == "i64"))
+        self._lines.append(f"store {place[0]} {item}, ptr {place[1]}{_ALIGNED.get(place[0], '')}")
 
     def _compare(self, left: str, how: str, right: str) -> str:
         return self._new(f"zext i1 {self._new(f'icmp {how} {self._word} {left}, {right}')} to {self._word}")
@@ -248,15 +246,10 @@ class Writer:
         )
         if not (is_right or name == ITEM or (name == "len" and len(kinds) == 1 and kinds[0])):
             raise self._refuse(node)
-        parts = [self._buffer(one) if kind else [self._value(one)] for one, kind in zip(node.args, kinds, strict=True)]
-        values = [value for part in parts for value in part]
-        return (
-            self._called(f'@"{FLAT}{name}"', values)
-            if is_right
-            else values[1]
-            if name == "len"
-            else self._checked("item", *values)
-        )
+        values = [self._buffer(one) if kind else self._value(one) for one, kind in zip(node.args, kinds, strict=True)]
+        if name == "len":
+            return self._load(self._item(values[0], "1", self._word))
+        return self._called(f'@"{FLAT}{name}"', values) if is_right else self._checked("item", *values)
 
     def _operation(self, left: str, op: ast.operator, operand: ast.expr, whole: ast.AST) -> str:
         if type(op) not in (*OPERATIONS, ast.Mod):

@@ -157,7 +157,8 @@ class Program:
     def _inlines(self, callee: Function, most: int = _SMALL) -> bool:
         if self._sites[callee.name] == 1 and not callee.is_pinned and callee not in self.machine_code:
             return inlining.can_inline(callee) and self._size(callee) < _ENDLESS
-        return not callee.obstacle and self._size(callee) <= most and inlining.can_inline(callee)
+        is_one_call = callee in self.machine_code and callee.calls(self.functions)  # which would become several
+        return not (callee.obstacle or is_one_call) and self._size(callee) <= most and inlining.can_inline(callee)
 
     def _size(self, function: Function) -> int:
         """With all that is inlined in it. That of a recursive function is endless."""
