@@ -36,4 +36,5 @@ class Reporter:
                     self._has_failed = True
                 took_ms = _clock.ticks_diff(_clock.ticks_ms(), began)
                 owed_ms += took_ms if took_ms > _SLOW_MS else 0
-            self._owed_ms[k] = max(owed_ms - status.dt_ms // _SHARE, 0)
+            if owed_ms:
+                self._owed_ms[k] = max(owed_ms - status.dt_ms // _SHARE, 0)

@@ -1,5 +1,6 @@
 """What is saved, and when."""
 
+import gc
 import struct
 from array import array
 
@@ -24,6 +25,23 @@ _RETRY_S = const(3600)
 _PAYLOAD_MARK = b"WLP"  # then the version; a payload of version 1 begins with its fault log
 _SHORTS_BIT = const(24)
 _CAUSES = const((1 << _SHORTS_BIT) - 1)
+
+_ROOM_WORDS = const(250)
+_MOST_CRUMBS = const(1000)
+
+
+def make_room() -> None:
+    """Have the heap's first free space be a wide one, by filling the crumbs before it with garbage.
+
+    MicroPython borrows most call frames from the heap, and searches from that space on. Left to chance, those searches
+    can take most of a pass.
+    """
+    gc.collect()
+    room = id((0,) * _ROOM_WORDS)
+    gc.collect()
+    for _ in range(_MOST_CRUMBS):
+        if id(object()) >= room:
+            break
 
 
 def _head(word: int, seen_pins: int) -> bytes:
@@ -131,6 +149,8 @@ class Keeper:
                 if to_flash:
                     storage.write_flash(payload, is_urgent)
                     self._flashed, self._owed, self._retry_s = self.latched, self._owed - 1, 0
+            if hasattr(gc, "mem_free"):
+                make_room()
         except (OSError, MemoryError) as error:  # no reason to cut the battery off
             self._complain(str(error))
 

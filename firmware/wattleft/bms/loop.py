@@ -67,6 +67,8 @@ class Bms:
         self.uptime_s = 0
         self._settings, self._monitor, self._reporter = settings, monitor, Reporter(links)
         self.readings, self._means = Readings(settings, monitor, self.gauge), Means(settings.series)
+        if settings.passes_a_period == 1:  # the mean of one reading needs no copy
+            self.readings.cell_mv = cell_mv
         self._switches, self._balancer = Switches(settings, monitor), Balancer(settings, monitor)
         self._uptime_ms = self._unread_ms = self._unreported_ms = self._passes = 0
         self._starting = True
@@ -111,7 +113,7 @@ class Bms:
     def _switch(self, dt_ms: int) -> None:
         status, readings, protection = self.status, self.readings, self.protection
         switches, trips = self._switches, protection.trips
-        findings = (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
+        findings = trips and (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
         findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
         findings |= 0 if self._monitor.discharge_on or readings.faults & Fault.CHIP else PRECHARGING
         findings |= ABANDONED if self.shutdown.is_due(readings, protection.is_empty, status, dt_ms) else 0
@@ -136,7 +138,8 @@ class Bms:
         # Waiting for a second of good readings is no fault, and a known cause is no lost sensor.
         if (self._starting and self.readings.trusted) or causes & (Fault.OPEN_WIRE | Fault.DEAD_CELL):
             causes &= ~Fault.SENSOR
-        status.causes, status.trips, status.warnings = causes, coarse(causes), coarse(protection.warnings)
+        status.causes, status.trips = causes, causes and coarse(causes)
+        status.warnings = protection.warnings and coarse(protection.warnings)
 
     def _estimate(self) -> None:
         status, readings = self.status, self.readings
@@ -160,6 +163,7 @@ class Bms:
         elif not status.charge_on:  # to about the pack's last voltage
             status.charge_mv = self._charging.charger.ask(0, 0, 0, True)
 
+    @busy
     def _set_limits(self) -> None:
         status, readings = self.status, self.readings
         settings, fed = self._settings, self._fed

@@ -148,8 +148,10 @@ class Protection:
             self.deep = False
         elif readings.lowest_mv < settings.v_min_mv and readings.current_ma > -settings.leak_ma:  # not a sag
             self.deep = True
+        if not self.deep:
+            return 0
         rate_ma = max(readings.flow_ma, readings.current_ma)
-        if not self.deep or rate_ma <= max(2 * settings.trickle_ma, settings.leak_ma):
+        if rate_ma <= max(2 * settings.trickle_ma, settings.leak_ma):
             return 0
         self._pause_ms = max(self._pause_ms, 1000 * (rate_ma // settings.trickle_ma + 1))
         return Fault.CHARGE_CURRENT

@@ -4,7 +4,7 @@ from array import array
 
 from wattleft._console import say
 from wattleft._faults import Fault
-from wattleft._shim import TYPE_CHECKING, Int32s, busy, const, fast
+from wattleft._shim import TYPE_CHECKING, busy, const
 from wattleft.bms._cross_check import CrossCheck
 from wattleft.links.status import Status
 
@@ -25,32 +25,11 @@ _CURRENT_RULES = Fault.CHARGE_CURRENT | Fault.DISCHARGE_CURRENT
 _HEAT_RULES = ~(_VOLTAGE_RULES | _CURRENT_RULES)
 
 
-@fast
-def _survey(cell_mv: Int32s, series: int, ends_mv: Int32s) -> int:
-    """Note the lowest and the highest, and return the sum."""
-    lowest_mv = highest_mv = total_mv = cell_mv[0]
-    for cell in range(1, series):
-        mv = cell_mv[cell]
-        lowest_mv = min(lowest_mv, mv)
-        highest_mv = max(highest_mv, mv)
-        total_mv += mv
-    ends_mv[0], ends_mv[1] = lowest_mv, highest_mv
-    return total_mv
-
-
-@fast
-def _take_means(mean_mv: Int32s, sum_mv: Int32s, newest_mv: Int32s, series: int, count: int) -> None:
-    """And clear the sums."""
-    for cell in range(series):
-        mean_mv[cell] = newest_mv[cell] if count == 1 else (sum_mv[cell] + newest_mv[cell] + (count >> 1)) // count
-        sum_mv[cell] = 0
-
-
 class Readings:
     """`answered`: the monitor gave readings. `trusted`: a pack that may be used could have given them."""
 
     def __init__(self, settings: "Settings", monitor: "Monitor", gauge: "Gauge") -> None:
-        self.cell_mv, self._ends_mv = array("i", [0] * settings.series), array("i", [0, 0])
+        self.cell_mv = array("i", [0] * settings.series)
         self.lowest_mv = self.highest_mv = self.total_mv = self.current_ma = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
         self.fet_dc: int | None = None
@@ -75,8 +54,7 @@ class Readings:
             self.impossible, self.unjudged, self.faults = Fault.SENSOR, -1, 0
             return
         self.answered = True
-        self.total_mv = _survey(self.cell_mv, self._settings.series, self._ends_mv)
-        self.lowest_mv, self.highest_mv = self._ends_mv[0], self._ends_mv[1]
+        self.lowest_mv, self.highest_mv, self.total_mv = min(self.cell_mv), max(self.cell_mv), sum(self.cell_mv)
         self.current_ma, self.temperature_dc = monitor.current_ma, monitor.temperature_dc
         self.coldest_dc = getattr(monitor, "coldest_dc", self.temperature_dc)
         self.hottest_dc = getattr(monitor, "hottest_dc", self.temperature_dc)
@@ -137,6 +115,9 @@ class Means:
     def move_to(self, status: Status, newest: Readings) -> None:
         """If the newest readings are not trusted, they are passed on as they are, for a person to look at."""
         count = self._count + 1 if newest.trusted else 1
-        _take_means(status.cell_mv, self._sum_mv, newest.cell_mv, len(self._sum_mv), count)
+        mean_mv, sum_mv, newest_mv = status.cell_mv, self._sum_mv, newest.cell_mv
+        for cell in range(0 if mean_mv is newest_mv else len(mean_mv)):
+            mean_mv[cell] = newest_mv[cell] if count == 1 else (sum_mv[cell] + newest_mv[cell] + (count >> 1)) // count
+            sum_mv[cell] = 0
         status.current_ma = (self._sum_ma * (count > 1) + newest.current_ma + (count >> 1)) // count
         self._sum_ma = self._count = 0

@@ -3,7 +3,7 @@
 `bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0.
 """
 
-from wattleft._shim import const
+from wattleft._shim import Int32s, const, fast
 from wattleft.gauge._audit import DOUBT_CAPACITY, LOST
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._fixed import clamp, ratio, times
@@ -205,3 +205,11 @@ class Results:
     def charge_peak_cw(self) -> int:
         way = self._chain.limiter.charge
         return way.power_cw(way.peak)
+
+    @fast
+    def _copy_results(self, into: Int32s, at: int) -> None:
+        """Those of a line of telemetry, in its order. Each call from bytecode costs ten times what a result does."""
+        into[at], into[at + 1], into[at + 2] = self.soc_bp, self.soc_bound_bp, self.display_bp
+        into[at + 3], into[at + 4], into[at + 5] = self.energy_usable_mwh, self.energy_stored_mwh, self.energy_max_mwh
+        into[at + 6], into[at + 7], into[at + 8] = self.capacity_mah, self.soh_capacity_bp, self.resistance_bp
+        into[at + 9], into[at + 10], into[at + 11] = self.cycles_centi, self.time_to_empty_s, self.time_to_full_s

@@ -7,6 +7,7 @@ link.report(status)
 import sys
 from array import array
 
+from wattleft import Gauge
 from wattleft._console import Outlet
 from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 # Fields have fixed widths, so that one buffer is written whole: a slice of it would allocate.
 _WIDTHS = b"\x09\x03\x02\x04\x04\x05\x09\x04\x05\x05\x05\x09\x09\x09\x07\x05\x05\x07\x07\x07\x08\x08"
 _FIELDS = const(22)
+_FIRST_RESULT = const(8)
+_RESULTS = (
+    "soc_bp", "soc_bound_bp", "display_bp", "energy_usable_mwh", "energy_stored_mwh", "energy_max_mwh",
+    "capacity_mah", "soh_capacity_bp", "resistance_bp", "cycles_centi", "time_to_empty_s", "time_to_full_s",
+)  # fmt: skip
 _CELL_WIDTH = b"\x04"
 _UPTIME_WRAP_S = const(1_000_000_000)
 _START = const(4)  # after "$WL1" or "#WS1"
@@ -115,10 +121,8 @@ class Telemetry:
         cell_mv, gauge = status.cell_mv, status.gauge
         if not self._line:
             self._line = _Line(b"$WL1", _WIDTHS + _CELL_WIDTH * len(cell_mv), b"*")
-            if isinstance(cell_mv, array) and len(bytes(cell_mv)) == 4 * len(cell_mv):
+            if repr(cell_mv).startswith("array('i'"):
                 self._words_mv = cell_mv
-        if self._state_line and status.state is not None:
-            self._report_state(self._state_line, status, status.state)
         elapsed_ms = self._uptime_ms + status.dt_ms
         self._uptime_s = (self._uptime_s + elapsed_ms // 1000) % _UPTIME_WRAP_S
         self._uptime_ms = elapsed_ms % 1000
@@ -138,18 +142,11 @@ class Telemetry:
         values[5] = status.balancing & 0xFFFF
         values[6] = status.current_ma
         values[7] = status.temperature_dc
-        values[8] = gauge.soc_bp
-        values[9] = gauge.soc_bound_bp
-        values[10] = gauge.display_bp
-        values[11] = gauge.energy_usable_mwh
-        values[12] = gauge.energy_stored_mwh
-        values[13] = gauge.energy_max_mwh
-        values[14] = gauge.capacity_mah
-        values[15] = gauge.soh_capacity_bp
-        values[16] = gauge.resistance_bp
-        values[17] = gauge.cycles_centi
-        values[18] = gauge.time_to_empty_s
-        values[19] = gauge.time_to_full_s
+        if type(gauge) is Gauge:
+            gauge._copy_results(values, _FIRST_RESULT)
+        else:
+            for k in range(len(_RESULTS)):
+                values[_FIRST_RESULT + k] = getattr(gauge, _RESULTS[k])
         values[20] = status.charge_limit_ma if status.charge_on else 0
         values[21] = status.discharge_limit_ma if status.discharge_on else 0
         if cell_mv is self._words_mv:
@@ -158,22 +155,23 @@ class Telemetry:
             for cell in range(len(cell_mv)):
                 values[_FIELDS + cell] = cell_mv[cell]
 
+        if self._state_line and status.state is not None:
+            self._report_state(self._state_line, status, status.state, values[_FIRST_RESULT + 2])
         self._send(self._line)
 
-    def _report_state(self, line: _Line, status: "Status", state: int) -> None:
+    def _report_state(self, line: _Line, status: "Status", state: int, display_bp: int) -> None:
         """When it changes, and now and then for a reader who has just come."""
         values = line.values
         self._state_ms += status.dt_ms
         same = values[0] == state and values[1] == status.charge_stage and values[2] == status.causes
-        gauge = status.gauge
-        same = same and values[8] == status.doubts and gauge.display_bp >= self._stale_bp
+        same = same and values[8] == status.doubts and display_bp >= self._stale_bp
         if same and self._state_ms < _STATE_EVERY_MS:
             return
-        self._state_ms, self._stale_bp = 0, gauge.display_bp - _STALE_BP
+        self._state_ms, self._stale_bp = 0, display_bp - _STALE_BP
         values[0], values[1], values[2] = state, status.charge_stage, status.causes
         values[3], values[4], values[5] = status.charge_mv, status.coldest_dc, status.hottest_dc
         values[6] = _NO_FET_DC if status.fet_dc is None else status.fet_dc
-        values[7], values[8] = getattr(gauge, "energy_sure_mwh", 0), status.doubts
+        values[7], values[8] = getattr(status.gauge, "energy_sure_mwh", 0), status.doubts
         self._send(line)
 
     def _send(self, line: _Line) -> None:

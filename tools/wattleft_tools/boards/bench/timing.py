@@ -115,6 +115,7 @@ def bms() -> dict:
     cell = type("Cell", (), __import__("bench_cell").__dict__)  # as main.py does
     del sys.modules["bench_cell"]
     from wattleft.bms import boot
+    from wattleft.bms.keeper import make_room
     from wattleft.drivers import bq76952, machine_can  # noqa: F401
     from wattleft.links.inverter import Victron
     from wattleft.links.telemetry import Telemetry
@@ -128,6 +129,8 @@ def bms() -> dict:
             loop.step(250)
 
         step(0)
+        if hasattr(gc, "mem_free"):
+            make_room()  # as after each save
         return step
 
     kept = start()

@@ -107,6 +107,8 @@ def object_file(program: Program, entries: list[Function], target: Target, short
     text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in program.reached(entries))
     for number, wish in enumerate(("minsize optsize" * (target is not HOST), "")):
         text += f'attributes #{number} = {{ {wish} nounwind "no-builtins" "no-jump-tables"="true" }}\n'
+    for option in ("-replexitval=never", "-unroll-runtime=false"):  # each may call on a C library to count a loop
+        binding.set_option("", option)
     made_for, module = machine(target), binding.parse_assembly(text)
     module.triple, module.data_layout = made_for.triple, str(made_for.target_data)
     module.get_function("enter" if target is HOST else "run").linkage = "external"

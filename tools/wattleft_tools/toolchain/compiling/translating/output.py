@@ -22,6 +22,8 @@ from wattleft_tools.toolchain.compiling.translating.syntax import (
 
 RUN, LONG_WAY = OWN + "r", OWN + "m"  # the machine code's one function; and the method that a shortcut falls back on
 MOST_ARGUMENTS = 9
+# MicroPython searches all of a module's names before it tries a built-in. The linker drops those that are not used.
+_IMPORTS = "from array import array\nfrom builtins import abs, bool, getattr, len, max, min, sum"
 _ITEM = f"""
 def {ITEM}(at, count):
     if not -count <= at < count:
@@ -51,7 +53,7 @@ class Output:
         for function in [one for one in program.functions.values() if one.is_method or one.is_pinned]:
             self._define(function)
         methods = {one.node: made for one, made in self._defined.items() if one.is_method}
-        self.statements = ast.parse(f"from array import array\nfrom {native} import {RUN}").body
+        self.statements = ast.parse(f"{_IMPORTS}\nfrom {native} import {RUN}").body
         if ITEM in names(list(self._defined.values())):
             self.statements += ast.parse(_ITEM).body
         for node in program.statements:  # each function stays near its source

@@ -5,6 +5,7 @@ import copy
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating import inlining, llvm, syntax, variables
@@ -42,7 +43,7 @@ class Program:
         aliases = [node for node in statements if isinstance(node, ast.Assign) and ast.unparse(node.value) == "int"]
         self._numbers, self._sizes = {"int", "bool", *names(aliases, ast.Store)}, dict[str, int]()
         self._word_bits = word_bits or 32
-        native = word_bits and any(
+        self._is_native = native = word_bits and any(
             "fast" in marks(one) for one in syntax.walk(statements) if type(one) is ast.FunctionDef
         )
         self._zeros = "array('i', bytes(4 * ({})))" if native else "[0] * ({})"  # bytecode indexes a list faster
@@ -58,7 +59,7 @@ class Program:
         self._sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
         self._write()
         fast = self.reached(
-            one for one in self.functions.values() if "fast" in marks(one.node)
+            one for one in self.functions.values() if "fast" in marks(one.node) and not one.is_method
         )  # refuses for any target
         self.machine_code = set(fast if native else [])
         for function in self.functions.values() if native else []:
@@ -103,16 +104,23 @@ class Program:
         return self.functions[self._request(owner.methods[method.attr], owner)]
 
     def _add_method(self, node: ast.FunctionDef, owner: ast.ClassDef) -> None:
-        """Of a class that stays one. A property that reads only parts calls a function, which can be machine code."""
+        """Of a class that stays one. If it is fast, or a property that reads only parts, its body becomes a function."""
         method = self._add(f"{owner.name}.{node.name}", node, holder := self.layout.holders.get(owner.name))
-        if "fast" in marks(node):
-            raise Untranslatable(node, f"{owner.name} is no part, so its methods cannot be fast.")
         for mark in node.decorator_list:
             if isinstance(mark, ast.Call) and syntax.called(mark) == "shortcut":
                 self.shortcut = method, self._named(mark.args[0])
-        if holder and "property" in marks(node) and "self" not in names(method.body):
-            self.functions[flat := self._request(node, holder)].parameters.remove("self")
-            method.body = [ast.copy_location(ast.Return(call(flat)), node)]
+        if not holder and "fast" in marks(node):
+            raise Untranslatable(node, f"{owner.name} has no parts, so its methods cannot be fast.")
+        is_fast = self._is_native and "fast" in marks(node)
+        if holder and (is_fast or ("property" in marks(node) and "self" not in names(method.body))):
+            flat = self.functions[self._request(node, holder)]
+            flat.parameters.remove("self")
+            flat.body = syntax.rewrite(flat.body, partial(self._property_as_call, holder))
+            method.body = [ast.copy_location(ast.Return(call(flat.name, *map(syntax.load, flat.parameters))), node)]
+
+    def _property_as_call(self, holder: Part, node: Any) -> Any:
+        is_own = isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self" and node.attr in holder.methods
+        return call(self._request(holder.methods[node.attr], holder)) if is_own else node
 
     def _add(self, name: str, node: ast.FunctionDef, owner: Part | None) -> Function:
         function = self.functions[name] = Function(name, node, is_method="." in name)
