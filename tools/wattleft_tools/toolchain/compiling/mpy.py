@@ -33,10 +33,6 @@ def to_mpy(name: str, source: str, arch: str | None) -> bytes | None:
     import mpy_cross
 
     options = [f"-march={arch}"] if arch else []
-    import os
-
-    if os.environ.get("O3"):
-        options.append("-O3")
     with scratch_folder() as scratch:
         path = scratch / "module.py"
         path.write_text(source if arch else without_viper(source), encoding="utf-8")
