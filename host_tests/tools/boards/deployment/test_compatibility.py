@@ -11,10 +11,11 @@ from support.command import run, watched
 from support.ports import unix_port
 from wattleft_tools.boards.building import bundle
 from wattleft_tools.boards.deployment.deploying import deploy
+from wattleft_tools.boards.deployment.imports import imports
 from wattleft_tools.errors import UserError
 from wattleft_tools.simulation.host import find_board
 from wattleft_tools.toolchain.compiling.mpy import to_mpy
-from wattleft_tools.toolchain.compiling.mpy_format import Abi, imports
+from wattleft_tools.toolchain.compiling.mpy_format import Abi
 from wattleft_tools.toolchain.runtimes import ScriptError, open_runtime, run_script
 
 NCA = "panasonic_18650pf"

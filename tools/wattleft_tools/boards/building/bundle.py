@@ -2,16 +2,19 @@
 
 import hashlib
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, StringConstraints, ValidationError
+from pydantic import BaseModel, PositiveInt, StringConstraints, ValidationError
 
+from wattleft_tools.boards.building import source_map
+from wattleft_tools.boards.building.source_map import SourceMap
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable, write_all
 from wattleft_tools.kinds import Kind
+from wattleft_tools.toolchain.compiling.mpy_format import Abi
 
 MAIN = "main.py"
 _INDEX = "build.json"
@@ -28,6 +31,7 @@ class _Index(BaseModel):
     needs: list[Annotated[str, StringConstraints(pattern=r"^\w+$")]]
     sha256: dict[_Name, str]
     summary: list[Annotated[str, StringConstraints(pattern=r"^[ -~]*$")]] = []
+    series: PositiveInt = 1
 
 
 def digest(content: bytes) -> str:
@@ -42,10 +46,18 @@ class Bundle:
     needs: list[str]  # modules that the board's MicroPython must have built in
     files: dict[str, bytes]  # by path on the board
     summary: tuple[str, ...] = ()  # the pack, its limits and its trip levels, as lines
+    series: int = 1  # the least, where an earlier build does not say
+    source_map: SourceMap | None = field(default=None, compare=False)  # of a build that was just made
+
+    @property
+    def has_machine_code(self) -> bool:
+        """In its library. A board file's own viper functions do not count."""
+        library = (code for name, code in self.files.items() if name.startswith("wattleft/") and name.endswith(".mpy"))
+        return any(Abi.of_file(code).arch for code in library)
 
     def __str__(self) -> str:
         size_kb = sum(map(len, self.files.values())) / 1024
-        code = self.arch or "portable bytecode"
+        code = self.arch if self.has_machine_code else f"bytecode for {self.arch}" if self.arch else "portable bytecode"
         return f"{self.board} with {self.cell} ({code}, {len(self.files)} files, {size_kb:.0f} KB)"
 
 
@@ -65,6 +77,7 @@ def _read_index(folder: Path) -> _Index:
 
 def check_replaceable(folder: Path, names: Iterable[str], earlier: Collection[str]) -> None:
     """Refuse to write over a file of the user's. Code that the folder's index lists may be damaged, and is replaced."""
+    source_map.check_replaceable(folder)
     for name in names:
         if (folder / name).exists() and (name == MAIN or name not in earlier):
             check_writable(folder / name, kind=Kind.MAIN if name == MAIN else Kind.COMPILED)
@@ -77,7 +90,7 @@ def save(bundle: Bundle, folder: Path) -> None:
         raise UserError(f"Cannot build into {folder}: it exists, and is neither an empty folder nor an earlier build.")
     check_replaceable(folder, bundle.files, earlier)
     folder.mkdir(parents=True, exist_ok=True)
-    for name in earlier.keys() - bundle.files.keys():
+    for name in earlier.keys() - bundle.files.keys() | {source_map.FILE}:
         (folder / name).unlink(missing_ok=True)
     # The index goes first: a build that is cut short then fails its checksums, and can be built over.
     index = _Index(
@@ -88,9 +101,12 @@ def save(bundle: Bundle, folder: Path) -> None:
         arch=bundle.arch,
         needs=bundle.needs,
         summary=list(bundle.summary),
+        series=bundle.series,
         sha256={name: digest(content) for name, content in bundle.files.items()},
     )
     write_all(folder, {_INDEX: index.model_dump_json(indent=1).encode() + b"\n", **bundle.files})
+    if bundle.source_map:
+        write_all(folder, {source_map.FILE: bytes(bundle.source_map)})
 
 
 def load(folder: Path) -> Bundle:
@@ -102,4 +118,4 @@ def load(folder: Path) -> Bundle:
     for name in (MAIN, *index.sha256):
         if name not in files or digest(files[name]) != index.sha256[name]:
             raise UserError(f"{folder / name} is missing, or has changed since the build. Run wattleft build again.")
-    return Bundle(index.board, index.cell, index.arch, index.needs, files, tuple(index.summary))
+    return Bundle(index.board, index.cell, index.arch, index.needs, files, tuple(index.summary), index.series)

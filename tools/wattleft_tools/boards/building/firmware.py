@@ -7,6 +7,8 @@ from typing import NamedTuple
 from wattleft.bms.settings import Settings
 from wattleft_tools.boards.building.bundle import MAIN, Bundle
 from wattleft_tools.boards.building.contradictions import check_settings, check_voltages
+from wattleft_tools.boards.building.line_tables import without_lines
+from wattleft_tools.boards.building.source_map import map_of
 from wattleft_tools.boards.building.summary import summarise
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module, module_source
@@ -37,8 +39,10 @@ class Compiled(NamedTuple):
     library: Library
 
 
-def compile_with_library(sources: dict[str, str], arch: str | None, estimators: bool = False) -> Compiled:
-    """The `.mpy` of `sources`, and of all the library that they lead to."""
+def compile_with_library(
+    sources: dict[str, str], arch: str | None, estimators: bool = False, lines: bool = False
+) -> Compiled:
+    """The `.mpy` of `sources`, and of all the library that they lead to. `lines` keeps the library's line numbers."""
     library, files = linked_library(arch), {}
     sources, unread = dict(sources), list(sources)
     while unread:
@@ -54,7 +58,7 @@ def compile_with_library(sources: dict[str, str], arch: str | None, estimators: 
         code = to_mpy(name, source, arch)
         if code is None:
             raise UserError(f"MicroPython cannot compile {name}. Check it for syntax that only CPython has.")
-        files[name.removesuffix(".py") + ".mpy"] = code
+        files[name.removesuffix(".py") + ".mpy"] = code if lines or name not in library.sources else without_lines(code)
     return Compiled(dict(sorted(files.items())), library)
 
 
@@ -73,7 +77,7 @@ def checked(path: Path, profile: Profile) -> Checked:
         return Checked(getattr(board, "ARCH", None), settings, summarise(board, cell, profile))
 
 
-def build(board_name: str, cell: str, portable: bool) -> Bundle:
+def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bundle:
     path, profile = find_board(board_name), load_profile(cell)
     arch, settings, summary = checked(path, profile)
     arch = None if portable else arch
@@ -82,7 +86,8 @@ def build(board_name: str, cell: str, portable: bool) -> Bundle:
     chosen = [settings.estimator] if settings.estimator else []
     own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
     main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
-    files, library = compile_with_library({MAIN: main, **own}, arch, bool(chosen))
+    files, library = compile_with_library({MAIN: main, **own}, arch, bool(chosen), lines)
     del files["main.mpy"]  # a board starts only the source
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
-    return Bundle(name, profile.name, arch, ["ulab"] * bool(chosen), {**files, MAIN: main.encode()}, summary)
+    needs, source_map = ["ulab"] * bool(chosen), map_of(files, library)
+    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, settings.series, source_map)

@@ -4,6 +4,7 @@ import json
 from importlib.metadata import version
 from pathlib import Path
 
+from wattleft_tools.boards.building import source_map
 from wattleft_tools.boards.building.bundle import check_replaceable
 from wattleft_tools.boards.building.firmware import ARCHITECTURES, compile_with_library
 from wattleft_tools.errors import UserError
@@ -37,4 +38,5 @@ def write_package(folder: Path, arch: str, gauge_only: bool) -> int:
     check_replaceable(folder, files, earlier)
     index = {"version": version("wattleft"), "urls": [[name, name] for name in files]}
     write_all(folder, {INDEX: json.dumps(index, indent=1).encode() + b"\n", **files})
+    write_all(folder, {source_map.FILE: bytes(source_map.map_of(files, library))})
     return sum(map(len, files.values()))

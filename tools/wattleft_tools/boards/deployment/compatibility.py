@@ -1,8 +1,9 @@
 """Whether a board's MicroPython can start a build. The built files are the evidence, so any release's build will do."""
 
 from wattleft_tools.boards.building.bundle import Bundle
+from wattleft_tools.boards.deployment.imports import imports
 from wattleft_tools.errors import UserError
-from wattleft_tools.toolchain.compiling.mpy_format import Abi, imports
+from wattleft_tools.toolchain.compiling.mpy_format import Abi
 from wattleft_tools.toolchain.runtimes.port import Port
 
 _BOARD_FILE = "wattleft_board.mpy"

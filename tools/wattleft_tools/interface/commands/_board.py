@@ -15,6 +15,7 @@ BoardsCell = Annotated[
 ]
 Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Without it, the one USB serial port.")]
 Portable = Annotated[bool, typer.Option("--portable", help="Bytecode for any MicroPython: slower, and smaller.")]
+Lines = Annotated[bool, typer.Option("--lines", help="Keep exact line numbers for `trace`: some KB more RAM.")]
 LogFile = Annotated[Path | None, typer.Option("--log", metavar="OUT.csv", help="Add each pass to a file for `replay`.")]
 Mqtt = Annotated[
     str | None,

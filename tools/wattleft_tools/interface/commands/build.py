@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, Portable, board_and_cell
+from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, Lines, Portable, board_and_cell
 
 
 def command(
@@ -12,11 +12,12 @@ def command(
     board: Board = None,
     cell: BoardsCell = None,
     portable: Portable = False,
+    lines: Lines = False,
 ) -> None:
     """Compile the BMS for a board and a cell."""
     from wattleft_tools.boards.building import bundle
     from wattleft_tools.boards.building.firmware import build
 
-    built = build(*board_and_cell(folder, board, cell), portable)
+    built = build(*board_and_cell(folder, board, cell), portable, lines)
     bundle.save(built, output)
     print(f"Built {built} in {output}.", *built.summary, sep="\n")

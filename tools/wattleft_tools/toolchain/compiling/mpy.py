@@ -28,13 +28,18 @@ def without_viper(source: str) -> str:
     return _VIPER.sub("", source)
 
 
+def module_name(path: str) -> str:
+    return path.rpartition(".")[0].removesuffix("/__init__").replace("/", ".")
+
+
 def to_mpy(name: str, source: str, arch: str | None) -> bytes | None:
     """`name` is the module's path on a board; `arch` None gives bytecode. None if it does not compile."""
     import mpy_cross
 
     options = [f"-march={arch}"] if arch else []
+    shown = module_name(name) if name.startswith("wattleft/") else name  # a board has that name in RAM already
     with scratch_folder() as scratch:
         path = scratch / "module.py"
         path.write_text(source if arch else without_viper(source), encoding="utf-8")
-        compiler = mpy_cross.run(*options, "-s", name.removeprefix("wattleft/"), path, stderr=subprocess.DEVNULL)
+        compiler = mpy_cross.run(*options, "-s", shown, path, stderr=subprocess.DEVNULL)
         return None if compiler.wait() else path.with_suffix(".mpy").read_bytes()
