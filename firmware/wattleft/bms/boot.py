@@ -6,9 +6,9 @@ from wattleft import _clock
 from wattleft._console import say, wait_for_host
 from wattleft._faults import Fault, in_words
 from wattleft._shim import TYPE_CHECKING, const
+from wattleft._unloading import unload
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
-from wattleft.bms.settings import Settings
 from wattleft.bms.states import SHUT_DOWN
 from wattleft.bms.storage import Storage
 
@@ -49,7 +49,7 @@ def _run(board: "Any", cell: "Any") -> None:
         _guard_boot(machine)
     monitor, links = _connect(board)
     _open(monitor)
-    settings = Settings(board, cell)
+    settings = _settings(board, cell)
     monitor.prepare(settings)
     bms = Bms(cell, settings, monitor, links)
     keeper = Keeper(Storage(machine), bms.gauge, bms.log, settings.save_every_s)
@@ -79,6 +79,21 @@ def _run(board: "Any", cell: "Any") -> None:
             bms.sign_off()
         raise
     _sleep(machine)
+
+
+class _Values:
+    pass
+
+
+def _settings(board: "Any", cell: "Any") -> "Any":
+    """Only the values stay in RAM, without the code that has checked them."""
+    from wattleft.bms.settings import Settings
+
+    unload("wattleft.bms.settings")
+    values = _Values()
+    for name, value in Settings(board, cell).__dict__.items():
+        setattr(values, name, value)
+    return values
 
 
 def _guard_boot(machine: "Any") -> None:

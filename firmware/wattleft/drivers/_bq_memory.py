@@ -2,12 +2,21 @@
 
 import struct
 
-from wattleft._shim import TYPE_CHECKING
+from wattleft._shim import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
+    from wattleft.drivers._bq_thermistors import Thermistors
     from wattleft.interfaces import PackSettings
 
 _SHORT_MV = (10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500)
+_TS1 = const(3)
+_TS3 = const(5)
+_HDQ = const(6)
+_PIN_SETTINGS = const(0x92FA)
+_GUARDS_CELLS = const(0x07)
+_ONLY_REPORTS = const(0x0B)
+_GUARDS_FETS = const(0x0F)
+_PLAIN_INPUT = const(0xB3)
 
 
 def _float_bits(value: float) -> int:
@@ -29,6 +38,17 @@ def measuring(inputs: int, shunt_uohm: int, unit_ma: int) -> list:
     ]
 
 
+def sensing(thermistors: "Thermistors") -> list:
+    uses = {pin: _GUARDS_CELLS for pin in thermistors.cell_pins}  # noqa: C420 (MicroPython may lack fromkeys)
+    if thermistors.fet_pin >= 0:
+        uses[thermistors.fet_pin] = _GUARDS_FETS
+    # With three pins a scan takes 63 ms. With two it takes 60, and would meet a 100 Hz ripple at the same phase.
+    for pin in (_TS1, _TS3, _HDQ):
+        if pin not in uses and (len(uses) < 3 or pin == _TS1):  # TS1 guards the cells until it is told otherwise
+            uses[pin] = _PLAIN_INPUT
+    return [(_PIN_SETTINGS + pin, _ONLY_REPORTS if thermistors.optional >> pin & 1 else uses[pin], 1) for pin in uses]
+
+
 def switching(settings: "PackSettings", trickle: bool) -> list:
     return [
         (0x9308, 0x3D, 1),  # FETs wait for the host, and the pre-discharge FET closes before the discharge FET
@@ -41,9 +61,10 @@ def switching(settings: "PackSettings", trickle: bool) -> list:
     ]
 
 
-def protecting(settings: "PackSettings", shunt_uohm: int, has_fet_thermistor: bool) -> list:
+def protecting(settings: "PackSettings", shunt_uohm: int, thermistors: "Thermistors") -> list:
     """The chip's own protections, a little outside the firmware's. Raises ValueError."""
     short_mv, idle_ma = settings.short_ma * shunt_uohm // 1_000_000, settings.leak_ma
+    has_fet_thermistor = thermistors.fet_pin >= 0 and not thermistors.optional >> thermistors.fet_pin & 1
     memory = [
         (0x9261, 0xBC, 1),  # protections on: short circuit, both currents, both voltages
         (0x9262, 0xF3 if has_fet_thermistor else 0x73, 1),  # cell heat and cold each way; the die's and the FETs' heat

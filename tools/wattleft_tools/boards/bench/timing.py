@@ -8,9 +8,11 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
-_STEPS, _ROUNDS = 150, 3
+_STEPS = 150
+_SLEEP_MS = 8 * 3_600_000
 _LOAD_MA = (-900, -3000, -8000, -1500, 0, 2500, -4500)
 
 
@@ -27,8 +29,8 @@ def _held() -> int:
     return _used()
 
 
-def _time(start: "Any", runs: int = 1) -> dict:
-    """`start()` gives a fresh step function. Times are the least of a few rounds, to shed interruptions.
+def _rounds(start: "Any", runs: int = 1, **more: "Any") -> "Iterator[dict]":
+    """`start()` gives a fresh step function. Times are the least of the rounds so far, to shed interruptions.
 
     The mean is over `runs` unbroken runs, so that code which allocates pays for its garbage.
     """
@@ -36,7 +38,7 @@ def _time(start: "Any", runs: int = 1) -> dict:
         gc.threshold(-1)  # as the BMS does once its imports are over
     loads = [_LOAD_MA[(k >> 2) % len(_LOAD_MA)] for k in range(_STEPS)]
     best, mean_us, allocated = array("i", [1 << 29] * _STEPS), 1e9, 0
-    for _ in range(_ROUNDS):
+    while True:
         step = None
         gc.collect()
         step = start()
@@ -53,40 +55,52 @@ def _time(start: "Any", runs: int = 1) -> dict:
             used = _held()
             step(current_ma)
             allocated = max(allocated, _used() - used)
-    return {"mean_us": mean_us, "worst_us": max(best), "allocated_bytes": allocated if _used() else None}
+        yield dict(mean_us=mean_us, worst_us=max(best), allocated_bytes=allocated if _used() else None, **more)
 
 
-def ekf() -> dict:
+def ekf() -> "Iterator[dict]":
     from float_ekf import FloatEkf
 
     def start() -> "Any":
         step = FloatEkf().step
         return lambda current_ma: step(3.7, current_ma / 1000, 1.0)
 
-    return _time(start, runs=14)  # enough to fill a host's heap
+    return _rounds(start, runs=14)  # enough to fill a host's heap
 
 
-def gauge() -> dict:
+def _once_us(function: "Any", *arguments: "Any") -> int:
+    began = _now_us()
+    function(*arguments)
+    return _now_us() - began & 0x1FFFFFFF
+
+
+def gauge(series: int) -> "Iterator[dict]":
     import bench_cell
 
     from wattleft import Gauge
 
-    found = {}
-    for series in (1, 16, 96):
-        readings = {ma: array("i", [3700 + ma // 32 + k % 7 for k in range(series)]) for ma in _LOAD_MA}
+    readings = {ma: array("i", [3700 + ma // 32 + k % 7 for k in range(series)]) for ma in _LOAD_MA}
 
-        def start(series: int = series, readings: dict = readings) -> "Any":
-            step = Gauge(bench_cell, series).step
-            step(readings[0], 0, 250, 1000)
-            return lambda current_ma: step(readings[current_ma], current_ma, 250, 1000)
+    def start() -> "Any":
+        step = Gauge(bench_cell, series).step
+        step(readings[0], 0, 250, 1000)
+        return lambda current_ma: step(readings[current_ma], current_ma, 250, 1000)
 
-        before = _held()
-        kept = start()
-        ram_bytes = _held() - before
-        del kept
-        found[str(series)] = _time(start)
-        found[str(series)]["ram_bytes"] = ram_bytes or None
-    return found
+    def rare() -> dict:
+        """The second sleep ends at a voltage that the SOC cannot explain."""
+        one = Gauge(bench_cell, series)
+        first_us = _once_us(one.step, readings[0], 0, 250, 1000)
+        for k in range(28):
+            one.step(readings[_LOAD_MA[k >> 2]], _LOAD_MA[k >> 2], 250, 1000)
+        woken_us = max([_once_us(one.step, readings[ma], 0, 250, _SLEEP_MS) for ma in (0, -8000)])
+        gc.collect()
+        return {"first_us": first_us, "woken_us": woken_us, "save_us": _once_us(one.save)}
+
+    before = _held()
+    kept = start()
+    ram_bytes = _held() - before
+    del kept
+    return _rounds(start, ram_bytes=ram_bytes or None, **rare())
 
 
 class _Parts:
@@ -109,20 +123,21 @@ class _Parts:
     switch = balance = write = send = check = _accept
 
 
-def bms() -> dict:
+def bms() -> "Iterator[dict]":
     """RAM is all that an STM32 board imports, with its cell and its state."""
     before = _held()
     cell = type("Cell", (), __import__("bench_cell").__dict__)  # as main.py does
     del sys.modules["bench_cell"]
     from wattleft.bms import boot
     from wattleft.bms.keeper import make_room
+    from wattleft.bms.settings import Settings
     from wattleft.drivers import bq76952, machine_can  # noqa: F401
     from wattleft.links.inverter import Victron
     from wattleft.links.telemetry import Telemetry
 
     def start() -> "Any":
         parts: Any = _Parts()
-        loop = boot.Bms(cell, boot.Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
+        loop = boot.Bms(cell, Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
 
         def step(current_ma: int) -> None:
             parts.current_ma = current_ma
@@ -136,10 +151,8 @@ def bms() -> dict:
     kept = start()
     ram_bytes = _held() - before
     del kept
-    found = _time(start)
-    found["ram_bytes"] = ram_bytes or None
-    return found
+    return _rounds(start, ram_bytes=ram_bytes or None)
 
 
-def report(part: "Any") -> None:
-    print(json.dumps(part()))
+def report(rounds: "Iterator[dict]") -> None:
+    print(json.dumps(next(rounds)))

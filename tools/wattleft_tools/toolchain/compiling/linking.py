@@ -29,10 +29,13 @@ from wattleft_tools.toolchain.compiling.translating.syntax import (
 
 GAUGE = "wattleft.gauge"
 # The modules whose names begin like this, and the one that they become.
-_MERGED = {
+_MERGED: dict[str | tuple[str, ...], str] = {
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft._console": "wattleft._clock",
+    "wattleft._unloading": "wattleft._clock",
     "wattleft._faults": "wattleft.links.status",
+    "wattleft.bms.settings": "wattleft.bms.settings",  # these two are unloaded after a boot
+    ("wattleft.drivers._bq_setup", "wattleft.drivers._bq_memory"): "wattleft.drivers._bq_setup",
     "wattleft.bms.": "wattleft.bms.boot",
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
     "wattleft.drivers._serial_": "wattleft.drivers._serial_bms",
@@ -219,8 +222,7 @@ class Linker:
         """The text of its translated statements, and the place in the source of each line."""
         exports = self._exports(module)
         statements = self._numbers.for_members(_without_unused(rewrite(statements, _unannotated), exports))
-        if module in _MERGED.values():
-            statements = self._numbers.for_globals(statements, exports)
+        statements = self._numbers.for_globals(statements, exports, module in _MERGED.values())
         tree = ast.Module(rewrite(statements, _unbracketed), [])
         text = re.sub(r"\n+", "\n", ast.unparse(ast.fix_missing_locations(tree))).lstrip() + "\n"
         before, after = ([node for node in walk(one) if isinstance(node, ast.stmt)] for one in (tree, ast.parse(text)))

@@ -90,15 +90,16 @@ class Numbers:
         given = [one.arg for one in function.args.args[first:] if one.arg not in self._by_keyword]
         return {name: f"_{k}_" for k, name in enumerate(given)}
 
-    def for_globals(self, statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt]:
-        """Number those that are not `kept`, and the functions' parameters."""
+    def for_globals(self, statements: list[ast.stmt], kept: set[str], is_merged: bool) -> list[ast.stmt]:
+        """Number those that are not `kept`, and the parameters of the functions that no other program calls."""
         own = [one for one in statements if not isinstance(one, ast.Import | ast.ImportFrom)]
         names = dict.fromkeys(name for one in own for name in defined(one) if name not in kept)
         short = {name: f"_{k}" for k, name in enumerate(names)}
         shortened = []
         for statement in statements:
-            is_function = isinstance(statement, ast.FunctionDef) and statement.name not in _OFFERED
-            node = _renamed(statement, short | (self._parameters(statement, 0) if is_function else {}))
+            name = statement.name if isinstance(statement, ast.FunctionDef) else ""
+            is_own = name in short or (name and is_merged and name not in _OFFERED)
+            node = _renamed(statement, short | (self._parameters(statement, 0) if is_own else {}))
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 node.name = short.get(node.name, node.name)
             shortened.append(node)
