@@ -6,7 +6,7 @@ from wattleft import _clock
 from wattleft._console import say, wait_for_host
 from wattleft._faults import Fault, in_words
 from wattleft._shim import TYPE_CHECKING, const
-from wattleft._unloading import unload
+from wattleft._heap import make_room, unload
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
 from wattleft.bms.states import SHUT_DOWN
@@ -129,6 +129,7 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
     """Returns once the monitor is shut down."""
     sample, watchdog, was_shut_down = getattr(monitor, "sample", None), None, False
     last = due = _clock.ticks_ms()
+    saves = -1
     while True:
         due = _clock.ticks_add(due, pass_ms)
         _wait(due, sample)
@@ -142,6 +143,9 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
         watchdog.feed()
         keeper.note_latch(bms.protection.latched, bms.protection.shorts, getattr(monitor, "seen_pins", 0))
         keeper.step(bms.uptime_s, tripped)
+        if keeper.saves != saves:
+            saves = keeper.saves
+            make_room()
         if bms.status.state == SHUT_DOWN:
             if not was_shut_down:  # first, since the monitor may switch the board's supply off
                 say("shut down: the pack is empty, or cannot be read. Connect a charger.")

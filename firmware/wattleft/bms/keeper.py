@@ -1,6 +1,5 @@
 """What is saved, and when."""
 
-import gc
 import struct
 from array import array
 
@@ -25,23 +24,6 @@ _RETRY_S = const(3600)
 _PAYLOAD_MARK = b"WLP"  # then the version; a payload of version 1 begins with its fault log
 _SHORTS_BIT = const(24)
 _CAUSES = const((1 << _SHORTS_BIT) - 1)
-
-_ROOM_WORDS = const(250)
-_MOST_CRUMBS = const(1000)
-
-
-def make_room() -> None:
-    """Have the heap's first free space be a wide one, by filling the crumbs before it with garbage.
-
-    MicroPython borrows most call frames from the heap, and searches from that space on. Left to chance, those searches
-    can take most of a pass.
-    """
-    gc.collect()
-    room = id((0,) * _ROOM_WORDS)
-    gc.collect()
-    for _ in range(_MOST_CRUMBS):
-        if id(object()) >= room:
-            break
 
 
 def _head(word: int, seen_pins: int) -> bytes:
@@ -80,6 +62,7 @@ class Keeper:
 
     def __init__(self, storage: "Storage", gauge: "Gauge", log: "FaultLog", save_every_s: int) -> None:
         self.latched = self.shorts = self.seen_pins = 0
+        self.saves = 0  # each leaves garbage
         self._storage, self._gauge, self._log, self._save_every_s = storage, gauge, log, save_every_s
         self._now_s = self._kept_s = self._kept_bp = self._retry_s = 0
         self._flashed = self._owed = 0  # what is latched in flash, and the writes that have yet to succeed
@@ -130,6 +113,7 @@ class Keeper:
 
     def save(self, to_flash: bool) -> None:
         ready = self._gauge.ready
+        self.saves += 1
         if ready:
             self._kept_s, self._kept_bp = self._now_s, self._gauge.soc_bp
         storage, is_urgent = self._storage, self.latched != 0 and not self._flashed
@@ -149,8 +133,6 @@ class Keeper:
                 if to_flash:
                     storage.write_flash(payload, is_urgent)
                     self._flashed, self._owed, self._retry_s = self.latched, self._owed - 1, 0
-            if hasattr(gc, "mem_free"):
-                make_room()
         except (OSError, MemoryError) as error:  # no reason to cut the battery off
             self._complain(str(error))
 

@@ -8,7 +8,7 @@ from array import array
 from wattleft import _clock
 from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
-from wattleft._unloading import unload
+from wattleft._heap import unload
 from wattleft.drivers._bq_bus import BqBus
 from wattleft.drivers._bq_commands import (
     ALARMS,

@@ -8,6 +8,7 @@ from wattleft_tools.boards.building.firmware import compile_with_library
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
+from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.toolchain.runtimes import Runtime, ScriptError, open_runtime
 
 VERSION = 1
@@ -30,6 +31,7 @@ def _timed(runtime: Runtime, call: str) -> dict[str, Any]:
 def measure(on: str) -> dict[str, Any]:
     """Each part gets a fresh interpreter, since a board's RAM holds only one at a time."""
     files: dict[str, str | Path] = {name: _HERE / name for name in ("float_ekf.py", "timing.py")}
+    files["heap.py"] = LIBRARY / "_heap.py"  # the built library has no such module
     files["bench_cell.py"] = module_source(load_profile("panasonic_18650pf"))
     found: dict[str, Any] = {"version": VERSION}
     for part in ("ekf", _MACHINE_CODE, "bytecode", "bms", "bms_bytecode"):

@@ -6,6 +6,8 @@ import sys
 import time
 from array import array
 
+from heap import make_room
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -42,6 +44,7 @@ def _rounds(start: "Any", runs: int = 1, **more: "Any") -> "Iterator[dict]":
         step = None
         gc.collect()
         step = start()
+        make_room()  # as the BMS does
         began = _now_us()
         for _ in range(runs):
             for current_ma in loads:
@@ -129,7 +132,6 @@ def bms() -> "Iterator[dict]":
     cell = type("Cell", (), __import__("bench_cell").__dict__)  # as main.py does
     del sys.modules["bench_cell"]
     from wattleft.bms import boot
-    from wattleft.bms.keeper import make_room
     from wattleft.bms.settings import Settings
     from wattleft.drivers import bq76952, machine_can  # noqa: F401
     from wattleft.links.inverter import Victron
@@ -144,8 +146,6 @@ def bms() -> "Iterator[dict]":
             loop.step(250)
 
         step(0)
-        if hasattr(gc, "mem_free"):
-            make_room()  # as after each save
         return step
 
     kept = start()

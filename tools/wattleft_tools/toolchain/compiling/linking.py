@@ -32,7 +32,7 @@ GAUGE = "wattleft.gauge"
 _MERGED: dict[str | tuple[str, ...], str] = {
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft._console": "wattleft._clock",
-    "wattleft._unloading": "wattleft._clock",
+    "wattleft._heap": "wattleft._clock",
     "wattleft._faults": "wattleft.links.status",
     "wattleft.bms.settings": "wattleft.bms.settings",  # these two are unloaded after a boot
     ("wattleft.drivers._bq_setup", "wattleft.drivers._bq_memory"): "wattleft.drivers._bq_setup",
