@@ -75,18 +75,19 @@ class Waking:
         self._full.leave()
         may_keep = self.knows_soc and not (was_in_use and self.settling_ms)
         believed = self._possible_cells(cell_mv) if may_keep else 0
+        side = polarisation.load.side  # with which they were believed
         if at_top or not believed:
             draws = self.settling_ms and polarisation.load.rates[NOW] < 0
             polarisation.set_side(SIDE_END if at_top else -SIDE_END if draws else 0)
         is_unseen = believed < pack.series or not (self._is_told or was_cut_off)
         if is_unseen:
             leeway.open(believed > 0)
-        full_cells = 0
+        full_cells, are_all_kept = 0, believed == pack.series and polarisation.load.side == side
         for index in range(pack.series):
             cell, volts = pack.cells[index], cell_mv[index] << 4
             cell.set_mean_ocv(0)
             cell.filter.widen(CONTACT, _SLEPT_CONTACT, CONTACT_PRIOR)
-            if believed and self._is_possible(cell, volts):
+            if are_all_kept or (believed and self._is_possible(cell, volts)):
                 self._keep(cell, volts)
             else:
                 full_cells += 1 if self._place_anew(cell, volts, at_top) else 0
