@@ -13,11 +13,9 @@ try:
     cell = type("Cell", (), __import__("wattleft_cell").__dict__)
     del sys.modules["wattleft_cell"]
 
-    import wattleft_board
+    from wattleft.bms.boot import run  # before the board's modules, which can then use the crumbs that it leaves
 
-    from wattleft.bms.boot import run
-
-    run(wattleft_board, cell)
+    run(__import__("wattleft_board"), cell)
 except Exception:
     wattleft_watchdog = machine.WDT(timeout=4000)  # `deploy` looks for this name
     raise

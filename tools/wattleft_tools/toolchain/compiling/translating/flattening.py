@@ -10,7 +10,7 @@ from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating import syntax
 from wattleft_tools.toolchain.compiling.translating.layout import Field, Layout, Part, assignments
-from wattleft_tools.toolchain.compiling.translating.syntax import WORDS, Untranslatable, annotation, assign, call, load
+from wattleft_tools.toolchain.compiling.translating.syntax import GROWN, WORDS, Untranslatable, annotation, assign, call, load
 
 # Gives the flat name of a part's method, or of a function, and has it flattened in its turn.
 Request = Callable[[ast.FunctionDef, Part | None], str]
@@ -30,10 +30,10 @@ def _word(address: ast.expr, context: ast.expr_context) -> ast.Subscript:
 
 
 class Flattener(ast.NodeTransformer):
-    """For one function. `zeros` is the text that makes `{}` words."""
+    """For one function."""
 
-    def __init__(self, layout: Layout, functions: dict[str, ast.FunctionDef], request: Request, zeros: str) -> None:
-        self._layout, self._functions, self._request, self._zeros = layout, functions, request, zeros
+    def __init__(self, layout: Layout, functions: dict[str, ast.FunctionDef], request: Request) -> None:
+        self._layout, self._functions, self._request = layout, functions, request
         self._places: dict[str, _Place] = {}
         self._owner: Part | None = None
         self.loosely_called: set[str] = set()  # the functions that must keep their parameters
@@ -232,7 +232,7 @@ class Flattener(ast.NodeTransformer):
             return self._statements(statement)
         made: list[ast.stmt] = []
         if self._owner.node.name in self._layout.holders and len(self._unset) == len(self._owner.fields):
-            made += ast.parse(f"{WORDS} = {self._zeros.format(self._owner.size)}").body
+            made += ast.parse(f"{WORDS} = {GROWN}((), {self._owner.size})").body
         for name, (target, value) in zip(names, pairs, strict=True):
             kind = self._owner.fields[name].kind if name in self._unset else None
             self._unset.discard(name)
@@ -252,7 +252,7 @@ class Flattener(ast.NodeTransformer):
         if place.field.count is None:
             (count,) = value.generators[0].iter.args
             words = f"{part.size} * ({ast.unparse(self.visit(count))})"
-            grow = f"{WORDS}.extend({self._zeros.format(words)})\n{WORDS}[{place.field.offset}] = len({WORDS})"
+            grow = f"{WORDS} = {GROWN}({WORDS}, {words})\n{WORDS}[{place.field.offset}] = len({WORDS})"
             made += ast.parse(grow).body
         if set(syntax.names(value.elt)).intersection(syntax.bound(value)):
             raise Untranslatable(value, "The parts of a list are all made alike.")

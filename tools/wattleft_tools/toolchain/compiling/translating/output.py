@@ -8,6 +8,7 @@ from typing import Any
 from wattleft_tools.toolchain.compiling.translating.function import MARKS, Function
 from wattleft_tools.toolchain.compiling.translating.program import Program
 from wattleft_tools.toolchain.compiling.translating.syntax import (
+    GROWN,
     ITEM,
     OWN,
     Untranslatable,
@@ -29,6 +30,14 @@ def {ITEM}(at, count):
     if not -count <= at < count:
         raise IndexError
     return at % count
+"""
+# With no second copy on the way: a heap that is nearly full has few wide spaces.
+_GROWN = f"""
+def {GROWN}(old, more):
+    words = {{}}
+    for at in range(len(words)):
+        words[at] = old[at] if at < len(old) else 0
+    return words
 """
 
 
@@ -56,6 +65,9 @@ class Output:
         self.statements = ast.parse(f"{_IMPORTS}\nfrom {native} import {RUN}").body
         if ITEM in names(list(self._defined.values())):
             self.statements += ast.parse(_ITEM).body
+        if program.layout.holders:  # bytecode indexes a list faster
+            words = "array('i', range(len(old) + more))" if program.machine_code else "[0] * (len(old) + more)"
+            self.statements += ast.parse(_GROWN.format(words)).body
         for node in program.statements:  # each function stays near its source
             own = node.body if isinstance(node, ast.ClassDef) else [node]
             self.statements += [made for one, made in self._defined.items() if one.node in own and not one.is_method]

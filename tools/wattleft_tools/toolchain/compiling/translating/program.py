@@ -46,7 +46,6 @@ class Program:
         self._is_native = native = word_bits and any(
             "fast" in marks(one) for one in syntax.walk(statements) if type(one) is ast.FunctionDef
         )
-        self._zeros = "array('i', bytes(4 * ({})))" if native else "[0] * ({})"  # bytecode indexes a list faster
 
         self.shortcut: tuple[Function, Function] | None = None  # a method, and the function that stands in for it
         for node in self.statements:
@@ -124,7 +123,7 @@ class Program:
 
     def _add(self, name: str, node: ast.FunctionDef, owner: Part | None) -> Function:
         function = self.functions[name] = Function(name, node, is_method="." in name)
-        flattener = Flattener(self.layout, self.sources, self._request, self._zeros)
+        flattener = Flattener(self.layout, self.sources, self._request)
         parameters, function.body = flattener.flatten(syntax.rewrite(node, lambda same: same), owner)
         kinds = {one.arg: annotation(one.annotation) for one in parameters}
         function.parameters = list(kinds)

@@ -18,6 +18,7 @@ INTEGER_OPERATORS = tuple(_OPERATORS)
 SCOPES = (ast.Lambda, ast.FunctionDef, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 OWN = "_0"  # begins each name that the translator makes, so the source may have no such name
 WORDS, ITEM = OWN + "w", OWN + "at"  # the array of the parts; and `ITEM(index, count)`, which indexes as Python does
+GROWN = OWN + "grown"  # `GROWN(words, count)` gives them with so many zeros more
 
 
 class Untranslatable(UserError):
