@@ -6,7 +6,7 @@ import sys
 import machine
 
 if hasattr(gc, "threshold"):
-    gc.threshold(4096)  # or the imports leave a small heap in crumbs
+    gc.threshold(1024)  # or the imports leave a small heap in crumbs
 
 try:
     # Keep the cell's names, and let its module go: that holds a second copy of the model, 4 KB.
