@@ -22,20 +22,25 @@ _FILES = ("wattleft_state_a.bin", "wattleft_state_b.bin")
 _SMALLEST_ERASE_BYTES = const(512)  # littlefs blocks as small as this are slices of an STM32's larger sectors
 
 
-def _record(payload: bytes, serial: int, age_s: int) -> bytes:
-    data = struct.pack(_HEAD, _MAGIC, _VERSION, len(payload), serial, age_s) + payload
-    return data + struct.pack("<I", crc32(data))
+def _record(payload: bytes, serial: int, age_s: int, block_bytes: int = 1) -> bytearray:
+    """Padded to whole blocks. No step here copies a payload more than once: a full heap has room for only two."""
+    end = _HEAD_BYTES + len(payload)
+    data = bytearray(end + 4 + -(end + 4) % block_bytes)
+    struct.pack_into(_HEAD, data, 0, _MAGIC, _VERSION, len(payload), serial, age_s)
+    data[_HEAD_BYTES:end] = payload
+    struct.pack_into("<I", data, end, crc32(memoryview(data)[:end]))
+    return data
 
 
-def _parse(data: "bytes | bytearray") -> "tuple | None":
-    """(serial, age in s, payload), if the record is whole."""
+def _parse(data: "Any") -> "tuple | None":
+    """(serial, age in s, a view of the payload), if the record is whole."""
     if len(data) < _HEAD_BYTES:
         return None
     magic, version, length, serial, age_s = struct.unpack_from(_HEAD, data)
-    end = _HEAD_BYTES + length
+    data, end = memoryview(data), _HEAD_BYTES + length
     if magic != _MAGIC or version != _VERSION or data[end : end + 4] != struct.pack("<I", crc32(data[:end])):
         return None
-    return serial, age_s, bytes(data[_HEAD_BYTES:end])
+    return serial, age_s, data[_HEAD_BYTES:end]
 
 
 def _files_survive_a_cut() -> bool:
@@ -62,7 +67,7 @@ class _StateFiles:
         with open(_FILES[slot], "rb") as file:
             return file.read(size_bytes)
 
-    def write(self, slot: int, data: bytes) -> None:
+    def write(self, slot: int, data: bytearray) -> None:
         name = _FILES[slot]
         with open(name, "r+b" if name in os.listdir() else "wb") as file:
             file.write(data)
@@ -86,10 +91,10 @@ class _Retained:
         self._view = machine.mem_backup() if hasattr(machine, "mem_backup") and not self._rtc else None
         self.size = 2048 if self._rtc else len(self._view) if self._view and self._view.itemsize == 1 else 0
 
-    def read(self) -> bytes:
-        return self._rtc.memory() if self._rtc else bytes(self._view) if self._view else b""
+    def read(self) -> "Any":
+        return self._rtc.memory() if self._rtc else self._view if self._view and self.size else b""
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytearray) -> None:
         if self._rtc:
             self._rtc.memory(data)
         elif self._view:
@@ -119,13 +124,13 @@ class Storage:
             for slot in range(len(slots)):
                 found = _read_slot(slots, slot)
                 if found and found[0] > self._serial:
-                    self._serial, payload = found[0], found[2]
+                    self._serial, payload = found[0], bytes(found[2])
                     if slots is self._slots:
                         self._next = (slot + 1) % len(slots)
         found = _parse(self._retained.read())
         if found:
             self.flash_age_s = found[1]
-        return payload, found[2] if found else b""
+        return payload, bytes(found[2]) if found else b""
 
     def keep(self, payload: bytes) -> bool:
         """False if there is such RAM, and it is too small."""
@@ -143,7 +148,7 @@ class Storage:
         if slots:
             self._serial += 1
             self._next = (slot + anywhere) % len(slots)
-            slots.write(slot, _record(payload, self._serial, 0))
+            slots.write(slot, _record(payload, self._serial, 0, getattr(slots, "block_bytes", 1)))
             if _read_slot(slots, slot) != (self._serial, 0, payload):
                 raise OSError("it does not read back")
             self._next = (slot + 1) % len(slots)

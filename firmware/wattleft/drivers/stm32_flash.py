@@ -60,6 +60,8 @@ class FatTable:
 class StateSectors:
     """Each slot is one sector."""
 
+    block_bytes = BLOCK_BYTES
+
     def __init__(self, device: "Any") -> None:
         self._device = device
         self._sectors = FatTable(device).set_aside()
@@ -82,7 +84,9 @@ class StateSectors:
             ours = False
         if not ours or len(data) > SECTOR_BLOCKS * BLOCK_BYTES:
             raise OSError("no flash sector is set aside for it")
-        error = self._device.writeblocks(sector * SECTOR_BLOCKS, data + bytes(-len(data) % BLOCK_BYTES))
+        if len(data) % BLOCK_BYTES:
+            data = data + bytes(-len(data) % BLOCK_BYTES)
+        error = self._device.writeblocks(sector * SECTOR_BLOCKS, data)
         self._device.ioctl(_SYNC, 0)
         if error:
             raise OSError(-error)

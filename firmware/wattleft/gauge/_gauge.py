@@ -91,7 +91,7 @@ class Gauge(Results):
 
     def forget(self) -> None:
         """Drop all that was learned, the doubts and the count of cycles: for new cells, or wiring that was mended."""
-        self._chain.forget(record_of(b"", BLANK))
+        self._chain.forget(record_of(0, BLANK))
         self._chain.survey()
         if self.ready:
             self._chain.walk_all()

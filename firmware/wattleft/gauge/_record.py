@@ -10,9 +10,11 @@ WRITING = const(1)
 READING = const(2)
 
 
-def record_of(data: bytes, way: int, first: int = 0) -> Bytes:
-    """Its first field is at `first` in `data`."""
-    return bytearray(data + bytes((way, first, 0)))
+def record_of(size_bytes: int, way: int, first: int = 0) -> Bytes:
+    """All zeros. Its first field is at `first`."""
+    record = bytearray(size_bytes + 3)
+    record[-3], record[-2] = way, first
+    return record
 
 
 def kept(record: Bytes, value: int, size_bytes: int = 4, dropped_bits: int = 0) -> int:

@@ -34,12 +34,13 @@ def _size_bytes(chain: Chain) -> int:
 
 
 def to_bytes(chain: Chain, identity: tuple) -> bytes:
-    head = struct.pack(_HEAD, _MAGIC, _VERSION, *identity)
-    record = record_of(head + bytes(_size_bytes(chain) - _HEAD_BYTES + _KIND_BYTES), WRITING, _HEAD_BYTES)
+    end = _size_bytes(chain) + _KIND_BYTES
+    record = record_of(end + 4, WRITING, _HEAD_BYTES)
+    struct.pack_into(_HEAD, record, 0, _MAGIC, _VERSION, *identity)
     _keep_all(chain, record)
     kept(record, chain.ratings.capacity_mah << 8 | chain.ratings.nominal_mv >> 5)
-    data = bytes(record[:-3])
-    return data + struct.pack("<I", crc32(data))
+    struct.pack_into("<I", record, end, crc32(memoryview(record)[:end]))
+    return bytes(memoryview(record)[:-3])
 
 
 def _is_same_kind(chain: Chain, data: bytes) -> bool:
@@ -60,7 +61,8 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
         raise ValueError("The saved state has version %d, and this firmware reads up to %d." % (head[1], _VERSION))
     if head[2:] != identity and not (head[2:4] == identity[:2] and head[1] > 2 and _is_same_kind(chain, data)):
         raise ValueError("The saved state is from another cell profile or pack.")
-    series, record = chain.pack.series, record_of(bytes(data), READING, _HEAD_BYTES)
+    series, record = chain.pack.series, record_of(len(data), READING, _HEAD_BYTES)
+    record[:-3] = data
     if head[1] == 1 and len(data) == _HEAD_BYTES + 4 * (_FIRST_PACK_WORDS + series * (CONTACT + _FIRST_PAIRS)) + 4:
         _from_version_1(chain, record)
     elif head[1] > 1 and len(data) == _size_bytes(chain) + (_KIND_BYTES if head[1] > 2 else 0) + 4:
@@ -68,7 +70,7 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
     else:
         raise ValueError(_DAMAGED)
     if head[2:] != identity:
-        chain.unlearn(record_of(b"", BLANK))
+        chain.unlearn(record_of(0, BLANK))
     chain.pack.show()
 
 
