@@ -14,11 +14,12 @@ class Target(NamedTuple):
     bits: int
     core: str = ""
     features: str = ""
+    divides: bool = True
 
 
 HOST = Target("", 64)
 TARGETS = {
-    "armv6m": Target("thumbv6m-none-eabi", 32, "cortex-m0"),
+    "armv6m": Target("thumbv6m-none-eabi", 32, "cortex-m0", divides=False),
     **dict.fromkeys(("armv7m", "armv7em", "armv7emsp", "armv7emdp"), Target("thumbv7m-none-eabi", 32, "cortex-m3")),
     "rv32imc": Target("riscv32-none-elf", 32, "", "+m,+c"),
     "x64": Target("x86_64-none-elf", 64, "", "-sse"),
@@ -84,7 +85,7 @@ def _runtime(target: Target, entries: list[Function], shortcut: bool) -> str:
         dispatch += f"  if {test}: return {llvm.FLAT}{entry.name}({', '.join(['w', *values])})\n"
     values: Any = {}
     exec(ast.unparse(ast.Module([node for node in tree.body if not isinstance(node, ast.FunctionDef)], [])), values)
-    values |= {"BITS": target.bits, "ON_BOARD": target is not HOST, "DIVIDES": "v6m" not in target.triple}
+    values |= {"BITS": target.bits, "ON_BOARD": target is not HOST, "DIVIDES": target.divides}
     values |= {"SLOTS": output.MOST_ARGUMENTS + 2, "SHORTCUT": shortcut and output.selector(entries[0], 0)}
     values |= {"SHARED": len(entries[0].shared)}
 
@@ -112,9 +113,14 @@ def object_file(program: Program, entries: list[Function], target: Target, short
     made_for, module = machine(target), binding.parse_assembly(text)
     module.triple, module.data_layout = made_for.triple, str(made_for.target_data)
     module.get_function("enter" if target is HOST else "run").linkage = "external"
+    helpers = [] if target.divides else [module.get_function("__udivsi3")]
+    for helper in helpers:  # nothing calls it yet, so it would be dropped
+        helper.linkage = "external"
     for name in ("item", "bits", "slot"):  # most of these checks then vanish
         module.get_function(name).add_function_attribute("alwaysinline")
     module.verify()
     builder = binding.create_pass_builder(made_for, binding.create_pipeline_tuning_options(speed_level=2))
     builder.getModulePassManager().run(module, builder)
+    for helper in helpers:
+        helper.linkage = "internal"
     return made_for.emit_object(module)

@@ -2,6 +2,7 @@
 
 import struct
 
+from wattleft_tools.errors import UserError
 from wattleft_tools.toolchain.compiling.mpy_format import ARCHITECTURES
 from wattleft_tools.toolchain.compiling.translating import output
 
@@ -30,10 +31,12 @@ def code_of(object_file: bytes) -> tuple[bytes, dict[int, str]]:
         for name, kind, at in ((one[0], one[2 - is_wide], one[1 + is_wide]) for one in symbols)
         if kind & 15 == 2
     }
-    if starts.get(0) != "run" or any(
-        name.endswith((".text", "data")) or ".rodata" in name for name in found if name != ".text"
-    ):
-        raise RuntimeError(f"LLVM's code cannot stand alone: it has {', '.join(found)}.")
+    outside = [name for name in found if name.startswith((".rel.text", ".rela.text", ".data", ".rodata", ".srodata"))]
+    if outside or starts.get(0) != "run":  # a frozen module has no relocations, and starts at its first byte
+        raise UserError(
+            f"LLVM {binding.llvm_version_info[0]} made machine code that cannot stand alone: it needs "
+            f"{', '.join(outside) or 'another order'}. Please report it, and meanwhile build with no --arch."
+        )
     return found[".text"], dict(sorted(starts.items()))
 
 

@@ -117,3 +117,13 @@ def _odd_divide(w: int, value: int, by: int, place: int) -> int:
         return invoke(peek(constant(w, 0), FLOOR_DIVIDE), value, by)
     quotient = value // by
     return quotient - (value ^ by < 0 and quotient * by != value)
+
+
+def __udivsi3(value: int, by: int) -> int:
+    """LLVM counts a loop's turns with this function of the C library, where the processor cannot divide."""
+    quotient = rest = 0
+    for _ in range(BITS):
+        rest, value, quotient = rest << 1 | (value < 0), value << 1, quotient << 1
+        if not is_below(rest, by):
+            rest, quotient = rest - by, quotient | 1
+    return quotient
