@@ -24,6 +24,11 @@ TARGETS = {
     "rv32imc": Target("riscv32-none-elf", 32, "", "+m,+c"),
     "x64": Target("x86_64-none-elf", 64, "", "-sse"),
 }
+_OPTIONS = (
+    *("-replexitval=never", "-unroll-runtime=false"),  # each may call on a C library to count a loop
+    *("-unroll-partial-threshold=0", "-jump-threading-threshold=0"),  # each copies code, for next to no speed
+)
+_MANY_CALLS, _SMALL = 20, 50  # not even a busy function gets a copy of one with so many calls and more syntax nodes
 
 
 def machine(target: Target) -> Any:
@@ -95,9 +100,7 @@ def _runtime(target: Target, entries: list[Function], shortcut: bool) -> str:
     tree.body += ast.parse(f"def dispatch(w, frame, entry):\n{dispatch}  return 0").body
     nodes = syntax.rewrite([node for node in tree.body if isinstance(node, ast.FunctionDef)], known)
     functions = (
-        Function(one.name, one, False, syntax.bound(one.args), body=one.body[bool(ast.get_docstring(one)) :])
-        for one in nodes
-    )
+        Function(one.name, one, False, syntax.bound(one.args), body=syntax.code(one)) for one in nodes)
     return "".join(_RuntimeWriter(one, target.bits).definition(one.name, []) for one in functions)
 
 
@@ -105,22 +108,27 @@ def object_file(program: Program, entries: list[Function], target: Target, short
     """A board calls `run`, and a host `enter`. A board's code is made small, but for busy functions."""
     import llvmlite.binding as binding
 
-    text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in program.reached(entries))
-    for number, wish in enumerate(("minsize optsize" * (target is not HOST), "")):
+    functions = program.reached(entries)
+    text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in functions)
+    # With `minsize` LLVM keeps callees' addresses among the code, where execute-only code may not read them.
+    small = "" if target is HOST else "optsize" if "execute-only" in target.features else "minsize optsize"
+    for number, wish in enumerate((small, "")):
         text += f'attributes #{number} = {{ {wish} nounwind "no-builtins" "no-jump-tables"="true" }}\n'
-    for option in ("-replexitval=never", "-unroll-runtime=false"):  # each may call on a C library to count a loop
+    for option in _OPTIONS:
         binding.set_option("", option)
     made_for, module = machine(target), binding.parse_assembly(text)
     module.triple, module.data_layout = made_for.triple, str(made_for.target_data)
-    module.get_function("enter" if target is HOST else "run").linkage = "external"
-    helpers = [] if target.divides else [module.get_function("__udivsi3")]
-    for helper in helpers:  # nothing calls it yet, so it would be dropped
-        helper.linkage = "external"
     for name in ("item", "bits", "slot"):  # most of these checks then vanish
         module.get_function(name).add_function_attribute("alwaysinline")
+    for one in functions:
+        if target is not HOST and program.sites[one.name] >= _MANY_CALLS and syntax.size(one.body) > _SMALL:
+            module.get_function(llvm.FLAT + one.name).add_function_attribute("noinline")
+    module.get_function("enter" if target is HOST else "run").linkage = "external"
+    division = module.get_function("__udivsi3")
+    division.linkage = "internal" if target.divides else "external"  # nothing calls it yet, so it would be dropped
     module.verify()
     builder = binding.create_pass_builder(made_for, binding.create_pipeline_tuning_options(speed_level=2))
     builder.getModulePassManager().run(module, builder)
-    for helper in helpers:
-        helper.linkage = "internal"
+    if not target.divides:
+        division.linkage = "internal"  # or a call to it would need a relocation
     return made_for.emit_object(module)

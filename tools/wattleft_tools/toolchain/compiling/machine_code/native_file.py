@@ -3,10 +3,12 @@
 import struct
 
 from wattleft_tools.errors import UserError
+from wattleft_tools.toolchain.compiling.machine_code.relaxing import relaxed
 from wattleft_tools.toolchain.compiling.mpy_format import ARCHITECTURES
 from wattleft_tools.toolchain.compiling.translating import output
 
 _VERSION, _SUB_VERSION, _SMALL_INT_BITS = 6, 3, 31
+_RISC_V = 243  # as ELF numbers machines
 ERRORS = (ZeroDivisionError, IndexError, ValueError, TypeError)
 _FUNCTION_TABLE, _TEXT, _VIPER, _HAS_CHILD = b"\0", b"\5", 2, 4
 # A prelude for a stack of one, with one byte for its name. Then: make the child a function, store it as the
@@ -37,7 +39,8 @@ def code_of(object_file: bytes) -> tuple[bytes, dict[int, str]]:
             f"LLVM {binding.llvm_version_info[0]} made machine code that cannot stand alone: it needs "
             f"{', '.join(outside) or 'another order'}. Please report it, and meanwhile build with no --arch."
         )
-    return found[".text"], dict(sorted(starts.items()))
+    code, moved = relaxed(found[".text"]) if object_file[18] == _RISC_V else (found[".text"], {})
+    return code, {moved.get(at, at): name for at, name in sorted(starts.items())}
 
 
 def native_file(module: str, code: bytes, arch: str, shared: list[str]) -> bytes:

@@ -55,7 +55,7 @@ class Flattener(ast.NodeTransformer):
             if self._layout.parts[kind].address is None:
                 parameters.append(ast.arg(argument.arg, load("int")))
         body: list[ast.stmt] = []
-        for statement in node.body[ast.get_docstring(node) is not None :]:
+        for statement in syntax.code(node):
             body += self._declare(statement) if self._unset else self._statements(statement)
         return parameters, body
 

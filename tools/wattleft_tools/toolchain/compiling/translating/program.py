@@ -56,7 +56,7 @@ class Program:
             own = node.body if isinstance(node, ast.ClassDef) else [node]
             self._pin(names([one for one in own if one not in self.sources.values() and one not in _methods(node)]))
         self._pin(exports)
-        self._sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
+        self.sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
         self._write()
         fast = self.reached(
             one for one in self.functions.values() if "fast" in marks(one.node) and not one.is_method
@@ -163,7 +163,7 @@ class Program:
         return function
 
     def _inlines(self, callee: Function, most: int = _SMALL) -> bool:
-        if self._sites[callee.name] == 1 and not callee.is_pinned and callee not in self.machine_code:
+        if self.sites[callee.name] == 1 and not callee.is_pinned and callee not in self.machine_code:
             return inlining.can_inline(callee) and self._size(callee) < _ENDLESS
         is_one_call = callee in self.machine_code and callee.calls(self.functions)  # which would become several
         return not (callee.obstacle or is_one_call) and self._size(callee) <= most and inlining.can_inline(callee)

@@ -100,6 +100,11 @@ def annotation(node: ast.expr | None) -> str:
     return "" if node is None else str(node.value) if isinstance(node, ast.Constant) else ast.unparse(node)
 
 
+def code(node: ast.FunctionDef) -> list[ast.stmt]:
+    """Its body, without a docstring."""
+    return node.body[ast.get_docstring(node) is not None :]
+
+
 def marks(node: ast.FunctionDef | ast.ClassDef) -> set[str]:
     return set(map(ast.unparse, node.decorator_list))
 
