@@ -5,6 +5,7 @@ py/objfun.h and py/bc.h for a function and its module, and py/obj.h for small in
 """
 
 import builtins
+import functools
 import io
 import struct
 import sys
@@ -77,10 +78,20 @@ class Processor:
         self.instructions = 0
 
     def count_instructions(self):
-        def count(*_):
-            self.instructions += 1
+        @functools.cache
+        def in_block(address, size):
+            """An instruction's first 16 bits tell whether it has 16 more."""
+            halves, found = iter(struct.unpack(f"<{size // 2}H", self.core.mem_read(address, size))), 0
+            for half in halves:
+                found += 1
+                if half >= 0xE800 if self._thumb else half & 3 == 3:
+                    next(halves)
+            return found
 
-        self.core.hook_add(unicorn.UC_HOOK_CODE, count, begin=_CODE, end=_CODE + _SIZE)
+        def count(_core, address, size, _data):
+            self.instructions += in_block(address, size)
+
+        self.core.hook_add(unicorn.UC_HOOK_BLOCK, count, begin=_CODE, end=_CODE + _SIZE)
         self.core.ctl_flush_tb()
 
     def _put(self, address, *words):
