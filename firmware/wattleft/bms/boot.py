@@ -6,9 +6,9 @@ from wattleft import _clock
 from wattleft._console import say, wait_for_host
 from wattleft._faults import Fault, in_words
 from wattleft._shim import TYPE_CHECKING, const
+from wattleft._heap import make_room, unload
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
-from wattleft.bms.settings import Settings
 from wattleft.bms.states import SHUT_DOWN
 from wattleft.bms.storage import Storage
 
@@ -49,7 +49,7 @@ def _run(board: "Any", cell: "Any") -> None:
         _guard_boot(machine)
     monitor, links = _connect(board)
     _open(monitor)
-    settings = Settings(board, cell)
+    settings = _settings(board, cell)
     monitor.prepare(settings)
     bms = Bms(cell, settings, monitor, links)
     keeper = Keeper(Storage(machine), bms.gauge, bms.log, settings.save_every_s)
@@ -79,6 +79,21 @@ def _run(board: "Any", cell: "Any") -> None:
             bms.sign_off()
         raise
     _sleep(machine)
+
+
+class _Values:
+    pass
+
+
+def _settings(board: "Any", cell: "Any") -> "Any":
+    """Only the values stay in RAM, without the code that has checked them."""
+    from wattleft.bms.settings import Settings
+
+    unload("wattleft.bms.settings")
+    values = _Values()
+    for name, value in Settings(board, cell).__dict__.items():
+        setattr(values, name, value)
+    return values
 
 
 def _guard_boot(machine: "Any") -> None:
@@ -114,6 +129,7 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
     """Returns once the monitor is shut down."""
     sample, watchdog, was_shut_down = getattr(monitor, "sample", None), None, False
     last = due = _clock.ticks_ms()
+    saves = -1
     while True:
         due = _clock.ticks_add(due, pass_ms)
         _wait(due, sample)
@@ -127,6 +143,9 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
         watchdog.feed()
         keeper.note_latch(bms.protection.latched, bms.protection.shorts, getattr(monitor, "seen_pins", 0))
         keeper.step(bms.uptime_s, tripped)
+        if keeper.saves != saves:
+            saves = keeper.saves
+            make_room()
         if bms.status.state == SHUT_DOWN:
             if not was_shut_down:  # first, since the monitor may switch the board's supply off
                 say("shut down: the pack is empty, or cannot be read. Connect a charger.")
