@@ -13,6 +13,7 @@ from support.rig import NCA
 from support.sweeps import long
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
+from wattleft_tools.toolchain.compiling.mpy_format import Abi
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(sys.executable).parent
@@ -25,7 +26,7 @@ for _ in range(60):
     gauge.step(array("i", [3700, 3710]), -2000, 250, 1000)
 print(gauge.energy_usable_mwh, gauge.discharge_limit_cw)
 """
-# What MicroPython's build does with a manifest, on a Python that has only its standard library.
+# What MicroPython's build does with a manifest.
 BUILD = """
 import os, shutil, sys
 class Options:
@@ -33,7 +34,9 @@ class Options:
         vars(self).update({**values, **eval(sys.argv[2])})
 def package(name, base_path, opt=None):
     shutil.copytree(os.path.join(base_path, name), os.path.join(sys.argv[1], name))
-exec(open("manifest.py").read(), {"options": Options(), "package": package})
+def freeze(folder):
+    shutil.copytree(folder, sys.argv[1], dirs_exist_ok=True)
+exec(open("manifest.py").read(), {"options": Options(), "package": package, "freeze": freeze})
 """
 
 
@@ -78,14 +81,14 @@ def test_mip_installs_the_tuned_gauge_alone(tmp_path, expected):
     assert (tmp_path / "out/wattleft/drivers/ina228.mpy").is_file()
     run("package", "--arch", "x64", "--gauge-only", "-o", tmp_path / "out")
     flash = installed(tmp_path / "out/package.json", tmp_path)
-    assert [path.suffix for path in flash.rglob("*.*")] == [".mpy"] * 2
+    assert [path.suffix for path in flash.rglob("*.*")] == [".mpy"] * 3
     assert used(flash) == expected
 
 
 @pytest.mark.parametrize("arch", ["armv6m", "rv32imc"])
 def test_the_whole_library_compiles_for_processors_that_no_shipped_board_has(tmp_path, arch):
     run("package", "--arch", arch, "-o", tmp_path)
-    assert (tmp_path / "wattleft/gauge/__init__.mpy").stat().st_size > 30_000
+    assert Abi.of_file((tmp_path / "wattleft/_gauge_native.mpy").read_bytes()).arch == arch
 
 
 def test_a_package_is_not_written_over_other_files(tmp_path):
@@ -95,9 +98,18 @@ def test_a_package_is_not_written_over_other_files(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == [before]
 
 
-@pytest.mark.parametrize(("flags", "options"), [("-f-march=x64", {"gauge_only": True}), *long(("-f", {}))])
-def test_the_manifest_freezes_the_translation_that_suits_the_image(tmp_path, expected, flags, options):
-    subprocess.run([sys.executable, "-I", "-S", "-c", BUILD, tmp_path, repr(options), flags], cwd=ROOT, check=True)
-    assert ("@micropython.viper" in (tmp_path / "wattleft/gauge/__init__.py").read_text()) == ("march" in flags)
+@pytest.mark.parametrize(
+    ("flags", "options", "is_bare"),  # a bare Python has only its standard library
+    [
+        ("-f-march=x64", {"gauge_only": True}, False),
+        ("-f-march=x64", {"gauge_only": True}, True),
+        *long(("-f", {}, True)),
+    ],
+)
+def test_the_manifest_freezes_the_translation_that_suits_the_image(tmp_path, expected, flags, options, is_bare):
+    words = [sys.executable, "-I", *["-S"] * is_bare, "-c", BUILD, tmp_path, repr(options), flags]
+    said = subprocess.run(words, cwd=ROOT, check=True, capture_output=True, text=True).stderr
+    assert (tmp_path / "wattleft/_gauge_native.mpy").exists() != is_bare
+    assert ("the library is bytecode" in said) == (is_bare and "march" in flags)
     assert (tmp_path / "wattleft/bms").exists() != bool(options)
     assert used(tmp_path) == expected

@@ -63,7 +63,7 @@ CHANGES = {
 def test_a_header_that_the_board_would_reject_touches_nothing(built, device, change, cause):
     port, flash = device
     build = bundle.load(built)
-    gauge = build.files["wattleft/gauge/__init__.mpy"] = change(build.files["wattleft/gauge/__init__.mpy"])
+    gauge = build.files["wattleft/_gauge_native.mpy"] = change(build.files["wattleft/_gauge_native.mpy"])
     with pytest.raises(ScriptError, match=r"incompatible \.mpy"):
         run_script(f"open('changed.mpy', 'wb').write({gauge[:16]!r})\nimport changed", "micropython")
     (flash / "main.py").write_text("print('old')")

@@ -10,7 +10,7 @@ from wattleft_tools.toolchain.compiling.mpy_format import Abi
 VERSION = 6
 TEXT, BYTES, INTEGER, TUPLE = 5, 6, 7, 10  # kinds of constant; those below these have no content
 LOAD_NAME, LOAD_GLOBAL, LOAD_ATTR, LOAD_METHOD, STORE_NAME, STORE_GLOBAL, STORE_ATTR = 17, 18, 19, 20, 22, 23, 24
-IMPORT_NAME, IMPORT_FROM = 0x1B, 0x1C
+LOAD_TEXT, IMPORT_NAME, IMPORT_FROM, LOAD_CONSTANT = 16, 27, 28, 35
 BRANCHES = range(0x40, 0x50)
 _WITH_ARGUMENT, _WITH_EXTRA_BYTE = range(0x10, 0x40), (0x20, 0x21, 0x40, 0x60, 0x61)
 _NUMBERS_AFTER_CODE = 0, 1, 1, 3  # of bytecode, and of native, viper and assembler functions

@@ -8,6 +8,7 @@ from pathlib import Path
 from wattleft_tools.boards.building.bundle import MAIN, Bundle
 from wattleft_tools.boards.deployment import network, state_sectors, swapping
 from wattleft_tools.boards.deployment.compatibility import check_compatible
+from wattleft_tools.boards.deployment.heap_check import Heap, check_heap, measure
 from wattleft_tools.boards.deployment.state_rescue import Rescue
 from wattleft_tools.boards.deployment.transfer import DRAFT, holds, replace_file, write_file
 from wattleft_tools.errors import UserError
@@ -20,14 +21,15 @@ _SPARE_BLOCKS = 5  # for the folders: on FAT each of the library's five takes a 
 
 
 @contextmanager
-def _with_agent(port: str, failure: str) -> Iterator[Port]:
-    """`failure` has a {reason}."""
+def _with_agent(port: str, failure: str) -> Iterator[tuple[Port, Heap]]:
+    """Also gives the heap as it was without the agent. `failure` has a {reason}."""
     with tempfile.TemporaryDirectory() as unused:
         board = Port(port, Path(unused))
         try:
             board.identify()
+            heap = measure(board)
             board.run(Path(__file__).with_name("agent.py").read_text(encoding="utf-8"))
-            yield board
+            yield board, heap
         except ScriptError as error:
             raise UserError(failure.replace("{reason}", error.reason)) from error
         finally:
@@ -40,13 +42,15 @@ def _ours(board: Port) -> dict[str, int]:
 
 def deploy(bundle: Bundle, port: str) -> int:
     """Returns how many files had to be copied."""
-    with _with_agent(port, f"The deployment stopped on {port}: {{reason}}. Deploy again.") as board:
+    with _with_agent(port, f"The deployment stopped on {port}: {{reason}}. Deploy again.") as (board, heap):
+        check_compatible(bundle, board)
+        check_heap(bundle, heap, board.name)
         return _deploy(bundle, board)
 
 
 def put_beside(port: str, name: str, content: bytes | None) -> list[str]:
     """Write a file that deployments leave alone, or with None remove it. Returns the deployed files."""
-    with _with_agent(port, f"Cannot change {name} on {port}: {{reason}}.") as board:
+    with _with_agent(port, f"Cannot change {name} on {port}: {{reason}}.") as (board, _):
         rescue = Rescue(board)
         if rescue.was_cut_off:
             raise UserError(f"The last change to {port} was cut off. Run `wattleft deploy` first, which mends it.")
@@ -64,7 +68,6 @@ def put_beside(port: str, name: str, content: bytes | None) -> list[str]:
 
 
 def _deploy(bundle: Bundle, board: Port) -> int:
-    check_compatible(bundle, board)
     rescue = Rescue(board)
     if rescue.was_cut_off:  # its drive must be mended before its room can be judged
         board.hold_watchdog()

@@ -17,7 +17,8 @@ def command(
     """Compile the BMS for a board and a cell."""
     from wattleft_tools.boards.building import bundle
     from wattleft_tools.boards.building.firmware import build
+    from wattleft_tools.boards.building.heap_advice import heap_report
 
     built = build(*board_and_cell(folder, board, cell), portable, lines)
     bundle.save(built, output)
-    print(f"Built {built} in {output}.", *built.summary, sep="\n")
+    print(f"Built {built} in {output}.", *built.summary, *heap_report(built), sep="\n")
