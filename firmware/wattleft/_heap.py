@@ -1,18 +1,10 @@
-"""Two ways to get more from MicroPython's heap. On CPython neither does anything."""
+"""Keep calls quick on MicroPython's heap."""
 
 import gc
 import sys
 
 _ROOM_WORDS = 250
 _MOST_CRUMBS = 1000
-
-
-def unload(module: str) -> None:
-    """Its RAM is free once nothing else refers to it. The next import reads its file again."""
-    if sys.implementation.name == "micropython":
-        package, name = module.rsplit(".", 1)
-        del sys.modules[module]
-        delattr(sys.modules[package], name)
 
 
 def make_room() -> None:

@@ -46,6 +46,11 @@ def busy(function: "_T") -> "_T":
     return function
 
 
+def seldom(function: "_T") -> "_T":
+    """It runs at a boot, or as rarely. So a board reads it from its file for each call, and spends no RAM on it."""
+    return function
+
+
 def shortcut(function: object) -> "Callable[[_T], _T]":
     """For a method that only checks its arguments, and hands them to this fast one.
 

@@ -3,7 +3,7 @@
 from array import array
 
 from wattleft._console import say
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.gauge._fixed import scaled
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class CrossCheck:
     `is_frozen` holds until the voltage moves.
     """
 
+    @seldom
     def __init__(self, settings: "Settings", gauge: "Gauge") -> None:
         self.disagree, self.is_frozen = 1, False  # a current sensor has yet to show its zero
         self._settings, self._gauge = settings, gauge

@@ -5,10 +5,11 @@ import gc
 from wattleft import _clock
 from wattleft._console import say, wait_for_host
 from wattleft._faults import Fault, in_words
-from wattleft._shim import TYPE_CHECKING, const
-from wattleft._heap import make_room, unload
+from wattleft._heap import make_room
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
+from wattleft.bms.settings import Settings
 from wattleft.bms.states import SHUT_DOWN
 from wattleft.bms.storage import Storage
 
@@ -34,6 +35,7 @@ def run(board: "Any", cell: "Any") -> None:
         wait_for_host(True)
 
 
+@seldom
 def clear_latch(forget: bool = False) -> str:
     """For `wattleft clear`, while the BMS is stopped. Returns what was latched, in words."""
     import machine
@@ -41,15 +43,15 @@ def clear_latch(forget: bool = False) -> str:
     return in_words(clear_saved_latch(Storage(machine), forget))
 
 
-def _run(board: "Any", cell: "Any") -> None:
-    import machine
-
+@seldom
+def _start(board: "Any", cell: "Any", machine: "Any") -> "tuple[Bms, Keeper, Monitor, int]":
+    """With the switches open. The last is the time of a pass, in ms."""
     slept = hasattr(machine, "DEEPSLEEP_RESET") and machine.reset_cause() == machine.DEEPSLEEP_RESET
     if not slept:
         _guard_boot(machine)
     monitor, links = _connect(board)
     _open(monitor)
-    settings = _settings(board, cell)
+    settings = Settings(board, cell)
     monitor.prepare(settings)
     bms = Bms(cell, settings, monitor, links)
     keeper = Keeper(Storage(machine), bms.gauge, bms.log, settings.save_every_s)
@@ -62,11 +64,18 @@ def _run(board: "Any", cell: "Any") -> None:
     if slept and bms.shutdown.goes_on(bms.protection, *machine.RTC().datetime()[5:7]):
         _sleep(machine)
     _guard_boot(machine)
+    return bms, keeper, monitor, settings.pass_ms
+
+
+def _run(board: "Any", cell: "Any") -> None:
+    import machine
+
+    bms, keeper, monitor, pass_ms = _start(board, cell, machine)
     gc.collect()
     if hasattr(gc, "threshold"):  # main.py set one; left on, large call frames would bring on collections
         gc.threshold(-1)
     try:
-        _repeat(bms, keeper, monitor, machine, settings.pass_ms)
+        _repeat(bms, keeper, monitor, machine, pass_ms)
     except KeyboardInterrupt:  # as a deployment sends
         _open(monitor)
         keeper.save(to_flash=True)
@@ -79,21 +88,6 @@ def _run(board: "Any", cell: "Any") -> None:
             bms.sign_off()
         raise
     _sleep(machine)
-
-
-class _Values:
-    pass
-
-
-def _settings(board: "Any", cell: "Any") -> "Any":
-    """Only the values stay in RAM, without the code that has checked them."""
-    from wattleft.bms.settings import Settings
-
-    unload("wattleft.bms.settings")
-    values = _Values()
-    for name, value in Settings(board, cell).__dict__.items():
-        setattr(values, name, value)
-    return values
 
 
 def _guard_boot(machine: "Any") -> None:

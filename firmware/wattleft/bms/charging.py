@@ -6,7 +6,7 @@ fall well before the highest cell is full. A rate is a current in 1/1024 C.
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms._charger import FRAME_MV, Charger
 from wattleft.bms._curve import ocv_mv
 from wattleft.gauge._fixed import scaled
@@ -38,6 +38,7 @@ _CURVE_BP = (0, 5000, 8000, 9000, 9500, 9600, 9700, 9750, 9800, 9850, 9900, 9950
 class Charging:
     """`limit_ma` and `charger.limit_mv` are the two limits."""
 
+    @seldom
     def __init__(self, cell: "Any", settings: "Settings", gauge: "Gauge") -> None:
         self.stage, self.limit_ma = BULK, 0
         self.charger = Charger(settings)

@@ -4,7 +4,7 @@ import struct
 from array import array
 
 from wattleft._console import say
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms.fault_log import LOG_BYTES
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def _load(storage: "Storage") -> "tuple[int, int, bytes, bytes, bool, int]":
     return word, seen_pins, log, state or older[3], bool(kept and state), older[0] & _CAUSES
 
 
+@seldom
 def clear_saved_latch(storage: "Storage", forget: bool = False) -> int:
     """Returns the causes that were latched. `forget` drops the gauge's state too. Raises OSError."""
     word, seen_pins, log, state, is_recent, flashed = _load(storage)
@@ -60,6 +61,7 @@ def clear_saved_latch(storage: "Storage", forget: bool = False) -> int:
 class Keeper:
     """`latched` and `shorts` are protection's, and `seen_pins` the monitor's. No reset may clear them."""
 
+    @seldom
     def __init__(self, storage: "Storage", gauge: "Gauge", log: "FaultLog", save_every_s: int) -> None:
         self.latched = self.shorts = self.seen_pins = 0
         self.saves = 0  # each leaves garbage
@@ -70,6 +72,7 @@ class Keeper:
         self._unused, self._recent = b"", False  # the gauge's state as it was found, until the gauge has a newer one
         self._trouble = ""
 
+    @seldom
     def restore(self) -> None:
         word, self.seen_pins, log, self._unused, self._recent, self._flashed = _load(self._storage)
         self.latched, self.shorts, self._log.words = word & _CAUSES, word >> _SHORTS_BIT, array("i", log)

@@ -5,7 +5,7 @@ from array import array
 from wattleft import Gauge
 from wattleft._console import say
 from wattleft._faults import STOPS_CHARGE, STOPS_DISCHARGE, Fault, coarse
-from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft._shim import TYPE_CHECKING, busy, const, seldom
 from wattleft.bms._reporting import Reporter
 from wattleft.bms.balancing import Balancer
 from wattleft.bms.charging import Charging
@@ -47,6 +47,7 @@ def _go_on_without_estimator(error: Exception) -> None:
 class Bms:
     """A pass comes every `settings.pass_ms`. The gauge steps, and the links report, every `settings.period_ms`."""
 
+    @seldom
     def __init__(self, cell: "Any", settings: "Settings", monitor: "Monitor", links: "Iterable[Link]") -> None:
         self.gauge = Gauge(cell, settings.series, settings.parallel)
         self._fed = monitor.gauge_feed(self.gauge) if hasattr(monitor, "gauge_feed") else self.gauge

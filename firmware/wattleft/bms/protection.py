@@ -3,7 +3,7 @@
 from array import array
 
 from wattleft._faults import STOPS_CHARGE, Fault
-from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft._shim import TYPE_CHECKING, busy, const, seldom
 from wattleft.gauge._audit import DOUBT_REVERSED
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def _kind(rule: int) -> int:
 
 
 class Protection:
+    @seldom
     def __init__(self, settings: "Settings", gauge: "Gauge") -> None:
         self.trips = Fault.SENSOR  # switches start open
         self.latched = 0  # the trips that only a person can clear

@@ -4,7 +4,7 @@ from array import array
 
 from wattleft._console import say
 from wattleft._faults import Fault
-from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft._shim import TYPE_CHECKING, busy, const, seldom
 from wattleft.bms._cross_check import CrossCheck
 from wattleft.links.status import Status
 
@@ -28,6 +28,7 @@ _HEAT_RULES = ~(_VOLTAGE_RULES | _CURRENT_RULES)
 class Readings:
     """`answered`: the monitor gave readings. `trusted`: a pack that may be used could have given them."""
 
+    @seldom
     def __init__(self, settings: "Settings", monitor: "Monitor", gauge: "Gauge") -> None:
         self.cell_mv = array("i", [0] * settings.series)
         self.lowest_mv = self.highest_mv = self.total_mv = self.current_ma = 0

@@ -1,6 +1,6 @@
 """A pack's settings, from its board file and its cell, checked before anything is switched."""
 
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms._curve import ocv_mv
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ _COPPER_FLOOR_MV = const(1500)  # below it, a 4 V lithium-ion cell may have diss
 
 
 class Settings:
+    @seldom
     def __init__(self, board: "Any", cell: "Any") -> None:
         if getattr(board, "FORMAT", None) != _FORMAT or not isinstance(getattr(board, "PACK", None), dict):
             raise ValueError("A board file needs FORMAT = %d and a dict PACK." % _FORMAT)

@@ -1,7 +1,7 @@
 """When to stop draining an empty pack. A board draws tens of milliamps, which would ruin it within weeks."""
 
 from wattleft._faults import Fault
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms.protection import HYSTERESIS_MV
 from wattleft.links.status import Status
 
@@ -28,6 +28,7 @@ class Shutdown:
         self._possible = settings.shutdown_s > 0 and hasattr(monitor, "shut_down")
         self._empty_ms, self._may_linger = 0, False
 
+    @seldom
     def goes_on(self, protection: "Protection", minute: int, second: int) -> bool:
         """After a deep sleep, at this time of the hour: whether to go straight back to it."""
         if not self._possible:

@@ -9,7 +9,7 @@ import struct
 from binascii import crc32
 
 from wattleft._console import say
-from wattleft._shim import TYPE_CHECKING, const
+from wattleft._shim import TYPE_CHECKING, const, seldom
 
 if TYPE_CHECKING:
     from typing import Any
@@ -86,6 +86,7 @@ def _read_slot(slots: "Any", slot: int) -> "tuple | None":
 class _Retained:
     """An STM32's backup RAM, or an ESP32's RTC memory; or nothing, where the port offers neither."""
 
+    @seldom
     def __init__(self, machine: "Any") -> None:
         self._rtc = machine.RTC() if hasattr(getattr(machine, "RTC", None), "memory") else None
         self._view = machine.mem_backup() if hasattr(machine, "mem_backup") and not self._rtc else None
@@ -102,6 +103,7 @@ class _Retained:
 
 
 class Storage:
+    @seldom
     def __init__(self, machine: "Any") -> None:
         self.flash_age_s = 0  # running time since flash was written
         self._retained = _Retained(machine)
@@ -116,6 +118,7 @@ class Storage:
             elif len(self._slots) == 1:
                 say("State has one flash sector: a power cut during a save loses it.")
 
+    @seldom
     def load(self) -> "tuple[bytes, bytes]":
         """The newest payload in flash, and the one in RAM, which is never older. Each may be empty."""
         payload = b""

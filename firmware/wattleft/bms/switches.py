@@ -1,7 +1,7 @@
 """The two switches in series: which to close for what a state allows, and whether they do as they are told."""
 
 from wattleft._faults import Fault
-from wattleft._shim import TYPE_CHECKING, busy, const
+from wattleft._shim import TYPE_CHECKING, busy, const, seldom
 
 if TYPE_CHECKING:
     from wattleft.bms.readings import Readings
@@ -18,6 +18,7 @@ _LOADED_MA = const(20)
 
 
 class Switches:
+    @seldom
     def __init__(self, settings: "Settings", monitor: "Monitor") -> None:
         self.precharging = False
         self.isolated = True  # no current can flow, so what the sensor reads is its own offset

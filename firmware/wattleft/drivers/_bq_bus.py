@@ -1,7 +1,7 @@
 """The BQ769x2's I2C protocol: direct commands, subcommands and data memory, with or without CRC."""
 
 from wattleft import _clock
-from wattleft._shim import TYPE_CHECKING, Bytes, const, fast
+from wattleft._shim import TYPE_CHECKING, Bytes, const, fast, seldom
 
 if TYPE_CHECKING:
     from typing import Any
@@ -36,6 +36,7 @@ def _strip(raw: Bytes, into: Bytes, count: int, crcs: Bytes, crc: int) -> bool:
 
 
 class BqBus:
+    @seldom
     def __init__(self, i2c: "Any", address: int, crc: bool) -> None:
         self._i2c, self._address, self.crc = i2c, address, crc
         # A transfer's length is its buffer's, and a slice would allocate.

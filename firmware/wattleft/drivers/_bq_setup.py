@@ -1,4 +1,4 @@
-"""Check what a BQ76952 is asked to do, and set it up. A board holds this in RAM only while it is used."""
+"""Check what a BQ76952 is asked to do, and set it up."""
 
 from wattleft import _clock
 from wattleft._shim import TYPE_CHECKING, const

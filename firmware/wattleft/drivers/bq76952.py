@@ -7,8 +7,7 @@ from array import array
 
 from wattleft import _clock
 from wattleft._faults import Fault
-from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
-from wattleft._heap import unload
+from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast, seldom
 from wattleft.drivers._bq_bus import BqBus
 from wattleft.drivers._bq_commands import (
     ALARMS,
@@ -38,6 +37,7 @@ from wattleft.drivers._bq_commands import (
     STACK,
     WAS_RESET,
 )
+from wattleft.drivers._bq_setup import checked, configure, data_memory, thermistors_on
 
 if TYPE_CHECKING:
     from typing import Any
@@ -85,6 +85,7 @@ class BQ76952:
 
     balances = True
 
+    @seldom
     def __init__(
         self,
         i2c: "Any",
@@ -109,25 +110,21 @@ class BQ76952:
         self._silent_until: int | None = None
         self._configured = self._is_stale = False
 
+    @seldom
     def prepare(self, settings: "PackSettings") -> None:
         """Raises ValueError."""
-        from wattleft.drivers._bq_setup import checked, thermistors_on
-
         self._inputs, self._unit_ma = checked(settings, self._inputs, self._shunt_uohm)
         self._thermistors, self._settings = thermistors_on(self._cell_thermistors, self._fet_thermistor), settings
         self._memory()  # it refuses a shunt that does not suit
 
+    @seldom
     def _memory(self) -> list:
-        from wattleft.drivers._bq_setup import data_memory
-
-        unload("wattleft.drivers._bq_setup")
         return data_memory(
             self._settings, self._inputs, self._shunt_uohm, self._unit_ma, self._thermistors, self._trickle
         )
 
+    @seldom
     def _configure(self, state: int) -> None:
-        from wattleft.drivers._bq_setup import configure
-
         configure(self._bus, self._memory(), state)
         self._configured, self._off = True, BOTH_OFF
 
@@ -235,6 +232,7 @@ class BQ76952:
                 pass
         return True
 
+    @seldom
     def is_shut_down(self) -> bool:
         """If it is not, `stayed_on` tells whether it has been since it was set up."""
         try:

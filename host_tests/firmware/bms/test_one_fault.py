@@ -186,7 +186,7 @@ def test_the_last_frame_before_a_restart_for_an_error_allows_nothing(tmp_path, m
     assert lab.frames[-2].discharge_a == 60 and lab.frames[-1][2:5] == (0, 0, 1 << 11)
 
 
-@pytest.mark.parametrize("place", ["wattleft.bms.boot.Storage", "wattleft.bms.settings.Settings", "wattleft.bms.boot.run"])
+@pytest.mark.parametrize("place", ["wattleft.bms.boot.Storage", "wattleft.bms.boot.Settings", "wattleft.bms.boot.run"])
 def test_one_error_early_in_the_boot_leads_to_a_restart(tmp_path, monkeypatch, place):
     def fail(*_):
         monkeypatch.undo()

@@ -39,7 +39,8 @@ def translated(linker: Linker, arch: str | None, only: str = "", is_frozen: bool
             library.sources[path] = stub
             continue
         output = Output(program := linker.program(module, target and target.bits), native)
-        library.sources[path], library.places[path] = linker.source(module, output.statements)
+        for path, text_and_places in linker.sources(module, output.statements).items():
+            library.sources[path], library.places[path] = text_and_places
         if arch and target and output.entries:
             path, made = (
                 native.replace(".", "/") + ".mpy",

@@ -13,6 +13,7 @@ from typing import Any
 
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.toolchain.compiling.constants import Constants
+from wattleft_tools.toolchain.compiling.setting_aside import split, unmark
 from wattleft_tools.toolchain.compiling.shortening import Numbers
 from wattleft_tools.toolchain.compiling.translating.methods import mentions
 from wattleft_tools.toolchain.compiling.translating.program import Program
@@ -29,13 +30,12 @@ from wattleft_tools.toolchain.compiling.translating.syntax import (
 
 GAUGE = "wattleft.gauge"
 # The modules whose names begin like this, and the one that they become.
-_MERGED: dict[str | tuple[str, ...], str] = {
+_MERGED = {
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft._console": "wattleft._clock",
     "wattleft._heap": "wattleft._clock",
     "wattleft._faults": "wattleft.links.status",
-    "wattleft.bms.settings": "wattleft.bms.settings",  # these two are unloaded after a boot
-    ("wattleft.drivers._bq_setup", "wattleft.drivers._bq_memory"): "wattleft.drivers._bq_setup",
+    "wattleft.bms.settings": "wattleft.bms.settings",  # so that its code is gone before the gauge takes its RAM
     "wattleft.bms.": "wattleft.bms.boot",
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
     "wattleft.drivers._serial_": "wattleft.drivers._serial_bms",
@@ -117,6 +117,15 @@ def _without_unused(statements: list[ast.stmt], kept: set[str]) -> list[ast.stmt
         statements = left
 
 
+def _text(statements: list[ast.stmt]) -> tuple[str, list[str]]:
+    """With the place in the source of each line."""
+    tree = ast.Module(rewrite(statements, _unbracketed), [])
+    text = re.sub(r"\n+", "\n", ast.unparse(ast.fix_missing_locations(tree))).lstrip() + "\n"
+    before, after = ([node for node in walk(one) if isinstance(node, ast.stmt)] for one in (tree, ast.parse(text)))
+    found = {new.lineno: old.lineno for old, new in zip(before, after, strict=True) if isinstance(old.lineno, str)}
+    return text, list(accumulate(range(1, text.count("\n") + 1), lambda last, at: found.get(at, last), initial=""))
+
+
 class Linker:
     def __init__(self, library: Path = LIBRARY) -> None:
         self.paths: dict[str, str] = {}  # on a board, by module
@@ -129,6 +138,7 @@ class Linker:
                 for node in walk(body):
                     node.lineno = f"{name}:{getattr(node, 'lineno', 0)}"
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
+        self._seldom = unmark([one for body in self._bodies.values() for one in body])
         self._constants = Constants(self._bodies)
         self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
         self._read = {name for body in self._bodies.values() for name in names(body)}
@@ -216,17 +226,13 @@ class Linker:
             for source in self._bodies[module]:
                 _check_names(source, outer)
         others = [self._mentions[module] for module in self._bodies if module not in members]
-        return Program(statements, exports, set().union(*others), word_bits)
+        seldom = set(self._seldom.values())  # so that none is inlined
+        return Program(statements, exports | seldom, seldom.union(*others), word_bits)
 
-    def source(self, module: str, statements: list[ast.stmt]) -> tuple[str, list[str]]:
-        """The text of its translated statements, and the place in the source of each line."""
-        exports = self._exports(module)
+    def sources(self, module: str, statements: list[ast.stmt]) -> dict[str, tuple[str, list[str]]]:
+        """Its translated statements as text, by path on a board. What is seldom used has a file of its own."""
+        exports, side = self._exports(module), f"_{module.rpartition('.')[2]}_seldom"
         statements = self._numbers.for_members(_without_unused(rewrite(statements, _unannotated), exports))
         statements = self._numbers.for_globals(statements, exports, module in _MERGED.values())
-        tree = ast.Module(rewrite(statements, _unbracketed), [])
-        text = re.sub(r"\n+", "\n", ast.unparse(ast.fix_missing_locations(tree))).lstrip() + "\n"
-        before, after = ([node for node in walk(one) if isinstance(node, ast.stmt)] for one in (tree, ast.parse(text)))
-        found = {new.lineno: old.lineno for old, new in zip(before, after, strict=True) if isinstance(old.lineno, str)}
-        return text, list(
-            accumulate(range(1, text.count("\n") + 1), lambda last, line: found.get(line, last), initial="")
-        )
+        left, moved = split(statements, self._seldom, exports, module, side)
+        return {self.paths[module]: _text(left)} | ({f"wattleft/{side}.py": _text(moved)} if moved else {})

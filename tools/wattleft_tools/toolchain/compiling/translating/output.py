@@ -31,14 +31,15 @@ def {ITEM}(at, count):
         raise IndexError
     return at % count
 """
-# With no second copy on the way: a heap that is nearly full has few wide spaces.
-_GROWN = f"""
-def {GROWN}(old, more):
-    words = {{}}
-    for at in range(len(words)):
-        words[at] = old[at] if at < len(old) else 0
+# An array grows in place, if it can: a heap that is nearly full has no room for a copy. Bytecode indexes a list faster.
+_GROWN_ARRAY = f"""
+def {GROWN}(words, more):
+    words = words or array('i')
+    for _ in range(more):
+        words.append(0)
     return words
 """
+_GROWN_LIST = f"def {GROWN}(words, more): return (words or []) + [0] * more"
 
 
 def selector(function: Function, entry: int) -> int:
@@ -65,9 +66,8 @@ class Output:
         self.statements = ast.parse(f"{_IMPORTS}\nfrom {native} import {RUN}").body
         if ITEM in names(list(self._defined.values())):
             self.statements += ast.parse(_ITEM).body
-        if program.layout.holders:  # bytecode indexes a list faster
-            words = "array('i', range(len(old) + more))" if program.machine_code else "[0] * (len(old) + more)"
-            self.statements += ast.parse(_GROWN.format(words)).body
+        if program.layout.holders:
+            self.statements += ast.parse(_GROWN_ARRAY if program.machine_code else _GROWN_LIST).body
         for node in program.statements:  # each function stays near its source
             own = node.body if isinstance(node, ast.ClassDef) else [node]
             self.statements += [made for one, made in self._defined.items() if one.node in own and not one.is_method]
