@@ -53,13 +53,13 @@ def thinned(rows, many):
     """Fewer and longer steps, which move the same charge."""
     return [
         [np.average(some[:, 0], weights=some[:, 2]), some[-1, 1], some[:, 2].sum(), some[-1, 3]]
-        for some in np.array_split(rows, many)
+        for some in np.array_split(rows, min(many, len(rows)))
     ]
 
 
 def live(make, profile, series, rows):
     """All that a gauge shows on a discharge with faults, a restart and two sleeps, of which it can believe one."""
-    gauge, seen, third = make(cell(profile), series), [], (len(rows) - 100) // 3
+    gauge, seen, third = make(cell(profile), series), [], (len(rows) - 50) // 3
 
     def look():
         results = {name: getattr(gauge, name) for name in RESULTS}
@@ -71,18 +71,18 @@ def live(make, profile, series, rows):
             if k % 25 == 0:
                 look()
 
-    drive(rows[:60])
+    drive(rows[:30])
     for column, impossible in enumerate((10**8, -900, 0, 9000)):
-        drive([np.where(np.arange(4) == column, impossible, rows[60 + column]), rows[60 + column]])
+        drive([np.where(np.arange(4) == column, impossible, rows[30 + column]), rows[30 + column]])
     gauge.expect_load(2000, 5000)
-    drive(rows[64:100])
+    drive(rows[34:50])
     saved, gauge = gauge.save(), make(cell(profile), series)
     gauge.restore(saved)
-    drive(thinned(rows[100 : 100 + third], 70))
-    rested_mv = rows[100 + third, 3] + 40
+    drive(thinned(rows[50 : 50 + third], 150))
+    rested_mv = rows[50 + third, 3] + 40
     drive([[0, 250, 60_000, rested_mv]] * 5 + [[0, 250, 9 * HOUR_MS, rested_mv]])
     gauge.allow_for(20)
-    drive([[0, 250, 9 * HOUR_MS, rows[-third, 3]], *thinned(rows[-third:], 70)])
+    drive([[0, 250, 9 * HOUR_MS, rows[-third, 3]], *thinned(rows[-third:], 150)])
     drive([[1500, 250, 30_000, 3500 + 8 * k] for k in range(26)])
     gauge.forget()
     drive(rows[:2])
@@ -102,7 +102,10 @@ def journey(request):
     if kind == "leaf":
         profile, recording = CELL, read_recording(request.getfixturevalue("leaf") / DISCHARGES[1], None, ROOM_C)
     else:
-        profile, recording = "panasonic_18650pf", recorded(request.getfixturevalue("data"), "panasonic_18650pf/us06_25C")
+        profile, recording = (
+            "panasonic_18650pf",
+            recorded(request.getfixturevalue("data"), "panasonic_18650pf/us06_25C"),
+        )
     run = functools.partial(live, profile=profile, series=series, rows=discharged(recording))
     expected = run(Gauge)
     socs = [one["soc_bp"] for one in expected if isinstance(one, dict)]

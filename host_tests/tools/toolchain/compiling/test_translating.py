@@ -1,20 +1,17 @@
 """The translator on small programs that know nothing of batteries: each must do what its plain source does."""
 
-import ast
-import random
 import re
 import textwrap
 from array import array
 
 import pytest
 
-from wattleft_tools.toolchain.compiling import host_code
-from wattleft_tools.toolchain.compiling.linking import Linker
-from wattleft_tools.toolchain.compiling.mpy import to_mpy
-from wattleft_tools.toolchain.compiling.translating import Untranslatable
+from wattleft_tools.errors import UserError
+from wattleft_tools.toolchain.compiling.machine_code import assembling, native_file
+from wattleft_tools.toolchain.compiling.translating.syntax import Untranslatable
 from wattleft_tools.toolchain.runtimes import open_runtime
 
-HEAD = "from wattleft._shim import Int32s, busy, const, fast, integers, part, rare\n"
+TRANSLATIONS = ["bytecode", "host", "armv6m", "armv7m", "rv32imc"]
 VALUES = [-70_000, -1025, -7, -1, 0, 1, 2, 7, 64, 30_001]
 PAIRS = [(a, b) for a in VALUES for b in VALUES]
 
@@ -43,7 +40,6 @@ class Works:
         self.rest = [Counter(1) for _ in range(many)]
         self._flips = 0
 
-    @rare
     def _flip(self, by: int) -> None:
         self._flips = -self._flips - by
 
@@ -141,46 +137,32 @@ def run(a: int, b: int) -> int:
 """
 
 
-def expression(chance, depth):
-    """Of `a` and `b`. Products are masked, so that no value leaves 30 bits."""
-    if not depth:
-        return chance.choice(["a", "b", "a", "b", str(chance.randint(-9, 300))])
-    x, y, z = (expression(chance, depth - 1) for _ in range(3))
-    return chance.choice(
-        [
-            *(f"({x} {op} {y})" for op in ("+", "-", "&", "|", "^", "and", "or", "<", ">=", "==")),
-            f"(({x} & 1023) * ({y} >> 12))", f"({x} // ({y} | 1))", f"({x} % ({y} | 1))", f"({x} >> ({y} & 7))",
-            f"(-{x})", f"(not {x})", f"({x} if {y} else {z})", f"({x} < {y} <= {z})",
-            f"min({x}, {y})", f"max({x}, {y})", f"abs({x})", f"_mix({x}, {y})",
-        ]
-    )  # fmt: skip
+# Each needs a division to tell how often it will turn, which an ARMv6-M processor cannot do.
+STRIDES = """
+@fast
+@busy
+def run(a: int, b: int) -> int:
+    total = turns = 0
+    for k in range(a >> 6, b >> 5, 7):
+        total += k * turns & 1023
+        turns += 1
+    for k in range(0, b & 255, 42):
+        total += k
+    return total + turns
+"""
+PROGRAMS = {"parts": PARTS, "methods": METHODS, "control": CONTROL, "strides": STRIDES}
 
 
-def seeded_program(seed):
-    chance = random.Random(seed)
-    lines = "".join(f"    {chance.choice('ab')} += {expression(chance, 3)} & 0xFFFF\n" for _ in range(8))
-    mix = "def _mix(a: int, b: int) -> int:\n    if a > b:\n        a -= b\n    return a ^ b\n"
-    return f"{mix}@fast\ndef run(a: int, b: int) -> int:\n{lines}    return a - b\n"
-
-
-PROGRAMS = {"parts": PARTS, "methods": METHODS, "control": CONTROL} | {
-    f"seed {k}": seeded_program(k) for k in range(12)
-}
-
-
-@pytest.fixture
-def linker(tmp_path):
-    def link(source):
-        (tmp_path / "wattleft").mkdir(exist_ok=True)
-        (tmp_path / "wattleft/toy.py").write_text(HEAD + textwrap.dedent(source))
-        return Linker(tmp_path / "wattleft")
-
-    return link
-
-
-def answers(source):
-    exec(source, names := {})
+def answers(names):
     return [names["run"](a, b) for a, b in PAIRS]
+
+
+@pytest.mark.parametrize("where", TRANSLATIONS)
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_each_translation_does_what_the_source_does(toy, name, where):
+    expected = answers((built := toy(PROGRAMS[name])).on("cpython"))
+    assert len(set(expected)) > 10
+    assert answers(built.on(where)) == expected
 
 
 @pytest.fixture(scope="module")
@@ -189,46 +171,269 @@ def micropython():
         yield runtime
 
 
+@pytest.mark.parametrize("arch", [None, "x64"])
 @pytest.mark.parametrize("name", PROGRAMS)
-def test_bytecode_and_viper_do_what_the_source_does(linker, micropython, name):
-    expected, linked = answers(HEAD + PROGRAMS[name]), linker(PROGRAMS[name])
-    assert len(set(expected)) > 10
-    assert answers(linked.source("wattleft.toy", None)) == expected
-    viper = linked.source("wattleft.toy", 64)
-    assert ("@micropython.viper" in viper) == (name != "methods")
-    micropython.run(f"names = {{}}\nexec({viper!r}, names)")
-    assert micropython.evaluate(f"[names['run'](a, b) for a, b in {PAIRS}]") == expected
-    assert to_mpy("toy.py", linked.source("wattleft.toy", 32), "armv6m")
+def test_so_it_does_on_micropython(toy, micropython, tmp_path, name, arch):
+    library = (built := toy(PROGRAMS[name])).library(arch)
+    assert bool(library.machine_code) == bool(arch and name != "methods")
+    for code in library.machine_code.values():
+        (tmp_path / f"native_{name}.mpy").write_bytes(code)
+    source = library.sources[built.PATH].replace("wattleft._toy_native", f"native_{name}")
+    micropython.run(f"import sys\nsys.path.append({str(tmp_path)!r})\nnames = {{}}\nexec({source!r}, names)")
+    assert micropython.evaluate(f"[names['run'](a, b) for a, b in {PAIRS}]") == answers(built.on("cpython"))
 
 
-def on_this_computer(linker, source):
-    """`run`, with the words that show a division by zero."""
-    driver = ast.parse("def drive(a: int, b: int) -> int:\n    return run(a, b)").body[0]
-    drive = host_code.loaded(
-        host_code.compiled(linker(source).program("wattleft.toy", None).for_host(driver)), "drive", 3
+def test_fields_become_words_and_small_functions_vanish(toy):
+    bytecode, native = (toy(PARTS).library(arch).sources["wattleft/toy.py"] for arch in (None, "armv7m"))
+    assert not re.search(r"class (Counter|Works)|\.total|_pick|_flip|_SLOTS", bytecode + native)
+    assert ">> 3" in bytecode and ">> 3" not in native
+
+
+def in_a_part(body, made="pass"):
+    """A module whose `run` is these statements, in a part that has one of each kind of field."""
+    return f"""
+@part
+class Lone:
+    def __init__(self) -> None:
+        self.count = 4
+
+@part
+class Leaf:
+    def __init__(self, start: int, lone: Lone) -> None:
+        self.total, self.lone = start, lone
+
+    def add(self, value: int) -> int:
+        self.total += value & 15
+        return self.total
+
+def _total(leaf: Leaf, more: int = 3) -> int:
+    return leaf.total + more
+
+@part
+class Works:
+    def __init__(self, many: int) -> None:
+        self.turns, self.lone = 0, Lone()
+        self.one = Leaf(5, self.lone)
+        self.row = integers(4)
+        self.three = [Leaf(1, self.lone) for _ in range(3)]
+        self.some = [Leaf(2, self.lone) for _ in range(many)]
+{textwrap.indent(made, " " * 8)}
+
+    def turn(self) -> int:
+        self.turns += 1
+        return self.turns
+
+    def pick(self) -> Leaf:
+        return self.some[self.turn() % 3]
+
+    @fast
+    def step(self, a: int, b: int) -> int:
+{textwrap.indent(body, " " * 8)}
+
+class Holder:
+    def __init__(self) -> None:
+        self._works = Works(3)
+
+    def run(self, a: int, b: int) -> int:
+        return self._works.step(a, b)
+
+run = Holder().run
+"""
+
+
+def in_a_function(body, before=""):
+    return f"{before}\n@fast\ndef run(a: int, b: int) -> int:\n{textwrap.indent(body, '    ')}\n"
+
+
+def with_a_buffer(body):
+    return f"""
+@fast
+def _work(a: int, b: int, items: Int32s) -> int:
+{textwrap.indent(body, "    ")}
+
+def run(a: int, b: int) -> int:
+    items = __import__("array").array("i", [3, 5, 8, 13])
+    return [_work(a, b, items), *items]
+"""
+
+
+MIX = "def _mix(r: int, tau: int) -> int:\n    t = r - tau\n    r += t\n    return r ^ t\n"
+LIKE_ITS_OWN = "r_0 tau_1 t_1 t1 _t1 _v0 w v b_1 end stack frame i32 τ"
+# What a careless translator would get wrong in silence
+TRAPS = {
+    "locals named as a translator would": in_a_function(
+        "".join(f"{name} = _mix(a, b + {k}) - a\n" for k, name in enumerate(LIKE_ITS_OWN.split()))
+        + f"return {' ^ '.join(LIKE_ITS_OWN.split())}",
+        MIX,
+    ),
+    "a parameter in capitals": in_a_function("return _f(a) + _f(2)", "def _f(R: int) -> int:\n    return R * 3"),
+    "a local in capitals": in_a_function("N = 2\nif a > b:\n    N = a\nreturn N"),
+    "functions named as the runtime's": in_a_function(
+        "return item(a) + dispatch(b) + driver(a)",
+        "".join(f"def {name}(w: int) -> int:\n    return w + 1\n" for name in ("item", "dispatch", "driver")),
+    ),
+    "fields named as a translator would": in_a_part(
+        "self._words += a & 7\nself.w ^= b\nreturn self._words + self.w", "self._words, self.w = 1, 2"
+    ),
+    "a holder's attribute _words": in_a_part("return a + self.turn()").replace(
+        "Works(3)", "Works(3)\n        self._words = None"
+    ),
+    "negative indices of an array": in_a_part("self.row[a % 4 - 4] += 1\nself.row[-1] = b\nreturn self.row[b % 8 - 4]"),
+    "negative indices of lists": in_a_part(
+        "self.three[-1].add(a)\nself.some[-3].add(b)\nreturn self.three[a % 6 - 3].total - self.some[b % 6 - 3].total"
+    ),
+    "negative indices of a buffer": with_a_buffer("items[a % 8 - 4] = b\nreturn items[-1] + items[b % 4 - 4]"),
+    "one item by two indices": with_a_buffer("last = items[-1]\nitems[3] = a\nreturn last"),
+    "a const in a function's loop": in_a_function("for k in range(3):\n    K = const(k)\n    a += K\nreturn a"),
+    "a const in the module's loop": "for k in range(3):\n    K = const(k)\ndef run(a, b):\n    return a + K",
+    "a const that is set again": "K = const(1)\nif K:\n    K = 2\ndef run(a, b):\n    return a + K",
+    "a const that is added to": "K = 1\nK += 4\ndef run(a, b):\n    return a + K",
+    "a class's constant that is changed": "class A:\n    K = 1\ndef run(a, b):\n    A.K += 1\n    return a + A.K",
+    "a negative constant's power": "K = const(-3)\ndef run(a, b):\n    return K ** (a & 3), (-2) ** 2, K.__abs__()",
+    "bytecode that falls off its end": "def _f(a: int):\n    if a > 0:\n        return a\n"
+    "def run(a, b):\n    return [_f(k) for k in (a, b)], _f(a), _f(b)",
+    "the result of one that has none": "def _f(a: int) -> None:\n    a += 1\ndef run(a, b):\n    return a, _f(b)",
+    "a call inside an index": in_a_part(
+        "for leaf in self.some:\n    self.row[_total(leaf) & 3] += a & 7\n"
+        "return self.row[self.three[_total(self.one, b) % 3].add(a) & 3]"
+    ),
+    "a call on the way to a link": in_a_part("return self.pick().lone.count + self.turns"),
+    "a link of a part that has a name": in_a_part("leaf = self.pick()\nreturn leaf.lone.count + self.turns"),
+    "a part that is made again": in_a_part("self.lone.__init__()\nreturn a"),
+    "two names for one call": in_a_part("first = second = self.pick()\nfirst.add(a)\nreturn second.total + self.turns"),
+    "two fields from one call": in_a_part("return a + self.x + 8 * self.y", "self.x = self.y = self.turn()"),
+    "fields that are set together": in_a_part("return a + self.x", "self.turns, self.x = 7, self.turns"),
+    "a field that is set to 0 late": in_a_part("return a + self.x", "if many:\n    self.x = 5\nself.x = 0"),
+    "a counter that was a part": in_a_part("leaf = self.one\nfor leaf in self.some:\n    leaf.add(a)\nreturn a"),
+    "a loop of parts with an else": in_a_part("return a").replace(
+        "return self._works.step(a, b)",
+        "works = self._works\n        for leaf in works.some:\n            leaf.add(a)\n"
+        "        else:\n            b = works.turn()\n        return b + works.some[0].total",
+    ),
+    "a list of none": in_a_part("for leaf in self.none:\n    a += 1\nreturn a", "self.none = [Leaf(1, self.lone) for _ in range(0)]"),
+    "a part's static method": in_a_part("return self.twice(a)").replace(
+        "    def turn(", "    @staticmethod\n    def twice(a: int, b: int = 2) -> int:\n        return a * b\n\n    def turn("
+    ),
+    "a part's method with a wrapper": "def _twice(f):\n    return lambda self: 2 * f(self)\n"
+    + in_a_part("return a + self.turn()").replace("    def turn(", "    @_twice\n    def turn("),
+    "a part made twice under one name": in_a_part("return a + self.one.total", "self.one = Leaf(9, self.lone)"),
+    "one part under two names": in_a_part("self.x.add(a)\nreturn self.y.total", "self.x = self.y = Leaf(9, self.lone)"),
+    "a subclass's own property": in_a_part("return a").replace(
+        "run = Holder().run",
+        "    @property\n    def size(self) -> int:\n        return self._works.turns\n"
+        "    @fast\n    def more(self, a: int, b: int) -> int:\n        return a + self.size\n"
+        "class Child(Holder):\n    @property\n    def size(self) -> int:\n        return 9\nrun = Child().more",
+    ),
+    "a local that hides a constant": in_a_function("N = a\nreturn N + _f()", "N = 3\ndef _f() -> int:\n    return N"),
+    "a parameter that hides a constant": in_a_function("return _f(a)", "R = 3\ndef _f(R: int) -> int:\n    return R"),
+    "a local that hides a variable": "seen = [4]\ndef _f():\n    return seen[0]\n"
+    "def run(a, b):\n    seen = [a]\n    return seen[0] - _f()",
+    "a local that hides a function": MIX + "def run(a, b):\n    _mix = max\n    return _mix(a, b)",
+    "a local that hides a built-in": in_a_function("min = a\nreturn _f(b) + min", "def _f(x: int) -> int:\n    return min(x, 1)"),
+    "a comprehension that hides a constant": "N = 3\ndef run(a, b):\n    return [N for N in (a, b)]",
+    "a global that a function sets": "N = 3\ndef run(a, b):\n    global N\n    N += 1\n    return N",
+    "a function in place of a built-in": in_a_function("return abs(a)", "def abs(x: int) -> int:\n    return x"),
+    "a name of the translator's": in_a_function("_0t1 = a\nreturn _mix(b, a) + _0t1", MIX),
+    "a field of the translator's": in_a_part("return a").replace("Works(3)", "Works(3)\n        self._0w = None"),
+    "falling off the end": in_a_function("if a > b:\n    return a"),
+    "falling out of a loop": in_a_function("while True:\n    if a > b:\n        break\n    return a"),
+    "a bare return": in_a_function("if a > b:\n    return\nreturn a"),
+    "using no result": in_a_function("return _f(a)", "def _f(x: int) -> None:\n    x += 1"),
+    "a local with no value": in_a_function("if a > -99_999:\n    c = a\nreturn c"),
+    "a counter after its loop": in_a_function("for k in range(3):\n    a += k\nreturn a + k"),
+}  # fmt: skip
+REFUSED_TRAPS = {
+    "a call on the way to a link": "a name first",
+    "a part that is made again": "no method of a part",
+    "two names for one call": "one name at a time",
+    "two fields from one call": "one name at a time",
+    "one part under two names": "one name at a time",
+    "fields that are set together": "one name at a time",
+    "a list of none": "needs a length",
+    "a part's static method": "cannot have the decorator staticmethod",
+    "a part's method with a wrapper": "cannot have the decorator _twice",
+    "a part made twice under one name": "can only be made|no integer",
+    "a subclass's own property": "defined again",
+    "a counter that was a part": "the counter leaf",
+    **dict.fromkeys([name for name in TRAPS if "that hides" in name or "global" in name], "also has a meaning outside"),
+    **dict.fromkeys([name for name in TRAPS if "of the translator's" in name or "in place of" in name], "is reserved"),
+    **dict.fromkeys(["falling off the end", "falling out of a loop", "a bare return"], "without returning a value"),
+    "using no result": "outside the subset",
+    "a local with no value": "c may have no value",
+    "a counter after its loop": "k may have no value",
+}
+
+
+@pytest.mark.parametrize("name", TRAPS)
+def test_a_trap_is_translated_rightly_or_refused(toy, name):
+    expected = answers((built := toy(TRAPS[name])).on("cpython"))
+    for where in ("bytecode", "host", "armv7m"):
+        if name in REFUSED_TRAPS:
+            with pytest.raises(Untranslatable, match=rf"^wattleft/toy\.py:\d+: .*({REFUSED_TRAPS[name]})"):
+                built.on(where)
+        else:
+            assert answers(built.on(where)) == expected, where
+
+
+FAILING = """
+if a == 0:
+    return 7 // b
+if a == 1:
+    return 7 % b
+if a == 2:
+    return 7 >> b
+if a == 3:
+    self.row[b] = 1
+if a == 4:
+    return self.three[b].add(1)
+if a == 5:
+    return self.some[b].add(1)
+return self.turn() + self.one.total + self.three[0].total
+"""
+
+
+def outcome(function, *given):
+    try:
+        return function(*given)
+    except (ArithmeticError, LookupError, ValueError, TypeError) as error:
+        return type(error)
+
+
+@pytest.mark.parametrize("where", TRANSLATIONS)
+def test_what_fails_on_cpython_fails_in_the_same_way(toy, where):
+    built = toy(
+        in_a_part(FAILING).replace("self.total, self.lone", "self.pad = integers(15)\n        self.total, self.lone")
     )
-    words = array("i", [0, 0])
-    return (lambda a, b: drive(a, b, words.buffer_info()[0] + 4)), words
+    plain, made = built.on("cpython")["run"], built.on(where)["run"]
+    calls = [(a, b) for a in range(7) for b in (0, -1, 2, 3, 4, -3, -4, -5, 40, 1 << 28, -(1 << 28))]
+    expected = [outcome(plain, *given) for given in calls]
+    assert {ZeroDivisionError, IndexError, ValueError} < set(expected)
+    assert [outcome(made, *given) for given in calls] == expected
 
 
-@pytest.mark.parametrize("name", [name for name in PROGRAMS if name not in ("parts", "methods")])
-def test_the_hosts_machine_code_does_too(linker, name):
-    run, words = on_this_computer(linker, PROGRAMS[name])
-    assert [run(a, b) for a, b in PAIRS] == answers(HEAD + PROGRAMS[name])
-    assert words[0] == 0
+@pytest.mark.parametrize("arch", TRANSLATIONS[2:])
+def test_a_boards_machine_code_checks_its_arguments_and_tells_where_it_failed(toy, arch):
+    built = toy("@fast\ndef put(into: Int32s, at: int) -> int:\n    into[at] = 9\n    return len(into)")
+    put, items = built.on(arch)["put"], array("i", [0, 0])
+    assert (put(items, -2), list(items)) == (2, [9, 0])
+    for given in ((array("H", [0, 0]), 0), ([0, 0], 0), (3, 0), (items, 1.0), (items, items), (items, 1 << 32)):
+        assert outcome(put, *given) is TypeError
+    with pytest.raises(IndexError) as raised:
+        put(items, 2)
+    assert built.library(arch).places["wattleft/_toy_native.mpy"][raised.value.args[1]] == "wattleft/toy.py:4"
 
 
-def test_a_division_by_zero_on_the_host_is_flagged_and_does_not_crash(linker):
-    run, words = on_this_computer(linker, "def run(a: int, b: int) -> int:\n    return a // b\n")
-    run(1, 0)
-    assert words[0] == 1
+def test_machine_code_that_needs_a_c_library_is_refused():
+    import llvmlite.binding as binding
 
-
-def test_fields_become_words_small_functions_vanish_and_rare_ones_stay_bytecode(linker):
-    viper = linker(PARTS).source("wattleft.toy", 32)
-    assert not re.search(r"class (Counter|Works)|\.total|_pick|_SLOTS", viper)
-    assert "viper\ndef _Works_step(" in viper and "\n\ndef _Works_flip(" in viper
-    assert not re.search(r"[=(,] *-[a-z_(]", viper[viper.index("def _Works_step") :].partition("\n\n")[0])  # no -x
+    text = "define i32 @run(i32 %a, i32 %b) { %c = sdiv i32 %a, %b\n ret i32 %c }"
+    alone, needy = (
+        assembling.machine(assembling.TARGETS[arch]).emit_object(binding.parse_assembly(text))
+        for arch in ("armv7m", "armv6m")
+    )
+    assert native_file.code_of(alone)[1] == {0: "run"}
+    with pytest.raises(UserError, match="cannot stand alone"):
+        native_file.code_of(needy)
 
 
 IN_A_STEP = """
@@ -281,14 +486,14 @@ REFUSED_STATEMENTS = {
     "self.bell.toll()": "no method of a part",
     "self.bell.ring(times=1)": "in order and without names",
     "n = self.dial.marks[2]": "past the end",
-    "n = self.dial.marks[-1]": "negative",
+    "n = self.dial.marks[-3]": "past the end",
     "n = self.dial + 1": "no integer",
     "n = Dial()": "can only be made",
 }
 REFUSED_MODULES = {
     "@fast\ndef run(n: float) -> int:  # here\n    return 1": "each parameter must be",
     "@fast\ndef run(n: int) -> int:  # here\n    return run(n - 1) if n else 0": "calls itself",
-    "@rare\ndef _slow(n: int) -> int:\n    return round(n)  # here\n"
+    "def _slow(n: int) -> int:\n    return round(n)  # here\n"
     "@fast\ndef run(n: int) -> int:\n    return _slow(n)": "subset",
     "class Plain:\n    @fast\n    def run(self) -> int: return 1  # here": "has no parts",
     "@part\nclass A:\n    def __init__(self, n: int) -> None:\n        self.all = integers(n)  # here\n"
@@ -301,13 +506,13 @@ REFUSED_MODULES = {
     [*((IN_A_STEP.format(line), why) for line, why in REFUSED_STATEMENTS.items()), *REFUSED_MODULES.items()],
     ids=[*REFUSED_STATEMENTS, *REFUSED_MODULES.values()],
 )
-@pytest.mark.parametrize("word_bits", [32, None])
-def test_what_cannot_be_translated_is_refused_by_file_and_line(linker, source, why, word_bits):
-    line = next(k for k, text in enumerate((HEAD + source).splitlines(), 1) if text.endswith("# here"))
+@pytest.mark.parametrize("arch", ["armv7m", None])
+def test_what_cannot_be_translated_is_refused_by_file_and_line(toy, source, why, arch):
+    built = toy(source)
+    line = next(k for k, text in enumerate((built.HEAD + source).splitlines(), 1) if text.endswith("# here"))
     with pytest.raises(Untranslatable, match=rf"^wattleft/toy\.py:{line}: .*{why}"):
-        linker(source).library(word_bits)
+        built.library(arch)
 
 
-def test_the_frame_of_those_refusals_is_sound(linker):
-    exec(linker(IN_A_STEP.format("self.bell.ring(n); self.dial.turns += 1")).source("wattleft.toy", None), names := {})
-    assert names["Holder"]().run(5) == 5
+def test_the_frame_of_those_refusals_is_sound(toy):
+    assert toy(IN_A_STEP.format("self.bell.ring(n); self.dial.turns += 1")).on("armv7m")["Holder"]().run(5) == 5

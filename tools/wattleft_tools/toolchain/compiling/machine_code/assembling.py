@@ -28,7 +28,7 @@ _OPTIONS = (
     *("-replexitval=never", "-unroll-runtime=false"),  # each may call on a C library to count a loop
     *("-unroll-partial-threshold=0", "-jump-threading-threshold=0"),  # each copies code, for next to no speed
 )
-_MANY_CALLS, _SMALL = 20, 50  # not even a busy function gets a copy of one with so many calls and more syntax nodes
+_MANY_CALLS, _SMALL = 20, 40  # not even a busy function gets a copy of one with so many calls and more syntax nodes
 
 
 def machine(target: Target) -> Any:
@@ -85,9 +85,9 @@ def _runtime(target: Target, entries: list[Function], shortcut: bool) -> str:
     tree, dispatch = ast.parse(Path(__file__).with_name("runtime.py").read_text(encoding="utf-8")), ""
     for number, entry in enumerate(entries):
         given = enumerate(entry.parameters, 1 + max(len(entry.shared), 1))
-        values = [f"slot(w, {k})" if one in entry.buffers else f"peek(frame, {2 * k})" for k, one in given]
+        taken = [f"slot(w, {k})" if one in entry.buffers else f"peek(frame, {2 * k})" for k, one in given]
         test = f"entry == {number}" if entry is not entries[-1] else "True"
-        dispatch += f"  if {test}: return {llvm.FLAT}{entry.name}({', '.join(['w', *values])})\n"
+        dispatch += f"  if {test}: return {llvm.FLAT}{entry.name}({', '.join(['w', *taken])})\n"
     values: Any = {}
     exec(ast.unparse(ast.Module([node for node in tree.body if not isinstance(node, ast.FunctionDef)], [])), values)
     values |= {"BITS": target.bits, "ON_BOARD": target is not HOST, "DIVIDES": target.divides}
@@ -99,8 +99,7 @@ def _runtime(target: Target, entries: list[Function], shortcut: bool) -> str:
 
     tree.body += ast.parse(f"def dispatch(w, frame, entry):\n{dispatch}  return 0").body
     nodes = syntax.rewrite([node for node in tree.body if isinstance(node, ast.FunctionDef)], known)
-    functions = (
-        Function(one.name, one, False, syntax.bound(one.args), body=syntax.code(one)) for one in nodes)
+    functions = (Function(one.name, one, False, syntax.bound(one.args), body=syntax.code(one)) for one in nodes)
     return "".join(_RuntimeWriter(one, target.bits).definition(one.name, []) for one in functions)
 
 

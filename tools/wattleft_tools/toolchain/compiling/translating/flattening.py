@@ -10,7 +10,7 @@ from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating import syntax
 from wattleft_tools.toolchain.compiling.translating.layout import Field, Layout, Part, assignments
-from wattleft_tools.toolchain.compiling.translating.syntax import GROWN, WORDS, Untranslatable, annotation, assign, call, load
+from wattleft_tools.toolchain.compiling.translating.syntax import WORDS, Untranslatable, annotation, assign, call, load
 
 # Gives the flat name of a part's method, or of a function, and has it flattened in its turn.
 Request = Callable[[ast.FunctionDef, Part | None], str]
@@ -27,6 +27,19 @@ class _Place:
 
 def _word(address: ast.expr, context: ast.expr_context) -> ast.Subscript:
     return ast.Subscript(load(WORDS), address, context)
+
+
+def _attributes(nodes: Any) -> set[str]:
+    """The names of those that they use; and "self", if they hand it on."""
+    found = syntax.walk(nodes)
+    given = [one for node in found if isinstance(node, ast.Call) for one in node.args if isinstance(one, ast.Name)]
+    return {node.attr for node in found if isinstance(node, ast.Attribute)} | {"self"} & set(syntax.names(given))
+
+
+def _check_evaluated_once(node: ast.stmt) -> None:
+    """Where `a = b = value` is about to become two assignments."""
+    if isinstance(node, ast.Assign) and node.targets[1:] and ast.Call in map(type, syntax.walk(node.value)):
+        raise Untranslatable(node, "Set one name at a time here.")
 
 
 class Flattener(ast.NodeTransformer):
@@ -54,14 +67,19 @@ class Flattener(ast.NodeTransformer):
             self._places[argument.arg] = self._instance(kind, load(argument.arg), is_self)
             if self._layout.parts[kind].address is None:
                 parameters.append(ast.arg(argument.arg, load("int")))
-        body: list[ast.stmt] = []
+        body, touched = list[ast.stmt](), set[str]()
         for statement in syntax.code(node):
-            body += self._declare(statement) if self._unset else self._statements(statement)
+            used = _attributes(statement)
+            body += self._declare(statement, touched) if self._unset else self._block([statement])
+            touched |= used
         return parameters, body
 
-    def _statements(self, statement: ast.stmt) -> list[ast.stmt]:
-        changed = self.visit(statement)
-        return [ast.copy_location(one, statement) for one in (changed if isinstance(changed, list) else [changed])]
+    def _block(self, statements: list[ast.stmt]) -> list[ast.stmt]:
+        made = []
+        for statement in statements:
+            changed = self.visit(statement)
+            made += [ast.copy_location(one, statement) for one in (changed if isinstance(changed, list) else [changed])]
+        return made
 
     def _part(self, name: str) -> Part:
         return self._layout.parts.get(name) or self._layout.holders[name]
@@ -71,6 +89,7 @@ class Flattener(ast.NodeTransformer):
         return _Place(Field("part", part=part), address if known is None else ast.Constant(known), writable)
 
     def _place(self, node: ast.expr) -> _Place | None:
+        """It may be asked more than once, so it leaves `node` as it is."""
         match node:
             case ast.Name(name):
                 return self._places.get(name)
@@ -86,7 +105,7 @@ class Flattener(ast.NodeTransformer):
             case ast.Subscript(value, index) if (outer := self._place(value)) and outer.field.kind != "buffer":
                 if outer.field.kind not in ("words", "parts") or isinstance(index, ast.Slice):
                     raise Untranslatable(node, "Only one item of a part's array or list can be taken.")
-                return self._item(outer, self.visit(index), node)
+                return self._item(outer, self.visit(syntax.copy(index)), node)
             case ast.Call():
                 return self._returned(node)
         return None
@@ -95,23 +114,20 @@ class Flattener(ast.NodeTransformer):
         field, count = outer.field, outer.field.count
         if count and not -count <= (syntax.number(index) or 0) < count:
             raise Untranslatable(node, "This index is past the end.")
-        if count:
-            index = syntax.fold(call(syntax.ITEM, index, ast.Constant(count)))
+        length = ast.Constant(count) if count else _word(ast.Constant(field.offset + 1), ast.Load())
+        index = syntax.fold(call(syntax.ITEM, index, length))
         if field.kind == "words":
             return _Place(Field("word"), syntax.plus(outer.address, index), outer.writable)
         offset = syntax.fold(ast.BinOp(index, ast.Mult(), ast.Constant(self._part(field.part).size)))
-        if not count:
-            words = ast.BinOp(_word(ast.Constant(field.offset), ast.Load()), ast.Sub(), outer.address)
-            offset = call(syntax.ITEM, offset, words)
         return self._instance(field.part, syntax.plus(outer.address, offset))
 
     def _inside(self, outer: _Place, name: str, node: ast.expr) -> _Place:
         field = self._part(outer.field.part).fields[name]
         address = syntax.plus(outer.address, field.offset)
         if field.kind == "link" and self._layout.parts[field.part].address is None:
-            raise Untranslatable(
-                node, f"There is not exactly one {field.part}, so pass it to the method that needs it."
-            )
+            raise Untranslatable(node, f"There is not just one {field.part}, so pass it to the method that needs it.")
+        if field.kind == "link" and any(map(syntax.called, syntax.walk(address))):  # they would be lost
+            raise Untranslatable(node, f"Give the part that has {name} a name first.")
         if field.kind in ("part", "link"):  # a part with no methods is a plain record, which its owner fills in
             is_record = field.kind == "part" and self._part(field.part).methods.keys() <= {"__init__"}
             return self._instance(field.part, address, outer.writable and is_record)
@@ -125,7 +141,9 @@ class Flattener(ast.NodeTransformer):
         if isinstance(node.func, ast.Attribute) and (owner := self._place(node.func.value)):
             if owner.field.kind == "part" and owner.field.part in self._layout.holders:
                 return None
-            if owner.field.kind != "part" or node.func.attr not in self._part(owner.field.part).methods:
+            if owner.field.kind != "part" or node.func.attr not in self._part(owner.field.part).methods.keys() - {
+                "__init__"
+            }:
                 raise Untranslatable(node, f"{ast.unparse(node.func)} is no method of a part.")
             return self._part(owner.field.part).methods[node.func.attr], owner
         return None
@@ -135,7 +153,7 @@ class Flattener(ast.NodeTransformer):
         if callee and (kind := annotation(callee[0].returns)) in self._layout.parts:
             if self._layout.parts[kind].address is not None:  # the call would be lost, with all that it does
                 raise Untranslatable(node, f"There is only one {kind}, so name it instead of returning it.")
-            return self._instance(kind, self._call(node, *callee))
+            return self._instance(kind, self._call(syntax.copy(node), *callee))
         return None
 
     def _call(self, node: ast.Call, callee: ast.FunctionDef, owner: _Place | None) -> ast.Call:
@@ -154,7 +172,7 @@ class Flattener(ast.NodeTransformer):
             if kind not in self._layout.parts:
                 arguments.append(self.visit(argument))
             elif not (place := self._place(argument)) or (place.field.kind, place.field.part) != ("part", kind):
-                raise Untranslatable(argument, f"{callee.name} needs a {kind} here.")
+                raise Untranslatable(node, f"{callee.name} needs a {kind} here.")
             elif self._layout.parts[kind].address is None:
                 arguments.append(place.address)
         return ast.copy_location(call(self._request(callee, part), *arguments), node)
@@ -190,13 +208,17 @@ class Flattener(ast.NodeTransformer):
         if not place or place.field.kind != "parts" or not isinstance(node.target, ast.Name):
             return self.generic_visit(node)
         stride, count = self._part(place.field.part).size, place.field.count
-        end = (
-            syntax.plus(place.address, stride * count) if count else _word(ast.Constant(place.field.offset), ast.Load())
-        )
-        self._places[node.target.id] = self._instance(place.field.part, load(node.target.id))
-        node.iter = call("range", place.address, end, ast.Constant(stride))
-        node.body = [one for statement in node.body for one in self._statements(statement)]
+        end = _word(ast.Constant(place.field.offset), ast.Load())
+        bounds = place.address, syntax.plus(place.address, stride * count) if count else end, ast.Constant(stride)
+        self._bind(node.target.id, self._instance(place.field.part, load(node.target.id)), node)
+        node.iter, node.body, node.orelse = call("range", *bounds), self._block(node.body), self._block(node.orelse)
         return node
+
+    def _bind(self, name: str, new: _Place, node: ast.stmt) -> None:
+        old = self._places.get(name, new)
+        if (old.field, ast.dump(old.address)) != (new.field, ast.dump(new.address)):
+            raise Untranslatable(node, f"{name} already stands for something else.")
+        self._places[name] = replace(new, writable=new.writable and old.writable)
 
     def visit_Assign(self, node: ast.Assign | ast.AnnAssign) -> Any:
         """A local may stand for a part, an array or a buffer."""
@@ -205,6 +227,7 @@ class Flattener(ast.NodeTransformer):
         if not any(place and place.field.kind != "word" for place in places):
             targets: list[ast.expr] = [node.target] if isinstance(node, ast.AnnAssign) else node.targets
             return self.generic_visit(ast.copy_location(ast.Assign(targets, node.value), node)) if node.value else []
+        _check_evaluated_once(node)
         for (target, value), place in zip(pairs, places, strict=True):
             if not place or place.field.kind == "word" or not isinstance(target, ast.Name):
                 kept.append((self.visit(target), self.visit(value)))
@@ -212,10 +235,7 @@ class Flattener(ast.NodeTransformer):
             is_fixed = place.field.kind in ("buffer", "parts") or (
                 place.field.kind == "part" and self._part(place.field.part).address is not None
             )
-            new, old = place if is_fixed else replace(place, address=load(target.id)), self._places.get(target.id)
-            if old and (old.field, ast.dump(old.address)) != (new.field, ast.dump(new.address)):
-                raise Untranslatable(node, f"{target.id} already stands for something else.")
-            self._places[target.id] = replace(new, writable=new.writable and (old is None or old.writable))
+            self._bind(target.id, place if is_fixed else replace(place, address=load(target.id)), node)
             kept += [] if is_fixed else [(target, place.address)]
         if len(kept) > 1:
             targets, values = map(list, zip(*kept, strict=True))
@@ -224,20 +244,24 @@ class Flattener(ast.NodeTransformer):
 
     visit_AnnAssign = visit_Assign
 
-    def _declare(self, statement: ast.stmt) -> list[ast.stmt]:
-        """A statement of an `__init__`, which may make fields. Words start at 0."""
+    def _declare(self, statement: ast.stmt, touched: set[str]) -> list[ast.stmt]:
+        """A statement of an `__init__`, which may make fields. Words start at 0, unless they have been `touched`."""
         pairs = assignments(statement)
         names = [getattr(target, "attr", "") for target, _ in pairs]
         if not self._unset.intersection(names) or not self._owner:
-            return self._statements(statement)
+            return self._block([statement])
+        _check_evaluated_once(statement)
+        methods, later = {"self", *self._owner.methods}, [value for _, value in pairs[1:]]
+        if _attributes(later) & {*names, *methods} or set(syntax.names(later)) & set(syntax.bound(statement)):
+            raise Untranslatable(statement, "Set one name at a time here.")
         made: list[ast.stmt] = []
         if self._owner.node.name in self._layout.holders and len(self._unset) == len(self._owner.fields):
-            made += ast.parse(f"{WORDS} = {GROWN}((), {self._owner.size})").body
+            made += ast.parse(f"{WORDS} = {syntax.GROWN}((), {self._owner.size})").body
         for name, (target, value) in zip(names, pairs, strict=True):
             kind = self._owner.fields[name].kind if name in self._unset else None
             self._unset.discard(name)
-            if kind is None or (kind == "word" and syntax.number(value) != 0):
-                made += self._statements(ast.copy_location(assign(target, value), statement))
+            if kind is None or (kind == "word" and (syntax.number(value) != 0 or touched & {name, *methods})):
+                made += self._block([ast.copy_location(assign(target, value), statement)])
             elif kind == "buffer":
                 made.append(assign(self._owner.fields[name].part, value))
             elif kind in ("part", "parts"):
@@ -251,9 +275,9 @@ class Flattener(ast.NodeTransformer):
         made: list[ast.stmt] = []
         if place.field.count is None:
             (count,) = value.generators[0].iter.args
-            words = f"{part.size} * ({ast.unparse(self.visit(count))})"
-            grow = f"{WORDS} = {GROWN}({WORDS}, {words})\n{WORDS}[{place.field.offset}] = len({WORDS})"
-            made += ast.parse(grow).body
+            length, end = f"{WORDS}[{place.field.offset + 1}]", f"{WORDS}[{place.field.offset}]"
+            made += self._block([assign(_word(ast.Constant(place.field.offset + 1), ast.Store()), count)])
+            made += ast.parse(f"{WORDS} = {syntax.GROWN}({WORDS}, {part.size} * {length}); {end} = len({WORDS})").body
         if set(syntax.names(value.elt)).intersection(syntax.bound(value)):
             raise Untranslatable(value, "The parts of a list are all made alike.")
         one, each = (f"{syntax.OWN}{name}{len(self._places)}" for name in ("one", "each"))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from wattleft_tools.toolchain.compiling.translating.syntax import Untranslatable, called, marks, number, walk
 
-MARKS = {"fast", "busy"}
 BUILT_IN = {"min": 2, "max": 2, "abs": 1}  # with their numbers of arguments
 
 

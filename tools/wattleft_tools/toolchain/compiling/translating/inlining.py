@@ -30,11 +30,11 @@ def is_pure(node: Any, buffers: dict[str, int]) -> bool:
     )
 
 
-def has_effects(statements: Block) -> bool:
+def has_effects(nodes: Any) -> bool:
     """It may change more than locals."""
     return any(
         isinstance(one, ast.Call) or (isinstance(one, ast.Subscript | ast.Attribute) and isinstance(one.ctx, ast.Store))
-        for one in walk(statements)
+        for one in walk(nodes)
     )
 
 
@@ -150,7 +150,7 @@ class Inliner:
                     index = index if size(index) <= 5 and is_pure(index, {}) else self._copied(index, out)
                     frame.names[place := self._fresh()] = index
                     target = ast.Subscript(target.value, load(place), ast.Store())
-                old = syntax.rewrite(target, lambda one: one)
+                old = syntax.copy(target)
                 old.ctx = ast.Load()
                 self._store(target, self._value(ast.BinOp(old, op, value), frame, out), frame, out)
             case ast.If(test, body, orelse):

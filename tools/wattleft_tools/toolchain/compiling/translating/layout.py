@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from wattleft_tools.toolchain.compiling.translating.syntax import (
+    MARKS,
     WORDS,
     Untranslatable,
     annotation,
-    called,
     marks,
     number,
 )
@@ -19,7 +19,7 @@ _RESERVED_WORDS = 2  # at the array's start, where machine code keeps a pointer
 
 @dataclass
 class Field:
-    """A `link` is a part that another one holds. `parts` are a list; with no `count`, its word says where it ends.
+    """A `link` is a part that another one holds. `parts` are a list; with no `count`, two words hold its end and its length.
 
     A `buffer` takes no word: each function that needs it is handed it, under the name in `part`.
     """
@@ -85,6 +85,9 @@ class Layout:
         init, is_part = part.methods["__init__"], part.node.name in self.parts
         if is_part and part.node.bases:
             raise Untranslatable(part.node, "A part cannot have a base class.")
+        for method in part.methods.values() if is_part else []:
+            for mark in sorted(marks(method) - MARKS - {"property"}):
+                raise Untranslatable(method, f"A part's method cannot have the decorator {mark}.")
         kinds = {argument.arg: annotation(argument.annotation) for argument in init.args.args}
         for target, value in (pair for statement in init.body for pair in assignments(statement)):
             if isinstance(target, ast.Attribute) and ast.unparse(target.value) == "self":
@@ -100,17 +103,17 @@ class Layout:
                 self._declare(self.parts[made])
                 return Field("part", part=made), self.parts[made].size
             case ast.Call(ast.Name("integers"), [count]):
-                if not number(count):
+                if (length := number(count) or 0) < 1:
                     raise Untranslatable(value, "A part's array must have a constant length.")
-                return Field("words", count=number(count)), number(count) or 0
-            case ast.ListComp(ast.Call(ast.Name(made)), [loop]) if made in self.parts:
+                return Field("words", count=length), length
+            case ast.ListComp(ast.Call(ast.Name(made)), loops) if made in self.parts:
                 self._declare(self.parts[made])
-                if not isinstance(loop.iter, ast.Call) or called(loop.iter) != "range" or loop.ifs:
-                    raise Untranslatable(value, "A list of parts is made over a plain range.")
-                bounds = [bound for bound in map(number, loop.iter.args) if bound is not None]
-                if len(bounds) < len(loop.iter.args):
-                    return Field("parts", part=made), 1
-                return Field("parts", part=made, count=len(range(*bounds))), len(range(*bounds)) * self.parts[made].size
+                match loops:
+                    case [ast.comprehension(_, ast.Call(ast.Name("range"), [count]), [])] if number(count) is None:
+                        return Field("parts", part=made), 2
+                    case [ast.comprehension(_, ast.Call(ast.Name("range"), [ast.Constant(int(n))]), [])] if n > 0:
+                        return Field("parts", part=made, count=n), n * self.parts[made].size
+                raise Untranslatable(value, "A list of parts needs a length of 1 or more, as in `for _ in range(n)`.")
             case ast.Name(given) if kinds.get(given) in self.parts:
                 return Field("link", part=kinds[given]), 0
             case ast.Name(given) if kinds.get(given) in BUFFERS and owner.node.name in self.parts:

@@ -5,11 +5,12 @@ import copy
 from collections import Counter
 from typing import Any
 
-from wattleft_tools.toolchain.compiling.translating.function import MARKS, Function
+from wattleft_tools.toolchain.compiling.translating.function import Function
 from wattleft_tools.toolchain.compiling.translating.program import Program
 from wattleft_tools.toolchain.compiling.translating.syntax import (
     GROWN,
     ITEM,
+    MARKS,
     OWN,
     Untranslatable,
     annotation,
@@ -61,7 +62,7 @@ class Output:
         self.entries = [self.shortcut[1]] if self.shortcut else []
         for function in [one for one in program.functions.values() if one.is_method or one.is_pinned]:
             self._define(function)
-        methods = {one.node: made for one, made in self._defined.items() if one.is_method}
+        methods: dict[ast.stmt, Any] = {one.node: made for one, made in self._defined.items() if one.is_method}
         self.statements = ast.parse(f"{_IMPORTS}\nfrom {native} import {RUN}").body
         if ITEM in names(list(self._defined.values())):
             self.statements += ast.parse(_ITEM).body

@@ -1,7 +1,6 @@
 """A whole module's translation: which functions there are, which become machine code, and which are inlined."""
 
 import ast
-import copy
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,10 +9,10 @@ from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating import inlining, llvm, syntax, variables
 from wattleft_tools.toolchain.compiling.translating.flattening import Flattener
-from wattleft_tools.toolchain.compiling.translating.function import MARKS, Function
+from wattleft_tools.toolchain.compiling.translating.function import Function
 from wattleft_tools.toolchain.compiling.translating.layout import BUFFERS, Layout, Part
 from wattleft_tools.toolchain.compiling.translating.methods import lifted, mentions
-from wattleft_tools.toolchain.compiling.translating.syntax import Untranslatable, annotation, call, marks, names
+from wattleft_tools.toolchain.compiling.translating.syntax import MARKS, Untranslatable, annotation, call, marks, names
 
 # In syntax nodes. A function that is called from only one place is inlined whatever its size.
 _SMALL, _SMALL_FOR_BUSY, _LARGE, _ENDLESS = 12, 16, 400, 1 << 20
@@ -35,8 +34,10 @@ class Program:
         everywhere, laid_out = mentions(statements) + Counter(mentioned), layout.parts | layout.holders
         self.statements: list[ast.stmt] = []
         for node in statements:
-            is_plain = isinstance(node, ast.ClassDef) and node.name not in laid_out
-            self.statements += lifted(node, everywhere) if is_plain else [node]
+            if isinstance(node, ast.ClassDef) and node.name not in laid_out:
+                self.statements += lifted(node, everywhere)
+            else:
+                self.statements.append(node)
         defined = Counter(name for node in self.statements for name in syntax.defined(node))
         functions = [node for node in self.statements if isinstance(node, ast.FunctionDef) and marks(node) <= MARKS]
         self.sources = {node.name: node for node in functions if defined[node.name] == 1}
@@ -50,17 +51,16 @@ class Program:
         self.shortcut: tuple[Function, Function] | None = None  # a method, and the function that stands in for it
         for node in self.statements:
             if isinstance(node, ast.ClassDef) and node.name not in layout.parts:
-                for method in [one for one in node.body if isinstance(one, ast.FunctionDef)]:
+                for method in _methods(node):
                     self._add_method(method, node)
             own = node.body if isinstance(node, ast.ClassDef) else [node]
             self._pin(names([one for one in own if one not in self.sources.values() and one not in _methods(node)]))
         self._pin(exports)
         self.sites = Counter(callee.name for one in self.functions.values() for callee in one.calls(self.functions))
         self._write()
-        fast = self.reached(
-            one for one in self.functions.values() if "fast" in marks(one.node) and not one.is_method
-        )  # refuses for any target
-        self.machine_code = set(fast if native else [])
+        fast = [one for one in self.functions.values() if "fast" in marks(one.node) and not one.is_method]
+        reached = self.reached(fast)  # for bytecode too, so that every target refuses the same
+        self.machine_code = set(reached if native else [])
         for function in self.functions.values() if native else []:
             if syntax.WORDS in function.shared and not function.is_method:
                 with suppress(Untranslatable):
@@ -110,6 +110,10 @@ class Program:
                 self.shortcut = method, self._named(mark.args[0])
         if not holder and "fast" in marks(node):
             raise Untranslatable(node, f"{owner.name} has no parts, so its methods cannot be fast.")
+        heirs = [one for one in self.statements if isinstance(one, ast.ClassDef) and one.bases and one is not owner]
+        read = {one.attr for one in syntax.walk(method.body) if isinstance(one, ast.Attribute)}
+        for other in [one for heir in heirs for one in _methods(heir) if one.name in read and "fast" in marks(node)]:
+            raise Untranslatable(other, f"{node.name} is fast and reads {other.name}, which cannot be defined again.")
         is_fast = self._is_native and "fast" in marks(node)
         if holder and (is_fast or ("property" in marks(node) and "self" not in names(method.body))):
             flat = self.functions[self._request(node, holder)]
@@ -124,7 +128,7 @@ class Program:
     def _add(self, name: str, node: ast.FunctionDef, owner: Part | None) -> Function:
         function = self.functions[name] = Function(name, node, is_method="." in name)
         flattener = Flattener(self.layout, self.sources, self._request)
-        parameters, function.body = flattener.flatten(syntax.rewrite(node, lambda same: same), owner)
+        parameters, function.body = flattener.flatten(syntax.copy(node), owner)
         kinds = {one.arg: annotation(one.annotation) for one in parameters}
         function.parameters = list(kinds)
         function.buffers = self.layout.buffers | {one: BUFFERS[kinds[one]] for one in kinds if kinds[one] in BUFFERS}
@@ -137,7 +141,7 @@ class Program:
             why = f"{node.name} cannot be machine code: each parameter must be a whole number, a buffer or a part."
             function.obstacle = Untranslatable(node, why)
         # A function that is named without being called, or is called in a looser way, must stay as it is.
-        calls = Counter(map(syntax.called, syntax.walk(function.body)))
+        calls = Counter(filter(None, map(syntax.called, syntax.walk(function.body))))
         self._pin([*flattener.loosely_called, *Counter(names(function.body)) - calls])
         return function
 
@@ -157,7 +161,7 @@ class Program:
             is_method = isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute)
             return call(self._named(node.func).name, *node.args) if is_method else node
 
-        function = self._add("driver", syntax.rewrite(ast.parse(source).body[0], direct), None)
+        function = self._add(f"{syntax.OWN}driver", syntax.rewrite(ast.parse(source).body[0], direct), None)
         self._write()
         return function
 
@@ -194,5 +198,5 @@ class Program:
         )
 
 
-def _methods(node: ast.stmt) -> list[ast.stmt]:
+def _methods(node: ast.stmt) -> list[ast.FunctionDef]:
     return [one for one in node.body if isinstance(one, ast.FunctionDef)] if isinstance(node, ast.ClassDef) else []

@@ -15,6 +15,7 @@ _OPERATORS: dict[type, Callable[..., int]] = {
     ast.Eq: operator.eq, ast.NotEq: operator.ne,
 }  # fmt: skip
 INTEGER_OPERATORS = tuple(_OPERATORS)
+MARKS = {"fast", "busy"}
 SCOPES = (ast.Lambda, ast.FunctionDef, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 OWN = "_0"  # begins each name that the translator makes, so the source may have no such name
 WORDS, ITEM = OWN + "w", OWN + "at"  # the array of the parts; and `ITEM(index, count)`, which indexes as Python does
@@ -49,7 +50,9 @@ def bound(nodes: Any) -> list[str]:
     """Each name that is given a value there, once for each place."""
     fields = ast.arg, ast.alias, ast.FunctionDef, ast.ClassDef, ast.ExceptHandler, ast.MatchAs, ast.MatchStar
     found = [node for node in walk(nodes) if isinstance(node, fields)]
-    named = [getattr(node, "asname", None) or getattr(node, "arg", None) or node.name for node in found]  # type: ignore
+    named = [
+        getattr(node, "asname", None) or getattr(node, "arg", None) or getattr(node, "name", None) for node in found
+    ]
     return [*names(nodes, ast.Store), *names(nodes, ast.Del), *(name.partition(".")[0] for name in named if name)]
 
 
@@ -71,9 +74,13 @@ def rewrite(node: Any, change: Callable[[Any], Any]) -> Any:
         return [one for item in changed for one in (item if isinstance(item, list) else [item])]
     if not isinstance(node, ast.AST) or not (node._fields or isinstance(node, ast.stmt)):
         return node
-    copy = type(node)(*[rewrite(getattr(node, field, None), change) for field in node._fields])
-    copy.lineno = getattr(node, "lineno", 0)  # type: ignore[attr-defined]
-    return change(copy)
+    new: Any = type(node)(*[rewrite(getattr(node, field, None), change) for field in node._fields])
+    new.lineno = getattr(node, "lineno", 0)
+    return change(new)
+
+
+def copy(nodes: Any) -> Any:
+    return rewrite(nodes, lambda same: same)
 
 
 def load(name: str) -> ast.Name:
@@ -113,11 +120,15 @@ def marks(node: ast.FunctionDef | ast.ClassDef) -> set[str]:
 def fold(node: Any) -> Any:
     """The value of one operation, if its operands are whole numbers."""
     match node:
+        case ast.BinOp(ast.Constant(int(value)), ast.Pow(), right) if value < 0:  # `unparse` would give it no brackets
+            return ast.BinOp(ast.UnaryOp(ast.USub(), ast.Constant(-value)), ast.Pow(), right)
+        case ast.Attribute(ast.Constant(int(value)), name, context) if value < 0:
+            return ast.Attribute(ast.UnaryOp(ast.USub(), ast.Constant(-value)), name, context)
         case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
             operands = [number(left), number(right)]
         case ast.UnaryOp(op, operand):
             operands = [number(operand)]
-        case ast.Call(ast.Name(name), [ast.Constant(int(at)), ast.Constant(count)]) if name == ITEM:
+        case ast.Call(ast.Name(name), [ast.Constant(int(at)), ast.Constant(int(count))]) if name == ITEM:
             return ast.Constant(at % count) if -count <= at < count else node
         case _:
             return node

@@ -12,8 +12,7 @@ from wattleft_tools.toolchain.compiling.translating.syntax import OWN, names, nu
 
 
 def _target(statement: ast.stmt) -> str | None:
-    is_local = isinstance(statement, ast.Assign) and isinstance(statement.targets[0], ast.Name)
-    return statement.targets[0].id if is_local else None  # type: ignore[attr-defined]
+    return getattr(statement.targets[0], "id", None) if isinstance(statement, ast.Assign) else None
 
 
 def _source(statement: Any) -> str | None:
@@ -25,11 +24,11 @@ def _may_overwrite(statement: ast.Assign, value: ast.expr) -> bool:
     if set(names(statement, ast.Store)) & set(names(value)):
         return True
     read = [number(node.slice) for node in walk(value) if isinstance(node, ast.Subscript)]
-    if not read or not has_effects([statement]):
+    if not read or not has_effects(statement):
         return False
     target = statement.targets[0]
-    written = number(target.slice) if isinstance(target, ast.Subscript) and not has_effects([statement.value]) else None  # type: ignore[list-item]
-    return written is None or None in read or written in read
+    written = number(target.slice) if isinstance(target, ast.Subscript) and not has_effects(statement.value) else None
+    return written in read or any(at is None or at < 0 for at in (written, *read))
 
 
 def forward(body: Block, buffers: dict[str, int], parameters: list[str]) -> Block:
@@ -43,8 +42,8 @@ def forward(body: Block, buffers: dict[str, int], parameters: list[str]) -> Bloc
                 return False
             reader = getattr(statement, where)
             if name in names(reader):
-                is_one_call = isinstance(reader, ast.Call) and not has_effects(reader.args)  # type: ignore[arg-type]
-                if has_effects([reader]) and not is_one_call and any(isinstance(n, ast.Subscript) for n in walk(value)):
+                is_one_call = isinstance(reader, ast.Call) and not has_effects(reader.args)
+                if has_effects(reader) and not is_one_call and any(isinstance(n, ast.Subscript) for n in walk(value)):
                     return False
                 setattr(statement, where, rewrite(reader, lambda n: value if getattr(n, "id", "") == name else n))
                 return True
