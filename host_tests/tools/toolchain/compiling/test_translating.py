@@ -310,9 +310,11 @@ TRAPS = {
         "works = self._works\n        for leaf in works.some:\n            leaf.add(a)\n"
         "        else:\n            b = works.turn()\n        return b + works.some[0].total",
     ),
-    "a list of none": in_a_part("for leaf in self.none:\n    a += 1\nreturn a", "self.none = [Leaf(1, self.lone) for _ in range(0)]"),
+    "a list of none": in_a_part(
+        "for leaf in self.none:\n    a += 1\nreturn a", "self.none = [Leaf(1, self.lone) for _ in range(0)]"
+    ),
     "a part's static method": in_a_part("return self.twice(a)").replace(
-        "    def turn(", "    @staticmethod\n    def twice(a: int, b: int = 2) -> int:\n        return a * b\n\n    def turn("
+        "    def turn(", "    @staticmethod\n    def twice(a: int) -> int:\n        return a * 2\n    def turn("
     ),
     "a part's method with a wrapper": "def _twice(f):\n    return lambda self: 2 * f(self)\n"
     + in_a_part("return a + self.turn()").replace("    def turn(", "    @_twice\n    def turn("),
@@ -329,7 +331,9 @@ TRAPS = {
     "a local that hides a variable": "seen = [4]\ndef _f():\n    return seen[0]\n"
     "def run(a, b):\n    seen = [a]\n    return seen[0] - _f()",
     "a local that hides a function": MIX + "def run(a, b):\n    _mix = max\n    return _mix(a, b)",
-    "a local that hides a built-in": in_a_function("min = a\nreturn _f(b) + min", "def _f(x: int) -> int:\n    return min(x, 1)"),
+    "a local that hides a built-in": in_a_function(
+        "min = a\nreturn _f(b) + min", "def _f(x: int) -> int:\n    return min(x, 1)"
+    ),
     "a comprehension that hides a constant": "N = 3\ndef run(a, b):\n    return [N for N in (a, b)]",
     "a global that a function sets": "N = 3\ndef run(a, b):\n    global N\n    N += 1\n    return N",
     "a function in place of a built-in": in_a_function("return abs(a)", "def abs(x: int) -> int:\n    return x"),
@@ -341,7 +345,7 @@ TRAPS = {
     "using no result": in_a_function("return _f(a)", "def _f(x: int) -> None:\n    x += 1"),
     "a local with no value": in_a_function("if a > -99_999:\n    c = a\nreturn c"),
     "a counter after its loop": in_a_function("for k in range(3):\n    a += k\nreturn a + k"),
-}  # fmt: skip
+}
 REFUSED_TRAPS = {
     "a call on the way to a link": "a name first",
     "a part that is made again": "no method of a part",

@@ -1,20 +1,17 @@
-"""Shorten RISC-V's calls. LLVM gives each eight bytes, and leaves it to a linker to find that two or four will do."""
+"""Shorten RISC-V's calls. LLVM gives each eight bytes, and leaves it to a linker to find that two or four will do.
+
+The encodings are those of the RISC-V Instruction Set Manual, volume I.
+"""
 
 from itertools import accumulate
 
-# For each bit of a jump, from bit 2 upwards, the bit of the distance that it holds; or 0. See the RISC-V manual, vol. I.
+# For each bit of a jump, from bit 2 upwards, the bit of the distance that it holds; or 0.
 _JAL = (*[0] * 10, *range(12, 20), 11, *range(1, 11), 20)
 _BRANCH = (*[0] * 5, 11, *range(1, 5), *[0] * 13, *range(5, 11), 12)
 _SHORT_JAL = (5, 1, 2, 3, 7, 6, 10, 8, 9, 4, 11)
 _SHORT_BRANCH = (5, 1, 2, 6, 7, 0, 0, 0, 3, 4, 8)
-_FORMS = {
-    0x6F: _JAL,
-    0x63: _BRANCH,
-    0x2001: _SHORT_JAL,
-    0xA001: _SHORT_JAL,
-    0xC001: _SHORT_BRANCH,
-    0xE001: _SHORT_BRANCH,
-}
+_FORMS = {0x6F: _JAL, 0x63: _BRANCH}  # by the bits that tell which instruction it is
+_FORMS |= {0x2001: _SHORT_JAL, 0xA001: _SHORT_JAL, 0xC001: _SHORT_BRANCH, 0xE001: _SHORT_BRANCH}
 _AUIPC, _OPCODE_JAL, _SHORTER = 0x17, 0x6F, {0x6F: 0xA001, 0xEF: 0x2001}  # `j` and `jal ra`, as `c.j` and `c.jal`
 
 

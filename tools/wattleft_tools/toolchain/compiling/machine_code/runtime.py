@@ -4,17 +4,10 @@
 argument: a number, or a buffer's address and length. Its first two are for MicroPython's context and for a failure.
 """
 
-from collections.abc import Callable
+from typing import Any, cast
 
-# These are the compiler's own.
-peek: Callable[[int, int], int]  # the word at an address and an index
-peek16: Callable[[int, int], int]
-poke: Callable[[int, int, int], None]
-scratch: Callable[[int], int]  # the address of so many words of stack
-is_below: Callable[[int, int], int]  # as unsigned numbers
-invoke: Callable[..., int]  # a C function
-unreachable: Callable[[], None]
-dispatch: Callable[[int, int, int], int]  # calls an entry, by its number
+# The compiler's own: words of memory, words of stack, a call of a C function, the end of all ways, and an entry's call
+is_below = peek = poke = peek16 = scratch = invoke = unreachable = dispatch = cast(Any, None)
 BITS = ON_BOARD = DIVIDES = SLOTS = SHORTCUT = SHARED = 0  # set for each target and module
 
 # Places in MicroPython's table of functions, py/nativeglue.h

@@ -16,6 +16,7 @@ from wattleft_tools.toolchain.compiling.translating.syntax import ITEM, assign, 
 
 _UNROLLED_SIZE = 110  # syntax nodes
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.BoolOp, ast.IfExp, ast.Name, ast.Constant, ast.boolop)
+_OWN_SCOPE = (*syntax.SCOPES, ast.Yield, ast.YieldFrom, ast.Global, ast.Import, ast.ImportFrom)
 
 Block = list[ast.stmt]
 
@@ -40,19 +41,13 @@ def has_effects(nodes: Any) -> bool:
 
 def can_inline(function: Function) -> bool:
     """A `return` becomes a `break`, which cannot leave two loops."""
-    nodes, arguments = list(walk(function.body)), function.node.args
+    nodes, arguments = walk(function.body), function.node.args
     loops = [node for node in nodes if isinstance(node, ast.For | ast.While | ast.Try | ast.With | ast.Match)]
     return not (
         any(isinstance(node, ast.Return) for node in walk(loops))
         or function.may_return_nothing
-        or any(
-            isinstance(node, (*syntax.SCOPES, ast.Yield, ast.YieldFrom, ast.Global, ast.Import, ast.ImportFrom))
-            for node in nodes
-        )
-        or any(isinstance(node, ast.ExceptHandler) and node.name for node in nodes)
-        or arguments.vararg
-        or arguments.kwarg
-        or arguments.kwonlyargs
+        or any(isinstance(node, _OWN_SCOPE) or (isinstance(node, ast.ExceptHandler) and node.name) for node in nodes)
+        or len(syntax.bound(arguments)) > len(arguments.args)
     )
 
 
@@ -99,9 +94,8 @@ class Inliner:
     @staticmethod
     def _settled(function: Function) -> set[str]:
         stores = Counter([*function.parameters, *names(function.body, ast.Store)])
-        return {
-            name for name, times in stores.items() if times == 1 and not function.obstacle
-        } - function.buffers.keys()
+        once = {name for name, times in stores.items() if times == 1 and name not in function.buffers}
+        return set() if function.obstacle else once
 
     def _fresh(self) -> str:
         return f"{syntax.OWN}t{next(self._serials)}"

@@ -4,14 +4,8 @@ import ast
 from dataclasses import dataclass, field
 from typing import Literal
 
-from wattleft_tools.toolchain.compiling.translating.syntax import (
-    MARKS,
-    WORDS,
-    Untranslatable,
-    annotation,
-    marks,
-    number,
-)
+from wattleft_tools.toolchain.compiling.translating import syntax
+from wattleft_tools.toolchain.compiling.translating.syntax import WORDS, Untranslatable, annotation, marks, number
 
 BUFFERS = {"Int32s": 32, "Uint16s": 16, "Bytes": 8}  # the bits of an item, by annotation
 _RESERVED_WORDS = 2  # at the array's start, where machine code keeps a pointer
@@ -19,7 +13,7 @@ _RESERVED_WORDS = 2  # at the array's start, where machine code keeps a pointer
 
 @dataclass
 class Field:
-    """A `link` is a part that another one holds. `parts` are a list; with no `count`, two words hold its end and its length.
+    """A `link` is a part that another one holds. `parts` are a list; with no `count`, its end and length are words.
 
     A `buffer` takes no word: each function that needs it is handed it, under the name in `part`.
     """
@@ -86,7 +80,7 @@ class Layout:
         if is_part and part.node.bases:
             raise Untranslatable(part.node, "A part cannot have a base class.")
         for method in part.methods.values() if is_part else []:
-            for mark in sorted(marks(method) - MARKS - {"property"}):
+            for mark in sorted(marks(method) - syntax.MARKS - {"property"}):
                 raise Untranslatable(method, f"A part's method cannot have the decorator {mark}.")
         kinds = {argument.arg: annotation(argument.annotation) for argument in init.args.args}
         for target, value in (pair for statement in init.body for pair in assignments(statement)):
@@ -109,10 +103,12 @@ class Layout:
             case ast.ListComp(ast.Call(ast.Name(made)), loops) if made in self.parts:
                 self._declare(self.parts[made])
                 match loops:
-                    case [ast.comprehension(_, ast.Call(ast.Name("range"), [count]), [])] if number(count) is None:
-                        return Field("parts", part=made), 2
-                    case [ast.comprehension(_, ast.Call(ast.Name("range"), [ast.Constant(int(n))]), [])] if n > 0:
-                        return Field("parts", part=made, count=n), n * self.parts[made].size
+                    case [ast.comprehension(_, ast.Call(ast.Name("range"), arguments), [])]:
+                        bounds = [bound for bound in map(number, arguments) if bound is not None]
+                        if len(arguments) == 1 and not bounds:
+                            return Field("parts", part=made), 2
+                        if len(bounds) == len(arguments) and (length := len(range(*bounds))):
+                            return Field("parts", part=made, count=length), length * self.parts[made].size
                 raise Untranslatable(value, "A list of parts needs a length of 1 or more, as in `for _ in range(n)`.")
             case ast.Name(given) if kinds.get(given) in self.parts:
                 return Field("link", part=kinds[given]), 0

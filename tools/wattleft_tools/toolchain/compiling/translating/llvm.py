@@ -1,7 +1,7 @@
 """Write a flat function in LLVM's assembly language, or refuse it. This defines the subset of machine code.
 
-Each value is a word of the processor, and a buffer is the address of its slot in the frame. Each function is handed `%w`
-first. machine_code/runtime.py explains that, and has the operations that can fail.
+Each value is a word of the processor, and a buffer is the address of its slot in the frame. Each function is handed
+`%w` first. machine_code/runtime.py explains that, and has the operations that can fail.
 """
 
 import ast
@@ -115,10 +115,8 @@ class Writer:
                 case ast.Break() | ast.Continue():
                     self._jump(self._loops[-1][isinstance(node, ast.Break)], *self._labels(1))
                 case ast.Return(result):
-                    self._lines += [
-                        f"ret {self._word} {self._value(result) if result else 0}",
-                        f"{self._labels(1)[0]}:",
-                    ]
+                    found = self._value(result) if result else "0"
+                    self._lines += [f"ret {self._word} {found}", f"{self._labels(1)[0]}:"]
                 case ast.Expr(value):
                     self._value(value, is_wanted=False)
                 case _ if not isinstance(node, ast.Pass):
@@ -139,13 +137,9 @@ class Writer:
         if len(bounds) > 2 and (len(bounds) > 3 or (number(bounds[2]) or 0) < 1):
             raise self._refuse("a range's step must be a positive constant")
         start, stop, step = ["0", *map(self._value, bounds), "1"][len(bounds) > 1 :][:3]
-        loops = [
-            one
-            for one in walk(self._function.body)
-            if isinstance(one, ast.For) and names(one.target, ast.Store) == [name]
-        ]
+        counters = [one.target for one in walk(self._function.body) if isinstance(one, ast.For)]
         stores = [*self._function.parameters, *names(self._function.body, ast.Store)]
-        if name in self._set or stores.count(name) > len(loops):
+        if name in self._set or stores.count(name) > names(counters, ast.Store).count(name):
             raise self._refuse(f"the counter {name} is changed, or is used outside its loop")
         self._store(at := self._local(name), start)
         self._set.add(name)
@@ -237,13 +231,10 @@ class Writer:
         raise self._refuse(node)
 
     def _call(self, node: ast.Call, name: str, is_wanted: bool) -> str:
-        callee, kinds = (
-            self._functions.get(name),
-            [self._function.buffers.get(getattr(one, "id", "")) for one in node.args],
-        )
-        is_right = (
-            callee and kinds == list(map(callee.buffers.get, callee.parameters)) and callee.returns_value >= is_wanted
-        )
+        callee = self._functions.get(name)
+        kinds = [self._function.buffers.get(getattr(one, "id", "")) for one in node.args]
+        is_right = callee and kinds == list(map(callee.buffers.get, callee.parameters))
+        is_right = is_right and (callee.returns_value or not is_wanted)
         if not (is_right or name == ITEM or (name == "len" and len(kinds) == 1 and kinds[0])):
             raise self._refuse(node)
         values = [self._buffer(one) if kind else self._value(one) for one, kind in zip(node.args, kinds, strict=True)]

@@ -5,22 +5,10 @@ import copy
 from collections import Counter
 from typing import Any
 
+from wattleft_tools.toolchain.compiling.translating import syntax
 from wattleft_tools.toolchain.compiling.translating.function import Function
 from wattleft_tools.toolchain.compiling.translating.program import Program
-from wattleft_tools.toolchain.compiling.translating.syntax import (
-    GROWN,
-    ITEM,
-    MARKS,
-    OWN,
-    Untranslatable,
-    annotation,
-    assign,
-    call,
-    called,
-    load,
-    names,
-    rewrite,
-)
+from wattleft_tools.toolchain.compiling.translating.syntax import ITEM, OWN, assign, call, called, load, names, rewrite
 
 RUN, LONG_WAY = OWN + "r", OWN + "m"  # the machine code's one function; and the method that a shortcut falls back on
 MOST_ARGUMENTS = 9
@@ -34,7 +22,7 @@ def {ITEM}(at, count):
 """
 # With no second copy on the way: a heap that is nearly full has few wide spaces.
 _GROWN = f"""
-def {GROWN}(old, more):
+def {syntax.GROWN}(old, more):
     words = {{}}
     for at in range(len(words)):
         words[at] = old[at] if at < len(old) else 0
@@ -48,8 +36,8 @@ def selector(function: Function, entry: int) -> int:
     """
     given = [function.buffers.get(name, 0) for name in (function.shared or [""]) + function.parameters]
     if len(given) > MOST_ARGUMENTS or entry > 255:
-        raise Untranslatable(function.node, f"Machine code has 256 entries at most, of {MOST_ARGUMENTS} values each.")
-    result = function.returns_value and (1 if annotation(function.node.returns) == "bool" else 2)
+        raise syntax.Untranslatable(function.node, f"Machine code has at most 256 entries of {MOST_ARGUMENTS} values.")
+    result = function.returns_value and (1 if syntax.annotation(function.node.returns) == "bool" else 2)
     return int("1" + "".join(str((0, 8, 16, 32).index(bits)) for bits in given), 4) << 10 | result << 8 | entry
 
 
@@ -104,13 +92,12 @@ class Output:
         if function.is_method:
             body = self._from_self(body, function.shared)
         elif not self._program.layout.buffers.keys().isdisjoint(names(body, ast.Store)):
-            raise Untranslatable(node, "A part that keeps a buffer must be made by a plain __init__, with no return.")
+            raise syntax.Untranslatable(node, "A part with a buffer or a list needs a plain __init__, with no return.")
         elif not function.is_pinned:
-            node.args = ast.arguments(
-                [], [ast.arg(one) for one in function.parameters + function.shared], None, [], [], None, []
-            )
+            given = list(map(ast.arg, function.parameters + function.shared))
+            node.args = ast.arguments([], given, None, [], [], None, [])
         node.name, node.body = function.name.rpartition(".")[2], body or [ast.Pass()]
-        own = {*MARKS, "shortcut", *["property"] * (not function.is_method)}
+        own = {*syntax.MARKS, "shortcut", *["property"] * (not function.is_method)}
         node.decorator_list = [one for one in node.decorator_list if (called(one) or ast.unparse(one)) not in own]
 
     def _from_self(self, body: list[ast.stmt], shared: list[str]) -> list[ast.stmt]:
@@ -118,10 +105,8 @@ class Output:
         made, uses = set(names(body, ast.Store)), Counter(names(body))
 
         def change(node: Any) -> Any:
-            if (
-                isinstance(node, ast.Assign)
-                and (name := getattr(node.targets[0], "id", "")) in self._program.layout.buffers
-            ):
+            name = getattr(node.targets[0], "id", "") if isinstance(node, ast.Assign) else ""
+            if name in self._program.layout.buffers:
                 node.targets.append(ast.Attribute(load("self"), name, ast.Store()))
             elif isinstance(node, ast.Name) and node.id in shared and node.id not in made and uses[node.id] <= 2:
                 return ast.Attribute(load("self"), node.id, ast.Load())

@@ -103,7 +103,7 @@ class Program:
         return self.functions[self._request(owner.methods[method.attr], owner)]
 
     def _add_method(self, node: ast.FunctionDef, owner: ast.ClassDef) -> None:
-        """Of a class that stays one. If it is fast, or a property that reads only parts, its body becomes a function."""
+        """Of a class that stays one. A fast one, or a property that reads only parts, becomes a function too."""
         method = self._add(f"{owner.name}.{node.name}", node, holder := self.layout.holders.get(owner.name))
         for mark in node.decorator_list:
             if isinstance(mark, ast.Call) and syntax.called(mark) == "shortcut":
@@ -133,11 +133,8 @@ class Program:
         function.parameters = list(kinds)
         function.buffers = self.layout.buffers | {one: BUFFERS[kinds[one]] for one in kinds if kinds[one] in BUFFERS}
         strange = [name for name in kinds if kinds[name] not in {*self._numbers, *BUFFERS} and name != "self"]
-        if (
-            strange
-            or len(syntax.bound(node.args)) > len(node.args.args)
-            or ("." in name and "self" in names(function.body))
-        ):
+        is_loose = len(syntax.bound(node.args)) > len(node.args.args)
+        if strange or is_loose or (function.is_method and "self" in names(function.body)):
             why = f"{node.name} cannot be machine code: each parameter must be a whole number, a buffer or a part."
             function.obstacle = Untranslatable(node, why)
         # A function that is named without being called, or is called in a looser way, must stay as it is.
