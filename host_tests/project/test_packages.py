@@ -102,8 +102,7 @@ def test_a_package_is_not_written_over_other_files(tmp_path):
     ("flags", "options", "is_bare"),  # a bare Python has only its standard library
     [
         ("-f-march=x64", {"gauge_only": True}, False),
-        ("-f-march=x64", {"gauge_only": True}, True),
-        *long(("-f", {}, True)),
+        *long(("-f-march=x64", {"gauge_only": True}, True), ("-f", {}, True)),
     ],
 )
 def test_the_manifest_freezes_the_translation_that_suits_the_image(tmp_path, expected, flags, options, is_bare):

@@ -12,8 +12,9 @@ import pytest
 from support.command import run
 from support.rig import NCA
 from wattleft_tools.boards.building import bundle, source_map
-from wattleft_tools.boards.building.line_tables import without_lines
-from wattleft_tools.boards.building.mpy_file import MpyFile
+from wattleft_tools.boards.building.line_tables import _lines, without_lines
+from wattleft_tools.boards.building.mpy_file import STORE_NAME, MpyFile
+from wattleft_tools.boards.tracing import traced
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.simulation.host import find_board
 from wattleft_tools.toolchain.compiling.mpy import to_mpy
@@ -99,6 +100,24 @@ def test_functions_of_one_name_are_told_apart_far_into_a_file(tmp_path):
     for call, frames in {"A().same()": ["2, in same"], "only()": ["1, in only", "4206, in same"]}.items():
         text = crash(tmp_path, f"import far\nfar.{call}").read_text()
         assert re.findall(r'"far.py", line (.*)', text) == frames and "AssertionError" in text
+
+
+def test_every_function_of_a_build_is_traced_to_itself(builds):
+    found, count = source_map.load(builds / "lines"), 0
+    for name, module in found.modules.items():
+        whole = (builds / "lines" / module.path).read_bytes()
+        exact, short = MpyFile(whole), MpyFile(without_lines(whole))
+        for before, after in zip(exact.top.family(), short.top.family(), strict=True):
+            function = exact.names[before.body.names[0]]
+            if function and _lines(before.body.line_table) and not before.arguments(STORE_NAME):
+                line = max([1, *_lines(after.body.line_table)])
+                told = traced(f'File "{name}", line {line}, in {function}', found)
+                inside = _lines(before.body.line_table)[-1]
+                scope = [one for one in module.scopes if one.name == function and one.first <= inside <= one.last][-1]
+                places = filter(None, (module.places[scope.first], module.places[inside]))
+                assert any(f"in {one.function}" in told for one in places) or "compiler added" in told
+                count += 1
+    assert count > 200
 
 
 def test_the_map_is_no_file_of_the_board(builds):

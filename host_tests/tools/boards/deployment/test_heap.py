@@ -80,7 +80,6 @@ def test_the_estimate_is_near_what_32_bits_measure(portable, tmp_path):
         measured, loaded = allocated(runtime) - before, runtime.evaluate("list(sys.modules)")
     assert "wattleft.drivers.stm32_flash" not in loaded
     need = heap_need(portable.files, portable.series, is_certain=True)
-    print(need, measured)
     assert need.kept == pytest.approx(measured, rel=0.03)
     assert need.kept < heap_need(portable.files, portable.series).kept  # with that driver
 

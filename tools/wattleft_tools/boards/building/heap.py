@@ -12,7 +12,7 @@ from wattleft_tools.toolchain.compiling.mpy import module_name
 
 _BUFFER_BYTES = 6600  # fitted: the arrays and other data that a boot makes, whatever the pack
 _CELL_BYTES = 150  # fitted: and those for each cell in series
-_WORKING_BYTES = 4000  # fitted: call frames, a save, and the gaps between what stays
+_WORKING_BYTES = 5000  # fitted: call frames, a save, and the gaps between what stays
 _BUILT_IN_NAMES = 45  # counted: the library's names that an image has in its flash
 
 _BLOCK, _WORD = 16, 4

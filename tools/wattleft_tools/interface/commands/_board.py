@@ -14,7 +14,7 @@ BoardsCell = Annotated[
     str | None, typer.Option(metavar="FILE|NAME", help="A profile; without it, the cell.json beside a board.py.")
 ]
 Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Without it, the one USB serial port.")]
-Portable = Annotated[bool, typer.Option("--portable", help="Bytecode for any MicroPython: slower, and smaller.")]
+Portable = Annotated[bool, typer.Option("--portable", help="Bytecode for any processor, which is slower.")]
 Lines = Annotated[bool, typer.Option("--lines", help="Keep exact line numbers for `trace`: some KB more RAM.")]
 LogFile = Annotated[Path | None, typer.Option("--log", metavar="OUT.csv", help="Add each pass to a file for `replay`.")]
 Mqtt = Annotated[

@@ -28,7 +28,8 @@ def command(
     from wattleft_tools.kinds import decoded
     from wattleft_tools.simulation.host import BOARD_FILE
 
-    if board and not file:
+    found: source_map.SourceMap | None
+    if board and not file:  # then the one argument is the traceback
         folder, file = None, folder
     if folder and (is_build(folder) or not (folder / BOARD_FILE).is_file()):
         if not folder.is_dir():
