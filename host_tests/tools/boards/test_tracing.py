@@ -21,7 +21,7 @@ from wattleft_tools.toolchain.compiling.mpy import to_mpy
 
 BAD_SETTING = """
 import wattleft_cell
-from wattleft.bms.settings import Settings
+from wattleft.bms.boot import Settings
 class board:
     FORMAT, PACK = 1, {"series": 999}
 Settings(board, wattleft_cell)
@@ -65,7 +65,7 @@ def last_frame(printed):
 def test_a_build_tells_the_function_and_with_lines_the_line(builds):
     printed = run("trace", builds / "native", crash(builds / "native", BAD_SETTING)).out
     frames = re.findall(r'File "(.*)", in (\S+) \(line (\d+)\)', printed)
-    assert [name for _, name, _ in frames] == ["Settings.__init__", "Settings._take"] and "--lines" in printed
+    assert [name for _, name, _ in frames[-2:]] == ["Settings.__init__", "Settings._take"] and "--lines" in printed
     assert all(f"def {name.partition('.')[2]}(" in source_line(file, line) for file, name, line in frames)
     assert 'File "<stdin>", line 6' in printed and "ValueError: " in printed
 

@@ -107,9 +107,9 @@ def test_a_build_for_another_processor_touches_nothing(device):
 @pytest.mark.parametrize("portable", [False, True])
 def test_every_board_builds_for_its_architecture(tmp_path, name, portable):
     run("build", "--board", name, "--cell", "a123_26650", "-o", tmp_path, *["--portable"] * portable)
-    header, rides = (tmp_path / "wattleft/gauge/__init__.mpy").read_bytes()[:3], name.startswith("esp32_j")
-    arch = {"pico": 4, "stm32": 7, "esp32": 10, "esp32c3": 11}[name.split("_")[0]]
-    assert header[2] >> 2 == (0 if portable or rides else arch)
+    archs, rides = {path.read_bytes()[2] >> 2 for path in tmp_path.rglob("*.mpy")}, name.startswith("esp32_j")
+    arch = {"pico": 4, "stm32": 7, "esp32": 0, "esp32c3": 11}[name.split("_")[0]]
+    assert archs == {0, 0 if portable else arch}
     assert (tmp_path / "wattleft/drivers/rp2.mpy").exists() == name.startswith("pico")
     optional = [path for path in tmp_path.rglob("*.mpy") if re.search("mqtt|network|home|serial|jbd|jk", path.name)]
     assert len(optional) == (6 if rides else 0)

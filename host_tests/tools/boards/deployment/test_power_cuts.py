@@ -364,7 +364,7 @@ def test_with_nowhere_to_keep_the_copy_nothing_is_written(connect, tmp_path):
 
 def test_a_cut_in_wattleft_network_is_mended_too(connect, monkeypatch):
     board = running_stm32(connect)
-    monkeypatch.setattr(deploying, "_with_agent", lambda *_: nullcontext(board))
+    monkeypatch.setattr(deploying, "_with_agent", lambda *_: nullcontext((board, None)))
     board.run("flash.cut_after = 2")
     with pytest.raises(ScriptError, match="PowerCut"):
         deploying.put_beside("board", "wattleft_network.json", b"{}")

@@ -10,7 +10,7 @@ from wattleft_tools.boards.building import mpy_file as mpy
 from wattleft_tools.boards.building.mpy_file import Constant, Function, MpyFile
 from wattleft_tools.toolchain.compiling.mpy import module_name
 
-_BUFFER_BYTES = 6600  # fitted: the arrays and other data that a boot makes, whatever the pack
+_BUFFER_BYTES = 7000  # fitted: the arrays and other data that a boot makes, whatever the pack
 _CELL_BYTES = 150  # fitted: and those for each cell in series
 _WORKING_BYTES = 5000  # fitted: call frames, a save, and the gaps between what stays
 _BUILT_IN_NAMES = 45  # counted: the library's names that an image has in its flash
