@@ -1,6 +1,7 @@
 """The very bytes that a board gets, on an emulated processor, against the plain source on CPython."""
 
 import functools
+import pickle
 from array import array
 from collections import deque
 
@@ -11,6 +12,7 @@ from support.native import recorded, rows_of
 from support.processor import ARCH_NUMBERS, load
 from wattleft import Gauge
 from wattleft.gauge._results import Results
+from wattleft_tools.caching import cached
 from wattleft_tools.demo.leaf import CELL, DISCHARGES, ROOM_C
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
@@ -29,16 +31,15 @@ def cell(name="panasonic_18650pf"):
     return cell_module(load_profile(name))
 
 
-@functools.cache
-def frozen_library():
-    return translated(Linker(), "armv7m", GAUGE, is_frozen=True)
+def frozen_library(arch):
+    return pickle.loads(cached(f"frozen gauge {arch}", lambda: pickle.dumps(translated(Linker(), arch, GAUGE, True))))
 
 
-def shipped(arch):
-    """Its `Gauge`, and the processor."""
-    library, offset = (frozen_library(), 2) if arch == "frozen" else (linked_library(arch), 0)
+def shipped(arch, is_frozen=False):
+    """Its `Gauge`, and the processor. Frozen code may start in the middle of a word."""
+    library, offset = (frozen_library(arch), 2) if is_frozen else (linked_library(arch), 0)
     mpy = library.machine_code[NATIVE]
-    assert mpy[2] >> 2 == ARCH_NUMBERS["armv7m" if arch == "frozen" else arch]
+    assert mpy[2] >> 2 == ARCH_NUMBERS[arch]
     names, processor = load(library.sources["wattleft/gauge/__init__.py"], {NATIVE: mpy}, offset)
     return names["Gauge"], processor
 
@@ -114,10 +115,10 @@ def journey(request):
     return run, expected
 
 
-@pytest.mark.parametrize("arch", [*ARCH_NUMBERS, "frozen"])
-def test_every_result_and_every_saved_byte_is_that_of_cpython(journey, arch):
+@pytest.mark.parametrize("build", [*ARCH_NUMBERS, "armv6m frozen", "armv7m frozen"])
+def test_every_result_and_every_saved_byte_is_that_of_cpython(journey, build):
     run, expected = journey
-    assert run(shipped(arch)[0]) == expected
+    assert run(shipped(build.split()[0], "frozen" in build)[0]) == expected
 
 
 GOOD = [3700, 3710, 3690]
@@ -173,7 +174,7 @@ CALL_INSTRUCTIONS = 1400  # of MicroPython's own, around the machine code, as `b
 
 
 def instructions(series, rows, saved=None):
-    """Of each step on a Cortex-M3; and the gauge."""
+    """Of each step on a Cortex-M3, with MicroPython's call; and the gauge."""
     make, processor = shipped("armv7m")
     gauge, counts = make(cell(), series), []
     if saved:
@@ -195,14 +196,18 @@ def test_a_step_stays_within_its_instructions(series, most):
     assert max(first, *others) <= 200_000
 
 
+OVER = pytest.mark.xfail(strict=True, reason="With 16 cells, a sleep that is believed takes up to 251 thousand.")
+
+
 @pytest.mark.parametrize("is_restored", [False, True])
-@pytest.mark.parametrize(("woken_mv", "is_believed"), [(4050, True), (3600, False)])
-def test_so_does_the_step_after_a_sleep(woken_mv, is_believed, is_restored):
-    before, woken = [[0, 250, 1000, 4050]] * 2, [0, 250, 9 * HOUR_MS, woken_mv]
+@pytest.mark.parametrize(
+    ("slept_mv", "woken_mv"), [(4050, 3600), (4150, 4150), *(pytest.param(mv, mv, marks=OVER) for mv in (3800, 4190))]
+)
+def test_so_does_the_step_after_a_sleep(slept_mv, woken_mv, is_restored):
+    before, woken = [[0, 250, 1000, slept_mv]] * 2, [0, 250, 9 * HOUR_MS, woken_mv]
     plain = Gauge(cell(), 16)
     for row in before:
         plain.step(*readings(row, 16))
     counts, gauge = instructions(16, [woken], plain.save()) if is_restored else instructions(16, [*before, woken])
-    assert (abs(gauge.soc_bp - plain.soc_bp) < 300) == is_believed
-    print(counts)
+    assert (abs(gauge.soc_bp - plain.soc_bp) < 300) == (woken_mv == slept_mv)
     assert counts[-1] <= 200_000

@@ -4,7 +4,6 @@ A function in the subset is left with single assignments, `if` and `while`. In o
 """
 
 import ast
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
@@ -58,21 +57,11 @@ def _tail_returns(block: Block) -> int:
     return isinstance(last, ast.Return)
 
 
-def _without_identities(node: Any) -> Any:
-    match node:
-        case ast.BinOp(kept, ast.Add() | ast.Sub() | ast.LShift() | ast.RShift(), ast.Constant(0)):
-            return kept
-        case ast.BinOp(ast.Constant(0), ast.Add(), kept) | ast.BinOp(kept, ast.Mult(), ast.Constant(1)):
-            return kept
-    return node
-
-
 @dataclass
 class _Frame:
     """One function's body, as it is being written into another's."""
 
     names: dict[str, ast.expr] = field(default_factory=dict)  # what each local has become
-    settled: set[str] = field(default_factory=set)  # locals that are set only once
     result: str | None = None  # the local that `return` sets; None in the outermost function
     breaks: bool = False  # `return` is also a `break`
     is_busy: bool = False  # it is marked so, or is being put into one that is
@@ -88,14 +77,7 @@ class Inliner:
         self._ranges: dict[str, range] = {}  # of the loops' counters, where they are known
 
     def run(self) -> Block:
-        frame = _Frame(settled=self._settled(self._function), is_busy=self._function.is_busy)
-        return self._block(self._function.body, frame)
-
-    @staticmethod
-    def _settled(function: Function) -> set[str]:
-        stores = Counter([*function.parameters, *names(function.body, ast.Store)])
-        once = {name for name, times in stores.items() if times == 1 and name not in function.buffers}
-        return set() if function.obstacle else once
+        return self._block(self._function.body, _Frame(is_busy=self._function.is_busy))
 
     def _fresh(self) -> str:
         return f"{syntax.OWN}t{next(self._serials)}"
@@ -184,7 +166,6 @@ class Inliner:
     def _count(self, counter: str, bounds: list[ast.expr], body: Block, frame: _Frame, out: Block) -> None:
         given = self._values(bounds, frame, out)
         start, stop, step = [ast.Constant(0), *given, ast.Constant(1)][len(given) > 1 :][:3]
-        frame.settled -= set(names(body, ast.Store))  # unrolled, they would be set many times
         if (first := number(start)) is not None and (last := number(stop)) is not None:
             values = range(first, last, number(step) or 1)
             if not any(isinstance(one, ast.Break | ast.Continue) for one in walk(body)):
@@ -205,9 +186,7 @@ class Inliner:
         out.append(ast.While(ast.Compare(at, [ast.Lt()], [stop]), body, []))
 
     def _store(self, target: ast.expr, value: ast.expr, frame: _Frame, out: Block) -> None:
-        if isinstance(target, ast.Name) and target.id in frame.settled and number(value) is not None:
-            frame.names[target.id] = value
-        elif isinstance(target, ast.Subscript):
+        if isinstance(target, ast.Subscript):
             index = self._value(target.slice, frame, before := Block())
             value = self._kept(value, before, out)
             out += before
@@ -249,8 +228,7 @@ class Inliner:
         match node:
             case ast.BinOp(left, op, right):
                 left, right = self._values([left, right], frame, out)
-                folded = fold(ast.BinOp(left, op, right))
-                return _without_identities(folded) if self._is_strict else folded
+                return fold(ast.BinOp(left, op, right))
             case ast.Compare(left, ops, [right, *rest]):  # the rest of a chain may never be evaluated
                 left, right = self._values([left, right], frame, out)
                 return fold(ast.Compare(left, ops, [right, *self._renamed(rest, frame)]))
@@ -297,7 +275,7 @@ class Inliner:
         callee = self._chosen(name, frame.is_busy)
         if callee is None or len(callee.parameters) != len(arguments):
             return ast.Call(self._renamed(load(name), frame), arguments, [])
-        inner = _Frame(settled=self._settled(callee), is_busy=frame.is_busy or callee.is_busy)
+        inner = _Frame(is_busy=frame.is_busy or callee.is_busy)
         stored = set(names(callee.body, ast.Store)) - self._function.buffers.keys()
         inner.names = {local: load(self._fresh()) for local in sorted(stored)}
         for parameter, argument in zip(callee.parameters, arguments, strict=True):
