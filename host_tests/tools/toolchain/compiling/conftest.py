@@ -1,5 +1,6 @@
 """Build one module as the library is built, and load it."""
 
+import ast
 import functools
 import sys
 from array import array
@@ -52,8 +53,9 @@ class Toy:
             result = compiled(entry)(*(np.asarray(one) if isinstance(one, array | bytearray) else one for one in given))
             return result if entry.returns_value else None
 
+        source = ast.unparse(ast.fix_missing_locations(ast.Module(output.statements, [])))
         with patch.dict(sys.modules, toy_native=SimpleNamespace(**{RUN: run})):
-            exec(self._linker.source(self.MODULE, output.statements)[0], names := {})
+            exec(f"from __future__ import annotations\n{source}", names := {})
         return names
 
 
