@@ -13,7 +13,7 @@ from wattleft_tools.boards.building import bundle
 from wattleft_tools.boards.building.firmware import build
 from wattleft_tools.boards.building.heap import heap_need
 from wattleft_tools.boards.building.heap_advice import heap_report
-from wattleft_tools.boards.deployment.heap_check import Heap, check_heap, measure
+from wattleft_tools.boards.deployment.heap_check import Heap, HeapCheck, measure
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import write_all
 from wattleft_tools.toolchain.runtimes import local
@@ -110,13 +110,14 @@ def test_a_board_with_too_little_heap_is_refused_untouched(built, device, tmp_pa
 def test_a_build_that_may_run_is_not_refused(built, capsys):
     native = bundle.load(built)
     need = heap_need(native.files, native.series, is_certain=True)
-    check_heap(native, Heap(need.to_load + 20_000, False), "board")
+    check = HeapCheck(native)
+    check.report(Heap(need.to_load + 20_000, False), "board")
     assert capsys.readouterr().out == ""
     for heap in (Heap(need.kept, False), Heap(need.kept - need.machine_code, True)):
-        check_heap(native, heap, "board")
-        assert "may stop with a MemoryError" in capsys.readouterr().out
+        check.report(heap, "board")
+        assert check.allows(heap) and "may stop with a MemoryError" in capsys.readouterr().out
         with pytest.raises(UserError, match="freeze the library"):
-            check_heap(native, heap._replace(free=heap.free - 1), "board")
+            check.report(heap._replace(free=heap.free - 1), "board")
 
 
 def test_an_esp32s_heap_is_measured_with_all_that_it_can_grow_into(tmp_path):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from wattleft_tools.boards.building import mpy_file as mpy
 from wattleft_tools.boards.building.mpy_file import Constant, Function, MpyFile
 from wattleft_tools.toolchain.compiling.mpy import module_name
+from wattleft_tools.toolchain.compiling.mpy_format import Abi
 
 _BUFFER_BYTES = 7000  # fitted: the arrays and other data that a boot makes, whatever the pack
 _CELL_BYTES = 150  # fitted: and those for each cell in series
@@ -112,7 +113,11 @@ def _reached(modules: Mapping[str, MpyFile], is_certain: bool) -> dict[str, MpyF
 
 def heap_need(files: Mapping[str, bytes], series: int, is_certain: bool = False) -> Need:
     """`is_certain` leaves out what only a function imports, such as the MQTT client: a board may run without that."""
-    compiled = {module_name(path): MpyFile(code) for path, code in files.items() if path.endswith(".mpy")}
+    compiled = {
+        module_name(path): MpyFile(code)
+        for path, code in files.items()
+        if path.endswith(".mpy") and Abi.of_file(code).version == mpy.VERSION
+    }
     modules = _reached(compiled, is_certain)
     passing = {name for file in modules.values() for name in _unloaded(file)}
     staying = [file for name, file in modules.items() if name not in passing]

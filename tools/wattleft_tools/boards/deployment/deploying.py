@@ -8,7 +8,7 @@ from pathlib import Path
 from wattleft_tools.boards.building.bundle import MAIN, Bundle
 from wattleft_tools.boards.deployment import network, state_sectors, swapping
 from wattleft_tools.boards.deployment.compatibility import check_compatible
-from wattleft_tools.boards.deployment.heap_check import Heap, check_heap, measure
+from wattleft_tools.boards.deployment.heap_check import Heap, HeapCheck, measure
 from wattleft_tools.boards.deployment.state_rescue import Rescue
 from wattleft_tools.boards.deployment.transfer import DRAFT, holds, replace_file, write_file
 from wattleft_tools.errors import UserError
@@ -42,10 +42,12 @@ def _ours(board: Port) -> dict[str, int]:
 
 def deploy(bundle: Bundle, port: str) -> int:
     """Returns how many files had to be copied."""
+    check = HeapCheck(bundle)
     with _with_agent(port, f"The deployment stopped on {port}: {{reason}}. Deploy again.") as (board, heap):
         check_compatible(bundle, board)
-        check_heap(bundle, heap, board.name)
-        return _deploy(bundle, board)
+        copied = _deploy(bundle, board) if check.allows(heap) else 0
+    check.report(heap, port)
+    return copied
 
 
 def put_beside(port: str, name: str, content: bytes | None) -> list[str]:

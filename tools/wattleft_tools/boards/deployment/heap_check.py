@@ -27,13 +27,22 @@ def measure(board: Runtime) -> Heap:
     return Heap(free, False)
 
 
-def check_heap(bundle: Bundle, heap: Heap, name: str) -> None:
-    """It is refused only for what must stay in the heap. What loading adds is the margin for error."""
-    least, most = (heap_need(bundle.files, bundle.series, is_certain) for is_certain in (True, False))
-    free = heap.free + least.machine_code * heap.is_esp32
-    if free < most.to_load:
-        needed = most.to_load - (free - heap.free)
-        shortage = f"{name} has {in_kb(heap.free)} of free heap, and the build needs about {in_kb(needed)} to load."
-        if free < least.kept:
-            raise UserError(f"{shortage} {cures(bundle, heap.is_esp32)}")
-        print(f"{shortage} It may stop with a MemoryError. {cures(bundle, heap.is_esp32)}")
+class HeapCheck:
+    """Only `allows` is quick enough to call while a board's watchdog waits."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._bundle = bundle
+        self._least, self._most = (heap_need(bundle.files, bundle.series, is_certain) for is_certain in (True, False))
+
+    def allows(self, heap: Heap) -> bool:
+        """Only what must stay in the heap counts. What loading adds is the margin for error."""
+        return heap.free >= self._least.kept - self._least.machine_code * heap.is_esp32
+
+    def report(self, heap: Heap, name: str) -> None:
+        """Raises for a heap that is not allowed, and warns of one that is in doubt."""
+        needed = self._most.to_load - self._most.machine_code * heap.is_esp32
+        if heap.free < needed:
+            shortage = f"{name} has {in_kb(heap.free)} of free heap, and the build needs about {in_kb(needed)} to load."
+            if not self.allows(heap):
+                raise UserError(f"{shortage} {cures(self._bundle, heap.is_esp32)}")
+            print(f"{shortage} It may stop with a MemoryError. {cures(self._bundle, heap.is_esp32)}")
