@@ -15,6 +15,22 @@ class _Namespace:
             setattr(self, name, value)
 
 
+class _Modules:
+    """The real table. A host clears it where it cannot reset the board, and this chip's own modules must outlive that."""
+
+    def __contains__(self, name):
+        return name in sys.modules
+
+    def __getitem__(self, name):
+        return sys.modules[name]
+
+    def __delitem__(self, name):
+        del sys.modules[name]
+
+    def clear(self):
+        pass
+
+
 class _Memory:
     def __getitem__(self, address):
         at = address - flash.address
@@ -39,7 +55,7 @@ def start(chip):
     sys.modules["sys"] = _Namespace(
         implementation=_Namespace(name=real.name, version=real.version, _mpy=real._mpy, _machine="Board with " + chip),
         platform=sys.platform,
-        modules={},
+        modules=_Modules(),
         stdout=sys.stdout,
     )
     return flash

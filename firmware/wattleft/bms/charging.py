@@ -8,7 +8,7 @@ from array import array
 
 from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms._charger import FRAME_MV, Charger
-from wattleft.bms._curve import ocv_mv
+from wattleft.bms.settings import ocv_mv
 from wattleft.gauge._fixed import scaled
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """A pack's settings, from its board file and its cell, checked before anything is switched."""
 
 from wattleft._shim import TYPE_CHECKING, const, seldom
-from wattleft.bms._curve import ocv_mv
+from wattleft.gauge._tables import ocv
 
 if TYPE_CHECKING:
     from typing import Any
@@ -12,6 +12,10 @@ _LONGEST_PASS_MS = const(250)  # so that no body diode carries a load for a seco
 _FLAT_MV = const(100)  # a cell that rises less from 50 to 90 % has a plateau
 _DISCHARGE_INSIDE_MV = const(50)  # an inverter's own voltage limit must be safe without the current limit
 _COPPER_FLOOR_MV = const(1500)  # below it, a 4 V lithium-ion cell may have dissolved copper from its anode
+
+
+def ocv_mv(cell: "Any", soc_bp: int) -> int:
+    return ocv(cell._MODEL, (soc_bp << 12) // 625) >> 4
 
 
 class Settings:

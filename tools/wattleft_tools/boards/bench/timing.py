@@ -132,14 +132,13 @@ def bms() -> "Iterator[dict]":
     cell = type("Cell", (), __import__("bench_cell").__dict__)  # as main.py does
     del sys.modules["bench_cell"]
     from wattleft.bms import boot
-    from wattleft.bms.settings import Settings
     from wattleft.drivers import bq76952, machine_can  # noqa: F401
     from wattleft.links.inverter import Victron
     from wattleft.links.telemetry import Telemetry
 
     def start() -> "Any":
         parts: Any = _Parts()
-        loop = boot.Bms(cell, Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
+        loop = boot.Bms(cell, boot.Settings(parts, cell), parts, (Telemetry(parts), Victron(parts)))
 
         def step(current_ma: int) -> None:
             parts.current_ma = current_ma

@@ -35,7 +35,6 @@ _MERGED = {
     "wattleft._console": "wattleft._clock",
     "wattleft._heap": "wattleft._clock",
     "wattleft._faults": "wattleft.links.status",
-    "wattleft.bms.settings": "wattleft.bms.settings",  # so that its code is gone before the gauge takes its RAM
     "wattleft.bms.": "wattleft.bms.boot",
     "wattleft.drivers._bq_": "wattleft.drivers.bq76952",
     "wattleft.drivers._serial_": "wattleft.drivers._serial_bms",
@@ -122,7 +121,7 @@ def _text(statements: list[ast.stmt]) -> tuple[str, list[str]]:
     tree = ast.Module(rewrite(statements, _unbracketed), [])
     text = re.sub(r"\n+", "\n", ast.unparse(ast.fix_missing_locations(tree))).lstrip() + "\n"
     before, after = ([node for node in walk(one) if isinstance(node, ast.stmt)] for one in (tree, ast.parse(text)))
-    found = {new.lineno: old.lineno for old, new in zip(before, after, strict=True) if isinstance(old.lineno, str)}
+    found: Any = {new.lineno: old.lineno for old, new in zip(before, after, strict=True) if isinstance(old.lineno, str)}
     return text, list(accumulate(range(1, text.count("\n") + 1), lambda last, at: found.get(at, last), initial=""))
 
 
