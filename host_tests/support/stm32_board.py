@@ -48,6 +48,7 @@ def start(chip):
         mem8=_Memory(),
         reset=switch_off,
         unique_id=lambda: hashlib.sha256(_IMAGE.encode()).digest()[:12],
+        ADC=None,
         CAN=None,
         I2C=None,
         Pin=None,

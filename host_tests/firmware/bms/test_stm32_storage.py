@@ -37,6 +37,19 @@ def saved():
     assert found is None or found == payload(found[0])
     return found and found[0]
 """
+# A BQ76952's driver leaves an STM32F405 neither the heap nor a free sector.
+SMALL_BOARD = """
+from machine import ADC, I2C, Pin
+from wattleft.drivers.ina226 import INA226
+from wattleft.drivers.shunt_monitor import ShuntMonitor
+from wattleft.drivers.thermistor import Thermistor
+from wattleft.links.telemetry import Telemetry
+FORMAT = 1
+PACK = {"series": 1, "charge_ma": 1000, "discharge_ma": 2000}
+def connect():
+    sensor, switches = INA226(I2C(1), shunt_uohm=10_000), [Pin(pin, Pin.OUT, value=0) for pin in (4, 5)]
+    return ShuntMonitor(sensor, Thermistor(ADC(Pin(6))), *switches), (Telemetry(),)
+"""
 
 
 class Board:
@@ -177,9 +190,10 @@ def test_flash_beyond_the_end_of_a_small_volume_is_left_to_its_owner(tmp_path):
     assert board.run("result = set(flash.image[90 * 512 :])") == {0xFF}
 
 
-def test_a_chip_with_one_small_sector_risks_only_the_state(firmware, tmp_path):
+def test_a_chip_with_one_small_sector_risks_only_the_state(tmp_path):
+    (tmp_path / "small.py").write_text(SMALL_BOARD)
     board = Board(tmp_path, "STM32F405")
-    board.deploy(firmware)
+    board.deploy(build(str(tmp_path / "small.py"), "panasonic_18650pf", portable=True))
     board.run(f"{FIRMWARE}saving(1)()")
     assert len(board.printed) == 1 and board.printed[0].startswith(ONE_SECTOR)
     assert board.cuts(2) == [(True, 1), (True, None), (True, 2)]

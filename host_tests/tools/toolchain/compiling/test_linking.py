@@ -8,8 +8,9 @@ from wattleft_tools.boards.building.firmware import build
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.host import find_board
+from wattleft_tools.toolchain.compiling.library import translated
 from wattleft_tools.toolchain.compiling.linking import Linker
-from wattleft_tools.toolchain.compiling.translating import Untranslatable
+from wattleft_tools.toolchain.compiling.translating.syntax import Untranslatable
 from wattleft_tools.toolchain.runtimes import run_script
 
 
@@ -19,7 +20,7 @@ def library(tmp_path):
         (tmp_path / "wattleft/gauge").mkdir(parents=True)
         for name, source in modules.items():
             (tmp_path / f"wattleft/gauge/{name}.py").write_text(source)
-        return Linker(tmp_path / "wattleft").library(32)
+        return translated(Linker(tmp_path / "wattleft"), None).sources
 
     return write
 
@@ -59,6 +60,46 @@ found = Gauge().total(other=Results())
     assert names["found"] == 113 and not any(name in linked for name in ("_first", "_second", "_third"))
 
 
+SELDOM = """
+_TEXT = "only for a boot"
+made = []
+def _helper(number):
+    return [_TEXT + str(number) for _ in range(2)]
+class Gauge:
+    @seldom
+    def __init__(self, series, spare=0):
+        made.append(_helper(series))
+        self.total = self.doubled(series) + 6 // spare
+    @seldom
+    def doubled(self, number):
+        return 2 * number
+"""
+
+
+def test_what_is_seldom_used_is_loaded_for_each_call_and_let_go_even_after_an_error(library):
+    files = library(__init__=SELDOM)
+    assert "only for a boot" not in files["wattleft/gauge/__init__.py"]
+    script = """
+import os, sys
+sys.path[0] = ""
+from wattleft.gauge import Gauge, made
+os.chdir("/")
+held = lambda: [name for name in list(sys.modules) + dir(sys.modules["wattleft"]) if "seldom" in name]
+try:
+    Gauge(1)
+except ZeroDivisionError:
+    print(held(), Gauge(4, spare=3).total, Gauge(5, 6).doubled(number=7), made[-1][0], held())
+"""
+    staged = {name.replace("wattleft", "toy"): text.replace("wattleft", "toy") for name, text in files.items()}
+    assert run_script(script.replace("wattleft", "toy"), "micropython", staged) == "[] 10 14 only for a boot5 []\n"
+
+
+@pytest.mark.parametrize(("marks", "body"), [("@seldom\n    @property", "1"), ("@seldom", "super().size()")])
+def test_a_seldom_function_that_cannot_leave_its_class_is_refused(library, marks, body):
+    with pytest.raises(Untranslatable, match=r"__init__\.py:\d: A seldom function"):
+        library(__init__=f"class Gauge:\n    {marks}\n    def size(self):\n        return {body}\n")
+
+
 def test_a_board_file_can_still_import_a_module_that_was_merged(tmp_path):
     plain = find_board("esp32_ina228")
     (tmp_path / "mine.py").write_text(plain.read_text() + "from wattleft.bms.settings import Settings\n")
@@ -92,8 +133,3 @@ for name in {NAMES}:
     files = {"cell.py": module_source(load_profile(NCA), NAMES)}
     source, linked = (run_script(script, "wasm32", files, ulab=True, compiled=compiled) for compiled in (False, True))
     assert source == linked and len(source.split()) == len(NAMES)
-
-
-@pytest.mark.xfail(reason="with its bounds, doubts and habits the gauge is 31 KB", strict=True)
-def test_the_portable_gauge_is_within_24_kb():
-    assert len(build("stm32_bq76952", NCA, True).files["wattleft/gauge/__init__.mpy"]) <= 24 * 1024

@@ -8,6 +8,10 @@ from wattleft_tools.toolchain.compiling.translating.syntax import OWN, Untransla
 _CALL, _TABLE = OWN + "c", OWN + "f"
 # It empties the module too, or any stale pointer on the stack would keep all of it in RAM.
 _CALLER = f"""
+from os import getcwd as {_CALL}
+import wattleft as {_TABLE}
+if {_TABLE}.__path__ == 'wattleft':  # a board file may change the current folder
+    {_TABLE}.__path__ = {_CALL}().rstrip('/') + '/wattleft'
 def {_CALL}(_0_, _1_, _2_):
     import sys
     is_held = 'wattleft.{{0}}' in sys.modules
