@@ -7,6 +7,7 @@ from collections import deque
 
 import numpy as np
 import pytest
+import unicorn
 
 from support.native import recorded, rows_of
 from support.processor import ARCH_NUMBERS, load
@@ -211,3 +212,11 @@ def test_so_does_the_step_after_a_sleep(slept_mv, woken_mv, is_restored):
     counts, gauge = instructions(16, [woken], plain.save()) if is_restored else instructions(16, [*before, woken])
     assert (abs(gauge.soc_bp - plain.soc_bp) < 300) == (woken_mv == slept_mv)
     assert counts[-1] <= 200_000
+
+
+def test_the_emulated_cortex_m0_lacks_what_the_real_one_does():
+    library = linked_library("armv7m")
+    mpy = bytearray(library.machine_code[NATIVE])
+    mpy[2] = ARCH_NUMBERS["armv6m"] << 2 | 3
+    with pytest.raises(unicorn.UcError, match="UC_ERR_INSN_INVALID"):
+        load(library.sources["wattleft/gauge/__init__.py"], {NATIVE: mpy})[0]["Gauge"](cell())

@@ -37,7 +37,7 @@ def code_of(object_file: bytes) -> tuple[bytes, dict[int, str]]:
     if outside or starts.get(0) != "run":  # a frozen module has no relocations, and starts at its first byte
         raise UserError(
             f"LLVM {binding.llvm_version_info[0]} made machine code that cannot stand alone: it needs "
-            f"{', '.join(outside) or 'another order'}. Please report it, and meanwhile build with no --arch."
+            f"{', '.join(outside) or 'another order'}. Please report it, and meanwhile build with --portable."
         )
     code, moved = relaxed(found[".text"]) if object_file[18] == _RISC_V else (found[".text"], {})
     return code, {moved.get(at, at): name for at, name in sorted(starts.items())}
