@@ -6,8 +6,11 @@ def test_after_make_room_a_call_frame_needs_no_search():
     script = """
 import gc
 from wattleft._heap import make_room
-crumbs = [object() for _ in range(600)]
-for at in range(0, 600, 2):
+crumbs = [None] * 800
+gc.collect()
+for at in range(800):
+    crumbs[at] = object()
+for at in range(0, 800, 2):
     crumbs[at] = None
 zero = (0,)
 gc.collect()

@@ -129,11 +129,13 @@ class Linker:
     def __init__(self, library: Path = LIBRARY) -> None:
         self.paths: dict[str, str] = {}  # on a board, by module
         self._bodies: dict[str, list[ast.stmt]] = {}
+        self._offering: set[str] = set()  # the modules that also offer what they import
         for path in sorted(library.rglob("*.py")):
             name = path.relative_to(library.parent).as_posix()
             module = name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             if module != _SHIM:
                 body = ast.parse(path.read_text(encoding="utf-8"), name).body
+                self._offering |= {module} if path.stem == "__init__" or "__all__" in bound(body) else set()
                 for node in walk(body):
                     node.lineno = f"{name}:{getattr(node, 'lineno', 0)}"
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
@@ -187,8 +189,7 @@ class Linker:
                 if taken and set(self._members(_home(module))).isdisjoint(dict(taken)):  # else it has its own copy
                     exports |= {name for source, name in taken if self._constants.value(source, name) is None}
             elif module == home or not _is_private(module):
-                is_package = self.paths[module].endswith("__init__.py")
-                own = [one for one in body if is_package or not isinstance(one, ast.Import | ast.ImportFrom)]
+                own = [one for one in body if module in self._offering or not isinstance(one, ast.Import | ast.ImportFrom)]
                 public = [name for one in own for name in defined(one) if not name.startswith("_")]
                 exports |= {name for name in public if module == home or self._stub_value(module, name) is None}
         return exports
