@@ -181,7 +181,7 @@ class Filter:
         for row in range(STATES):
             pulled = self.states[row] + (times(gain.shares[row], pull) >> 2)
             self.states[row] = clamp(pulled, -_MOST_STATE, _MOST_STATE)
-            trusted = times(gain.shares[row], trust)
+            trusted = gain.shares[row] if trust == ONE else times(gain.shares[row], trust)
             for column in range(row + 1):
                 left = self.covariance[at] - times(trusted, gain.shares[column])
                 self.covariance[at] = clamp(left, 0 if column == row else -WIDEST, WIDEST)

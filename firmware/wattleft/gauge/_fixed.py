@@ -17,6 +17,8 @@ def clamp(value: int, lowest: int, highest: int) -> int:
 
 def times(value: int, share: Share) -> int:
     """`value` times `share`, rounded. Each is cut in two, so that no product overflows."""
+    if not (value and share):  # as for most terms of a pack at rest
+        return 0
     high, low = value >> 15, value & 0x7FFF
     coarse, fine = share >> 13, share & 0x1FFF
     return ((low * coarse >> 2) + high * fine + (low * fine >> 15) + 0x1000 >> 13) + high * coarse
@@ -30,13 +32,14 @@ def ratio(part: int, whole: int) -> Share:
     if part + whole <= 0:
         return -ONE
     bits = 28
-    while whole >> 15:  # rounded up, so that the share stays within 1
-        if whole >> 19:
-            whole = (whole - 1 >> 4) + 1
-            bits -= 4
-        else:
-            whole = whole + 1 >> 1
-            bits -= 1
+    if whole >> 22:  # each cut is rounded up, so that the share stays within 1
+        whole, bits = (whole - 1 >> 8) + 1, bits - 8
+    if whole >> 18:
+        whole, bits = (whole - 1 >> 4) + 1, bits - 4
+    if whole >> 16:
+        whole, bits = (whole - 1 >> 2) + 1, bits - 2
+    while whole >> 15:
+        whole, bits = whole + 1 >> 1, bits - 1
     first = bits >> 1  # long division, in three digits
     share = part // whole
     part = part - share * whole << first

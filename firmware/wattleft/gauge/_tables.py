@@ -37,6 +37,11 @@ def ocv(table: Uint16s, soc: Soc) -> Volts:
         node, place = 0, max(place, _LEAST_PLACE)
     elif node > _NODES - 2:
         node, place = _NODES - 2, min(place, _MOST_PLACE)
+    return _along(table, node, place)
+
+
+def _along(table: Uint16s, node: int, place: Soc) -> Volts:
+    """On the line from this node of the OCV to the next."""
     low = table[_OCV + node]
     return ((table[_OCV + node + 1] - low) * (place - (node << 9)) >> 8) + low * 2
 
@@ -71,7 +76,7 @@ class Tables:
             return high
         while high - low > _CLOSE_SOC:
             middle = (low + high) >> 1
-            if ocv(self._table, middle) > volts:
+            if _along(self._table, middle - FIRST_NODE >> 9, middle - FIRST_NODE) > volts:
                 high = middle
             else:
                 low = middle

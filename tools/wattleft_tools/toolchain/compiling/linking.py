@@ -189,7 +189,9 @@ class Linker:
                 if taken and set(self._members(_home(module))).isdisjoint(dict(taken)):  # else it has its own copy
                     exports |= {name for source, name in taken if self._constants.value(source, name) is None}
             elif module == home or not _is_private(module):
-                own = [one for one in body if module in self._offering or not isinstance(one, ast.Import | ast.ImportFrom)]
+                own = [
+                    one for one in body if module in self._offering or not isinstance(one, ast.Import | ast.ImportFrom)
+                ]
                 public = [name for one in own for name in defined(one) if not name.startswith("_")]
                 exports |= {name for name in public if module == home or self._stub_value(module, name) is None}
         return exports

@@ -58,4 +58,6 @@ def split(left: list[Any], places: dict[Any, str], kept: set[str], home: str, si
         left, moved = [one for one in left if one not in going], going + moved
     taken = sorted({name for one in left for name in defined(one)}.intersection(names(moved))) or [_CALL]
     opening = ast.parse(f"from {home} import {', '.join(taken)}\n{_TABLE} = []")
-    return ast.parse(_CALLER.format(side)).body + left, opening.body + moved + ast.parse(f"{_TABLE}.append(globals().clear)").body
+    return ast.parse(_CALLER.format(side)).body + left, opening.body + moved + ast.parse(
+        f"{_TABLE}.append(globals().clear)"
+    ).body

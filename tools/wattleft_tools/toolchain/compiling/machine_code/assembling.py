@@ -108,7 +108,7 @@ def object_file(program: Program, entries: list[Function], target: Target, short
     import llvmlite.binding as binding
 
     functions = program.reached(entries)
-    text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in functions)
+    text = _runtime(target, entries, shortcut) + "".join(one.assembly for one in functions) + llvm.METADATA
     # With `minsize` LLVM keeps callees' addresses among the code, where execute-only code may not read them.
     small = "" if target is HOST else "optsize" if "execute-only" in target.features else "minsize optsize"
     for number, wish in enumerate((small, "")):

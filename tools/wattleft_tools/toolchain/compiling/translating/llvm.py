@@ -19,7 +19,11 @@ OPERATIONS = {
     ast.LShift: "shl", ast.RShift: "ashr", ast.FloorDiv: "sdiv",
 }  # fmt: skip
 _COMPARISONS = {ast.Lt: "slt", ast.LtE: "sle", ast.Gt: "sgt", ast.GtE: "sge", ast.Eq: "eq", ast.NotEq: "ne"}
-_ALIGNED = {"i64": ", align 4"}  # an address lies among words of 32 bits
+# No store to one kind of memory changes another. Told so, LLVM keeps a buffer's address and length in registers.
+_FRAME, _WORDS, _BUFFERS = range(3)
+METADATA = (
+    "".join(f'!{k} = !{{!{k + 3}, !{k + 3}, i64 0}}\n!{k + 3} = !{{!"{k}", !6}}\n' for k in range(3)) + '!6 = !{!""}\n'
+)
 
 
 class Writer:
@@ -157,9 +161,11 @@ class Writer:
             return f'%"{name}.at"'
         return self._new(f"call {self._word} @slot({self._typed(['%w', str(self._shared.index(name) + 1)])})")
 
-    def _item(self, start: str, index: str, kind: str) -> tuple[str, str]:
+    def _item(self, start: str, index: str, kind: str, memory: int = _FRAME) -> tuple[str, str]:
+        """Its type; and its address, as a load or a store gives it. An address may lie among words of 32 bits."""
         first = self._new(f"inttoptr {self._word} {start} to ptr")
-        return kind, self._new(f"getelementptr inbounds {kind}, ptr {first}, {self._word} {index}")
+        address = self._new(f"getelementptr inbounds {kind}, ptr {first}, {self._word} {index}")
+        return kind, f"{address}, align {min(int(kind[1:]) // 8, 4)}, !tbaa !{memory}"
 
     def _address(self, node: ast.expr, is_read: bool = False) -> tuple[str, str]:
         """Of a local or an item, with its type."""
@@ -171,20 +177,22 @@ class Writer:
                 self._set.add(name)
                 return self._local(name)
             case ast.Subscript(ast.Name(name), index) if name == WORDS:
-                return self._item("%w", self._value(index), "i32")
+                return self._item("%w", self._value(index), "i32", _WORDS)
             case ast.Subscript(ast.Name(name) as buffer, index):
                 slot, at = self._buffer(buffer), self._value(index)
                 start, length = (self._load(self._item(slot, k, self._word)) for k in "01")
-                return self._item(start, self._checked("item", at, length), f"i{self._function.buffers[name]}")
+                return self._item(
+                    start, self._checked("item", at, length), f"i{self._function.buffers[name]}", _BUFFERS
+                )
         raise self._refuse(node)
 
     def _load(self, place: tuple[str, str]) -> str:
-        kind, item = place[0], self._new("load {}, ptr {}".format(*place) + _ALIGNED.get(place[0], ""))
+        kind, item = place[0], self._new("load {}, ptr {}".format(*place))
         return item if kind == self._word else self._new(f"{'sz'[kind != 'i32']}ext {kind} {item} to {self._word}")
 
     def _store(self, place: tuple[str, str], value: str) -> None:
         item = value if place[0] == self._word else self._new(f"trunc {self._word} {value} to {place[0]}")
-        self._lines.append(f"store {place[0]} {item}, ptr {place[1]}{_ALIGNED.get(place[0], '')}")
+        self._lines.append(f"store {place[0]} {item}, ptr {place[1]}")
 
     def _compare(self, left: str, how: str, right: str) -> str:
         return self._new(f"zext i1 {self._new(f'icmp {how} {self._word} {left}, {right}')} to {self._word}")
