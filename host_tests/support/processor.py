@@ -8,10 +8,8 @@ import builtins
 import functools
 import io
 import struct
-import sys
 from array import array
-from types import ModuleType
-from unittest.mock import patch
+from types import SimpleNamespace
 
 import unicorn
 from unicorn import arm_const as arm
@@ -170,11 +168,24 @@ class _Later:
         self.run = run
 
 
-def load(source, machine_code, offset=0):
-    """The names of a translated module, and the processor on which its machine code runs."""
-    (path, mpy), names = *machine_code.items(), {}
-    processor, native = Processor(mpy, offset), ModuleType("native")
-    setattr(native, processor._names[5], lambda *given, **named: processor.call(*given, **named))
-    with patch.dict(sys.modules, {path.removesuffix(".mpy").replace("/", "."): native}):
-        exec(source, names)
+def load(source, machine_code, offset=0, seldom=""):
+    """The names of a translated module, and the processor on which its machine code runs.
+
+    `seldom` is the source of the module that it loads on demand. Here that is never let go.
+    """
+    processor = Processor(*machine_code.values(), offset)
+
+    def imported(name, *rest):
+        if name.endswith("_native"):
+            return SimpleNamespace(**{processor._names[5]: lambda *given, **named: processor.call(*given, **named)})
+        if name.endswith("_seldom"):
+            exec(seldom, aside := {"__builtins__": names["__builtins__"]})
+            return SimpleNamespace(**aside)
+        stand_ins = {
+            "sys": SimpleNamespace(modules={"wattleft._gauge_seldom"}),
+            "wattleft.gauge": SimpleNamespace(**names),
+        }
+        return stand_ins.get(name) or __import__(name, *rest)
+
+    exec(source, names := {"__builtins__": {**vars(builtins), "__import__": imported}})
     return names, processor

@@ -16,7 +16,7 @@ class _Namespace:
 
 
 class _Modules:
-    """The real table. A host clears it where it cannot reset the board, and this chip's own modules must outlive that."""
+    """The real table. A host clears it where it cannot reset the board, and this chip's modules must outlive that."""
 
     def __contains__(self, name):
         return name in sys.modules

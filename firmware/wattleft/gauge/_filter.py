@@ -81,7 +81,6 @@ class Gain:
         self.shares = integers(STATES)  # P H' / deviation, for each state
         self.deviation = 0  # of the miss that the covariance and the noise foretell
 
-    @busy
     def schedule(
         self, estimate: "Filter", by_soc: Share, by_growth: Share, by_error: Share, by_contact: Share, noise: int
     ) -> None:

@@ -2,7 +2,7 @@
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, const, shortcut
+from wattleft._shim import TYPE_CHECKING, const, seldom, shortcut
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._display import UNKNOWN
 from wattleft.gauge._meter import fine_rate
@@ -42,6 +42,7 @@ def _copy(cell_mv: "Sequence[int]", into: array) -> None:
 class Gauge(Results):
     """A pack of `series` groups of `parallel` cells. `cell` is a module written by `wattleft export`."""
 
+    @seldom
     def __init__(self, cell: "Any", series: int = 1, parallel: int = 1, soc_bp: "int | None" = None) -> None:
         check_pack(cell, series, parallel, soc_bp)
         self._identity, self._cell_mv = (series, parallel, cell.CHECKSUM), array("i", bytes(4 * series))
@@ -102,6 +103,7 @@ class Gauge(Results):
             raise ValueError("There is nothing to save before the first good step.")
         return to_bytes(self._chain, self._identity)
 
+    @seldom
     def restore(self, data: bytes, recent: bool = True) -> None:
         """Go on from `save`, before the first step. That step drops the SOC if the voltage contradicts it.
 

@@ -41,7 +41,12 @@ def shipped(arch, is_frozen=False):
     library, offset = (frozen_library(arch), 2) if is_frozen else (linked_library(arch), 0)
     mpy = library.machine_code[NATIVE]
     assert mpy[2] >> 2 == ARCH_NUMBERS[arch]
-    names, processor = load(library.sources["wattleft/gauge/__init__.py"], {NATIVE: mpy}, offset)
+    return on_processor(library, mpy, offset)
+
+
+def on_processor(library, mpy, offset=0):
+    source, seldom = (library.sources[f"wattleft/{name}.py"] for name in ("gauge/__init__", "_gauge_seldom"))
+    names, processor = load(source, {NATIVE: mpy}, offset, seldom)
     return names["Gauge"], processor
 
 
@@ -221,4 +226,4 @@ def test_the_emulated_cortex_m0_lacks_what_the_real_one_does():
     mpy = bytearray(library.machine_code[NATIVE])
     mpy[2] = ARCH_NUMBERS["armv6m"] << 2 | 3
     with pytest.raises(unicorn.UcError, match="UC_ERR_INSN_INVALID"):
-        load(library.sources["wattleft/gauge/__init__.py"], {NATIVE: mpy})[0]["Gauge"](cell())
+        on_processor(library, mpy)[0](cell())

@@ -1,0 +1,26 @@
+"""What the firmware may take of a board. deployment/test_heap.py holds the estimate to a measurement."""
+
+import pytest
+
+from support.rig import NCA
+from wattleft_tools.boards.building.firmware import build, compile_with_library
+from wattleft_tools.boards.building.heap import heap_need
+from wattleft_tools.simulation.host import board_names
+
+STM32_FLASH = "wattleft/drivers/stm32_flash.mpy"
+# The STM32 board is meant to keep 92,000 too. Until it does, it must not grow.
+MOST_BYTES = {"stm32_bq76952": 95_500, "pico_ina226": 92_000, "esp32c3_ina219": 92_000}
+
+
+def test_the_gauges_files_for_a_cortex_m3_are_within_36_kb():
+    files = compile_with_library({"uses.py": "import wattleft.gauge"}, "armv7m").files
+    assert 30_000 < sum(len(code) for name, code in files.items() if name.startswith("wattleft/")) <= 36_000
+
+
+@pytest.mark.parametrize("name", board_names())
+def test_a_shipped_board_is_within_its_heap(name):
+    built = build(name, NCA, False)
+    files = {path: code for path, code in built.files.items() if path != STM32_FLASH or "stm32" in name}
+    assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 110_000)
+    if name not in MOST_BYTES:  # an Xtensa, before MQTT is set up
+        assert heap_need(files, built.series, is_certain=True).kept <= 100_000
