@@ -72,9 +72,10 @@ def ekf() -> "Iterator[dict]":
 
 
 def _once_us(function: "Any", *arguments: "Any") -> int:
-    began = _now_us()
+    """Less the time that the clock itself takes."""
+    before, began = _now_us(), _now_us()
     function(*arguments)
-    return _now_us() - began & 0x1FFFFFFF
+    return (_now_us() - began & 0x1FFFFFFF) - (began - before & 0x1FFFFFFF)
 
 
 def gauge(series: int) -> "Iterator[dict]":
@@ -92,11 +93,11 @@ def gauge(series: int) -> "Iterator[dict]":
     def rare() -> dict:
         """The second sleep ends at a voltage that the SOC cannot explain."""
         one = Gauge(bench_cell, series)
+        make_room()
         first_us = _once_us(one.step, readings[0], 0, 250, 1000)
         for k in range(28):
             one.step(readings[_LOAD_MA[k >> 2]], _LOAD_MA[k >> 2], 250, 1000)
         woken_us = max([_once_us(one.step, readings[ma], 0, 250, _SLEEP_MS) for ma in (0, -8000)])
-        gc.collect()
         return {"first_us": first_us, "woken_us": woken_us, "save_us": _once_us(one.save)}
 
     before = _held()

@@ -1,6 +1,6 @@
 """The heap that a build takes, from a model of how a 32-bit MicroPython loads its `.mpy` files.
 
-It reads only those files, so any release's build will do. Three figures are fitted, on MicroPython's qemu port.
+It reads only those files, so any release's build will do. Four figures are fitted, on MicroPython's qemu port.
 """
 
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,8 @@ from wattleft_tools.toolchain.compiling.mpy_format import Abi
 
 _BUFFER_BYTES = 7000  # fitted: the arrays and other data that a boot makes, whatever the pack
 _CELL_BYTES = 150  # fitted: and those for each cell in series
-_WORKING_BYTES = 5000  # fitted: call frames, a save, and the gaps between what stays
+_WORKING_BYTES = 5000  # fitted: call frames, and the gaps between what stays
+_SAVE_BYTES = 260  # fitted: for each cell, the copies that a save makes
 _BUILT_IN_NAMES = 45  # counted: the library's names that an image has in its flash
 
 _BLOCK, _WORD = 16, 4
@@ -124,4 +125,4 @@ def heap_need(files: Mapping[str, bytes], series: int, is_certain: bool = False)
     kept = sum(map(_module, staying)) + _names(modules) + _BUFFER_BYTES + _CELL_BYTES * series
     machine_code = sum(len(bytes(one.body)) for file in staying for one in file.top.family() if one.kind)
     most_passing = max((_module(modules[name]) for name in passing & modules.keys()), default=0)
-    return Need(kept, machine_code, kept + most_passing + _WORKING_BYTES)
+    return Need(kept, machine_code, kept + most_passing + _WORKING_BYTES + _SAVE_BYTES * series)
