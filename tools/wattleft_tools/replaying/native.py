@@ -43,10 +43,14 @@ def _compile() -> bytes:
     return made + b"\n" + " ".join(map(str, program.checks)).encode()
 
 
+def _portable() -> bytes:
+    return translated(Linker(sets_aside=False), None, GAUGE).sources[_PATH].encode()
+
+
 @functools.cache
 def _translated_class() -> Any:
     module: dict[str, Any] = {}
-    exec(cached("portable gauge", lambda: translated(Linker(), None, GAUGE).sources[_PATH].encode()), module)
+    exec(cached("portable gauge", _portable), module)
     return module["Gauge"]
 
 

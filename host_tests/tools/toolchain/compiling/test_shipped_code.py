@@ -33,7 +33,10 @@ def cell(name="panasonic_18650pf"):
 
 
 def frozen_library(arch):
-    return pickle.loads(cached(f"frozen gauge {arch}", lambda: pickle.dumps(translated(Linker(), arch, GAUGE, True))))
+    def make():
+        return pickle.dumps(translated(Linker(sets_aside=False), arch, GAUGE, True))
+
+    return pickle.loads(cached(f"frozen gauge {arch}", make))
 
 
 def shipped(arch, is_frozen=False):
@@ -45,7 +48,7 @@ def shipped(arch, is_frozen=False):
 
 
 def on_processor(library, mpy, offset=0):
-    source, seldom = (library.sources[f"wattleft/{name}.py"] for name in ("gauge/__init__", "_gauge_seldom"))
+    source, seldom = (library.sources.get(f"wattleft/{name}.py") for name in ("gauge/__init__", "_gauge_seldom"))
     names, processor = load(source, {NATIVE: mpy}, offset, seldom)
     return names["Gauge"], processor
 

@@ -126,7 +126,8 @@ def _text(statements: list[ast.stmt]) -> tuple[str, list[str]]:
 
 
 class Linker:
-    def __init__(self, library: Path = LIBRARY) -> None:
+    def __init__(self, library: Path = LIBRARY, sets_aside: bool = True) -> None:
+        """`sets_aside` what is seldom used. That helps only where code takes a board's RAM."""
         self.paths: dict[str, str] = {}  # on a board, by module
         self._bodies: dict[str, list[ast.stmt]] = {}
         self._offering: set[str] = set()  # the modules that also offer what they import
@@ -139,7 +140,8 @@ class Linker:
                 for node in walk(body):
                     node.lineno = f"{name}:{getattr(node, 'lineno', 0)}"
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
-        self._seldom = unmark([one for body in self._bodies.values() for one in body])
+        marked = unmark([one for body in self._bodies.values() for one in body])
+        self._seldom = marked if sets_aside else {}
         self._constants = Constants(self._bodies)
         self._mentions = {module: set(mentions(body)) for module, body in self._bodies.items()}
         self._read = {name for body in self._bodies.values() for name in names(body)}
