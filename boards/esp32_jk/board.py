@@ -26,7 +26,7 @@ from wattleft.links.mqtt import Mqtt
 from wattleft.links.telemetry import Telemetry
 
 FORMAT = 1
-ARCH = None  # bytecode: it is slower, but Wi-Fi needs the RAM
+ARCH = None  # bytecode, which every kind of ESP32 runs
 PACK = {"series": 16, "parallel": 10, "charge_ma": 50_000, "discharge_ma": 100_000, "save_every_s": 21_600}
 
 
