@@ -114,9 +114,9 @@ class Bms:
     def _switch(self, dt_ms: int) -> None:
         status, readings, protection = self.status, self.readings, self.protection
         switches, trips = self._switches, protection.trips
-        findings = trips and (NO_CHARGE if trips & STOPS_CHARGE else 0) | (
-            NO_DISCHARGE if trips & STOPS_DISCHARGE else 0
-        )
+        findings = 0
+        if trips:
+            findings = (NO_CHARGE if trips & STOPS_CHARGE else 0) | (NO_DISCHARGE if trips & STOPS_DISCHARGE else 0)
         findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
         findings |= 0 if self._monitor.discharge_on or readings.faults & Fault.CHIP else PRECHARGING
         findings |= ABANDONED if self.shutdown.is_due(readings, protection.is_empty, status, dt_ms) else 0

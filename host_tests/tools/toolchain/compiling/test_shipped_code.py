@@ -183,7 +183,7 @@ CALL_INSTRUCTIONS = 1400  # of MicroPython's own, around the machine code, as `b
 
 
 def instructions(series, rows, saved=None):
-    """Of each step on a Cortex-M3, with MicroPython's call; and the gauge."""
+    """Of each step on a Cortex-M3, with MicroPython's call; and the gauge. `bench` on qemu counts some 3 % more."""
     make, processor = shipped("armv7m")
     gauge, counts = make(cell(), series), []
     if saved:
