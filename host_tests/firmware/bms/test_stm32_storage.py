@@ -193,6 +193,7 @@ def test_flash_beyond_the_end_of_a_small_volume_is_left_to_its_owner(tmp_path):
 def test_a_chip_with_one_small_sector_risks_only_the_state(tmp_path):
     (tmp_path / "small.py").write_text(SMALL_BOARD)
     board = Board(tmp_path, "STM32F405")
+    board.run("os.remove('pybcdc.inf')\nos.remove('README.txt')")  # as the manual says
     board.deploy(build(str(tmp_path / "small.py"), "panasonic_18650pf", portable=True))
     board.run(f"{FIRMWARE}saving(1)()")
     assert len(board.printed) == 1 and board.printed[0].startswith(ONE_SECTOR)

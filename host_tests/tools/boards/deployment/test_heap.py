@@ -86,7 +86,7 @@ def test_the_estimate_is_near_what_32_bits_measure(portable, tmp_path):
 
 def test_build_warns_of_a_stock_image_that_is_too_small(portable):
     assert re.fullmatch(r" +Heap +about \d+ KB, and \d+ KB while it loads.*", heap_report(portable)[0])
-    long_string = "\n".join(heap_report(dataclasses.replace(portable, series=192)))
+    long_string = "\n".join(heap_report(dataclasses.replace(portable, series=96)))
     assert "stock NUCLEO_F439ZI has only about 105 KB" in long_string and "ESP32" not in long_string
     assert "drop a link from the board file (inverter, telemetry, button)" in long_string
     assert "--portable" not in long_string
