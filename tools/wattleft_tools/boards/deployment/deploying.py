@@ -131,8 +131,8 @@ def _make_way(board: Port, present: dict[str, int], spare_bytes: int) -> dict[st
         state_sectors.set_aside(board, sectors)
     if missing and state_sectors.missing_sectors(board):
         print(
-            f"{board.name} has no free 16 KB sector for a copy of the saved state. "
-            "Remove your own files and folders from it, and its README.txt and pybcdc.inf; or use --portable, and deploy again."
+            f"{board.name} has no free 16 KB sector for a copy of the saved state. Remove your own files and folders "
+            "from it, and its README.txt and pybcdc.inf, or use --portable. Then deploy again."
         )
     return present
 
