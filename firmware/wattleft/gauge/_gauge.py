@@ -21,10 +21,11 @@ _LEAST_RATE = const(2)
 
 def _whole(name: str, value: "Any") -> int:
     """Machine code would wrap a huge reading, perhaps into a possible one."""
-    try:
-        value = int(value | 0)
-    except TypeError:
-        raise TypeError("%s must be a whole number, not %r." % (name, value))
+    if type(value) is not int:
+        try:
+            value = int(value | 0)
+        except TypeError:
+            raise TypeError("%s must be a whole number, not %r." % (name, value))
     return value if -_HUGE < value < _HUGE else _HUGE if value > 0 else -_HUGE
 
 
@@ -33,7 +34,7 @@ def _copy(cell_mv: "Sequence[int]", into: array) -> None:
     try:
         for cell in range(len(into)):
             mv = cell_mv[cell]
-            into[cell] = mv if 0 < mv < _HUGE else mv & 0  # 0 is as impossible
+            into[cell] = mv if 0 < mv < _HUGE else _whole("Each of cell_mv", mv)
     except TypeError:
         _whole("Each of cell_mv", cell_mv[cell])
         raise

@@ -11,9 +11,9 @@ from wattleft_tools.toolchain.runtimes import run_script
 
 SCRIPT = """
 import micropython, sys
-from wattleft_tools.simulation import machine
+from wattleft_tools.simulation import machine, rp2_machine
 from wattleft_tools.simulation.bench import Bench
-sys.modules["machine"] = machine
+sys.modules["machine"] = rp2_machine if is_rp2 else machine
 locked = False
 
 class Done(Exception):
@@ -58,6 +58,7 @@ def world(dt_ms):
 
 bench = Bench(world, 2**30 - 50_000)
 bench.install()
+bench.is_rp2 = is_rp2
 import wattleft_board
 bench.wire(wattleft_board)
 try:
@@ -74,7 +75,8 @@ except MemoryError:
 def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     cell = module_source(load_profile("panasonic_18650pf"))
     files = {**EMULATORS, "main.py": MAIN, "wattleft_board.py": find_board(name), "wattleft_cell.py": cell}
-    plain, translated = (run_script(SCRIPT, "wasm32", files, compiled=compiled) for compiled in (False, True))
+    script = f"is_rp2 = {name.startswith('pico')}\n{SCRIPT}"
+    plain, translated = (run_script(script, "wasm32", files, compiled=compiled) for compiled in (False, True))
     assert translated == plain
     heard = list(Listener().hear(plain.encode()))
     samples = [one for one in heard if not isinstance(one, str)]

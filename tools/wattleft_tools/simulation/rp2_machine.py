@@ -38,7 +38,7 @@ class ADC:
         self._divider = machine.ADC(self.pin)
 
     def read_u16(self) -> int:
-        counts = min(4096 * self._divider.read_uv() // 3_300_000, 4095)
+        counts = min(128 * self._divider.read_uv() // 103_125, 4095)  # 4096 for 3.3 V, within small integers
         return counts << 4 | counts >> 8
 
 

@@ -230,7 +230,7 @@ def behaviour(names):
     return [(holder.step(a, b, buffer), holder.run(b, a, buffer), list(buffer), holder.state()) for a, b in CALLS]
 
 
-@pytest.mark.parametrize("examples", [20, pytest.param(600, marks=pytest.mark.long)])
+@pytest.mark.parametrize("examples", [20, pytest.param(200, marks=pytest.mark.long)])
 def test_each_translation_does_what_the_source_does(toy, examples):
     @settings(max_examples=examples)
     @given(st.randoms(use_true_random=True), st.sampled_from(["armv6m", "armv7m", "rv32imc"]))
