@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from wattleft_tools.boards.building import mpy_file as mpy
 from wattleft_tools.boards.building.mpy_file import Constant, Function, MpyFile
 from wattleft_tools.toolchain.compiling.mpy import module_name
-from wattleft_tools.toolchain.compiling.mpy_format import Abi
+from wattleft_tools.toolchain.compiling.mpy_format import VERSION, Abi
+from wattleft_tools.toolchain.compiling.setting_aside import SELDOM
 
 _BUFFER_BYTES = 7000  # fitted: the arrays and other data that a boot makes, whatever the pack
 _CELL_BYTES = 150  # fitted: and those for each cell in series
@@ -90,18 +91,6 @@ def _imported(file: MpyFile, function: Function) -> set[str]:
     return {one.rsplit(".", depth)[0] for one in modules for depth in range(one.count(".") + 1)}
 
 
-def _unloaded(file: MpyFile) -> set[str]:
-    """The modules that a function imports and also names in a text, as it does to let one go again."""
-    texts = [one.content[:-1].decode(errors="replace") for one in file.constants]
-    return {
-        name
-        for function in file.top.family()
-        for name in _imported(file, function)
-        if name in (file.names[k] for k in function.arguments(mpy.LOAD_TEXT))
-        or name in (texts[k] for k in function.arguments(mpy.LOAD_CONSTANT))
-    }
-
-
 def _reached(modules: Mapping[str, MpyFile], is_certain: bool) -> dict[str, MpyFile]:
     found, waiting = {}, list(_STARTED)
     while waiting:
@@ -117,12 +106,12 @@ def heap_need(files: Mapping[str, bytes], series: int, is_certain: bool = False)
     compiled = {
         module_name(path): MpyFile(code)
         for path, code in files.items()
-        if path.endswith(".mpy") and Abi.of_file(code).version == mpy.VERSION
+        if path.endswith(".mpy") and Abi.of_file(code).version == VERSION
     }
     modules = _reached(compiled, is_certain)
-    passing = {name for file in modules.values() for name in _unloaded(file)}
+    passing = {name for name in modules if name.endswith(SELDOM)}
     staying = [file for name, file in modules.items() if name not in passing]
     kept = sum(map(_module, staying)) + _names(modules) + _BUFFER_BYTES + _CELL_BYTES * series
     machine_code = sum(len(bytes(one.body)) for file in staying for one in file.top.family() if one.kind)
-    most_passing = max((_module(modules[name]) for name in passing & modules.keys()), default=0)
+    most_passing = max((_module(modules[name]) for name in passing), default=0)
     return Need(kept, machine_code, kept + most_passing + _WORKING_BYTES + _SAVE_BYTES * series)

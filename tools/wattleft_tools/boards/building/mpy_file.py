@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from wattleft_tools.toolchain.compiling.mpy_format import Abi
+from wattleft_tools.toolchain.compiling.mpy_format import Abi, number_bytes
 
-VERSION = 6
 TEXT, BYTES, INTEGER, TUPLE = 5, 6, 7, 10  # kinds of constant; those below these have no content
 LOAD_NAME, LOAD_GLOBAL, LOAD_ATTR, LOAD_METHOD, STORE_NAME, STORE_GLOBAL, STORE_ATTR = 17, 18, 19, 20, 22, 23, 24
-LOAD_TEXT, IMPORT_NAME, IMPORT_FROM, LOAD_CONSTANT = 16, 27, 28, 35
+IMPORT_NAME, IMPORT_FROM = 27, 28
 BRANCHES = range(0x40, 0x50)
 _WITH_ARGUMENT, _WITH_EXTRA_BYTE = range(0x10, 0x40), (0x20, 0x21, 0x40, 0x60, 0x61)
 _NUMBERS_AFTER_CODE = 0, 1, 1, 3  # of bytecode, and of native, viper and assembler functions
@@ -34,10 +33,6 @@ class _Reader(io.BytesIO):
 
 def _joined(groups: list[int]) -> bytes:
     return bytes([*(group | 0x80 for group in groups[:-1]), groups[-1]])
-
-
-def _number(value: int) -> bytes:
-    return _joined([value >> shift & 0x7F for shift in reversed(range(0, value.bit_length() or 1, 7))])
 
 
 class Constant(NamedTuple):
@@ -67,7 +62,7 @@ class Bytecode:
         return cls(signature, names, line_table, cells, reader.read())
 
     def __bytes__(self) -> bytes:
-        about = b"".join(map(_number, self.names)) + self.line_table
+        about = b"".join(map(number_bytes, self.names)) + self.line_table
         count = max(-(-len(about).bit_length() // 6), len(self.cells).bit_length())
         sizes = [(len(about) >> 6 * k & 0x3F) << 1 | len(self.cells) >> k & 1 for k in range(count)]
         return _joined(self.signature) + _joined(sizes) + about + self.cells + self.code
@@ -92,8 +87,8 @@ class Function:
 
     def __bytes__(self) -> bytes:
         body, children = bytes(self.body), b"".join(map(bytes, self.children))
-        head = _number(len(body) << 3 | _HAS_CHILDREN * bool(children) | self.kind)
-        return head + body + self.trailer + (_number(len(self.children)) + children if children else b"")
+        head = number_bytes(len(body) << 3 | _HAS_CHILDREN * bool(children) | self.kind)
+        return head + body + self.trailer + (number_bytes(len(self.children)) + children if children else b"")
 
     def family(self) -> Iterator["Function"]:
         yield self

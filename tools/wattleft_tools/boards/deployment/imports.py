@@ -3,12 +3,12 @@
 from itertools import pairwise, takewhile
 
 from wattleft_tools.boards.building import mpy_file as mpy
-from wattleft_tools.toolchain.compiling.mpy_format import Abi
+from wattleft_tools.toolchain.compiling.mpy_format import VERSION, Abi
 
 
 def imports(code: bytes, called: str | None = None) -> set[tuple[str, str]]:
     """The (module, attribute or "") that importing `code` and calling its function `called` are certain to need."""
-    if Abi.of_file(code).version != mpy.VERSION:
+    if Abi.of_file(code).version != VERSION:
         return set()
     file, found, module = mpy.MpyFile(code), set[tuple[str, str]](), ""
     for function in [file.top, *file.top.children]:

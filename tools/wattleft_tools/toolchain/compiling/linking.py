@@ -13,7 +13,7 @@ from typing import Any
 
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.toolchain.compiling.constants import Constants
-from wattleft_tools.toolchain.compiling.setting_aside import split, unmark
+from wattleft_tools.toolchain.compiling.setting_aside import SELDOM, split, unmark
 from wattleft_tools.toolchain.compiling.shortening import Numbers
 from wattleft_tools.toolchain.compiling.translating.methods import mentions
 from wattleft_tools.toolchain.compiling.translating.program import Program
@@ -235,7 +235,7 @@ class Linker:
 
     def sources(self, module: str, statements: list[ast.stmt]) -> dict[str, tuple[str, list[str]]]:
         """Its translated statements as text, by path on a board. What is seldom used has a file of its own."""
-        exports, side = self._exports(module), f"_{module.rpartition('.')[2]}_seldom"
+        exports, side = self._exports(module), f"_{module.rpartition('.')[2]}{SELDOM}"
         statements = self._numbers.for_members(_without_unused(rewrite(statements, _unannotated), exports))
         statements = self._numbers.for_globals(statements, exports, module in _MERGED.values())
         left, moved = split(statements, self._seldom, exports, module, side)

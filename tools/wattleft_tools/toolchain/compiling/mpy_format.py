@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
+VERSION = 6  # that the tools write, and can take apart
 # In the order of MicroPython's native architecture numbers; the names are mpy-cross's.
 _NAMES = "x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 ARCHITECTURES = (None, *_NAMES.split())
 _THUMB = range(4, 9)  # each of these ARM cores runs the code of those before it
 _HAS_FLAGS = 0x40
+
+
+def number_bytes(value: int, more: int = 0) -> bytes:
+    """Seven bits to a byte, the highest first. The eighth says that more follow."""
+    return (number_bytes(value >> 7, 0x80) if value >> 7 else b"") + bytes([value & 0x7F | more])
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 from wattleft_tools.toolchain.compiling.translating.syntax import OWN, Untranslatable, defined, load, marks, names, walk
 
+SELDOM = "_seldom"  # ends the name of such a module
 _CALL, _TABLE = OWN + "c", OWN + "f"
 # It empties the module too, or any stale pointer on the stack would keep all of it in RAM.
 _CALLER = f"""
@@ -58,6 +59,5 @@ def split(left: list[Any], places: dict[Any, str], kept: set[str], home: str, si
         left, moved = [one for one in left if one not in going], going + moved
     taken = sorted({name for one in left for name in defined(one)}.intersection(names(moved))) or [_CALL]
     opening = ast.parse(f"from {home} import {', '.join(taken)}\n{_TABLE} = []")
-    return ast.parse(_CALLER.format(side)).body + left, opening.body + moved + ast.parse(
-        f"{_TABLE}.append(globals().clear)"
-    ).body
+    closing = ast.parse(f"{_TABLE}.append(globals().clear)")
+    return ast.parse(_CALLER.format(side)).body + left, opening.body + moved + closing.body

@@ -4,20 +4,16 @@ import struct
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.toolchain.compiling.machine_code.relaxing import relaxed
-from wattleft_tools.toolchain.compiling.mpy_format import ARCHITECTURES
+from wattleft_tools.toolchain.compiling.mpy_format import ARCHITECTURES, VERSION, number_bytes
 from wattleft_tools.toolchain.compiling.translating import output
 
-_VERSION, _SUB_VERSION, _SMALL_INT_BITS = 6, 3, 31
+_SUB_VERSION, _SMALL_INT_BITS = 3, 31
 _RISC_V = 243  # as ELF numbers machines
 ERRORS = (ZeroDivisionError, IndexError, ValueError, TypeError)
 _FUNCTION_TABLE, _TEXT, _VIPER, _HAS_CHILD = b"\0", b"\5", 2, 4
 # A prelude for a stack of one, with one byte for its name. Then: make the child a function, store it as the
 # fifth name, and return None.
 _MODULE = bytes([0x00, 0x02, 0, 0x32, 0, 0x16, 5, 0x51, 0x63])
-
-
-def _number(value: int, more: int = 0) -> bytes:
-    return (_number(value >> 7, 0x80) if value >> 7 else b"") + bytes([value & 0x7F | more])
 
 
 def code_of(object_file: bytes) -> tuple[bytes, dict[int, str]]:
@@ -49,8 +45,8 @@ def native_file(module: str, code: bytes, arch: str, shared: list[str]) -> bytes
     names = [
         one.encode() for one in (path, *(error.__name__ for error in ERRORS), output.RUN, output.LONG_WAY, *shared)
     ]
-    head = bytes([ord("M"), _VERSION, ARCHITECTURES.index(arch) << 2 | _SUB_VERSION, _SMALL_INT_BITS, len(names), 2])
-    tables = b"".join(_number(len(one) << 1) + one + b"\0" for one in names) + _FUNCTION_TABLE
-    tables += _TEXT + _number(len(module)) + module.encode() + b"\0"
-    child = _number(len(code) << 3 | _VIPER) + code + _number(0)
-    return head + tables + _number(len(_MODULE) << 3 | _HAS_CHILD) + _MODULE + _number(1) + child
+    head = bytes([ord("M"), VERSION, ARCHITECTURES.index(arch) << 2 | _SUB_VERSION, _SMALL_INT_BITS, len(names), 2])
+    tables = b"".join(number_bytes(len(one) << 1) + one + b"\0" for one in names) + _FUNCTION_TABLE
+    tables += _TEXT + number_bytes(len(module)) + module.encode() + b"\0"
+    child = number_bytes(len(code) << 3 | _VIPER) + code + number_bytes(0)
+    return head + tables + number_bytes(len(_MODULE) << 3 | _HAS_CHILD) + _MODULE + number_bytes(1) + child
