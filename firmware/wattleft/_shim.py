@@ -22,8 +22,9 @@ Int32s = array
 Uint16s = array
 if TYPE_CHECKING:
     Bytes = Any  # bytes, or a bytearray
+    Anything = Any  # such as an exported cell's module, or an argument that is yet to be checked
 else:
-    Bytes = bytearray
+    Bytes, Anything = bytearray, object
 
 
 def integers(count: int) -> Int32s:

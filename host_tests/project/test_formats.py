@@ -50,7 +50,7 @@ def test_all_that_an_earlier_version_learned_is_kept_and_saved_again(version):
         assert {name: getattr(gauge, name) for name in told["results"]} == pytest.approx(told["results"], rel=0.005)
         assert [gauge.cell_soc_bp(k) for k in range(3)] == pytest.approx(told["cell_soc_bp"], abs=15)
         saved = gauge.save()
-    assert saved[4] == 3 and gauge.doubts == 0
+    assert saved[4] == 4 and gauge.doubts == 0
 
 
 def test_telemetry_is_read_and_a_log_opens_and_goes_on_in_its_own_columns(tmp_path):

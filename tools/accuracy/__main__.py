@@ -9,6 +9,7 @@ from pathlib import Path
 from accuracy import estimator_tables, parameter_sets, tables
 from accuracy.pages import Rows, markdown, pages_with, write_table
 from accuracy.picture import draw
+from accuracy.tuning import mechanisms
 from wattleft_tools.errors import UserError
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -28,6 +29,7 @@ TABLES: dict[str, Callable[[Path], Rows]] = {
     "left-out": tables.each_left_out,
     "vehicles": tables.vehicles,
     "untuned": tables.untuned,
+    "mechanisms": mechanisms.table,
     "sources": tables.sources,
     "side-by-side": estimator_tables.side_by_side,
     "papers": estimator_tables.papers,

@@ -84,6 +84,7 @@ LFP = Cell(
     at((-15, 5, 25, 45), "ocv_c30_discharge", "ocv_c30_charge", "dynamic"),
     estimators=("wavelet-pf",),
 )
+LFP_18650 = Cell("ae_lfp_18650", Ratings(2.0, 2.0, 3.65, 10, 4), 2.07, at((25,), "ocv_c20", "cc_0p5c", "cc_2c"))
 NMC = Cell(
     "calce_inr18650_20r",
     Ratings(2.0, 2.5, 4.2, 22, 4),

@@ -37,6 +37,9 @@ SOURCES = {
         "None stated; the copy is under MIT",
         "batterysim/esctoolbox-python",
     ),
+    "recordings/ae_lfp_18650/": Source(
+        "LFP 18650", "About:Energy Ltd", "CC BY-SA 4.0", "About-Energy-OpenSource/About-Energy-BPX-Parameterisation"
+    ),
     "recordings/lg_m50/": Source(
         "NMC811: LG M50", "W. D. Widanage, University of Warwick", "MIT", "WDWidanage/Simscape-Battery-Library"
     ),

@@ -4,7 +4,7 @@ from array import array
 
 from wattleft._faults import STOPS_CHARGE, Fault
 from wattleft._shim import TYPE_CHECKING, busy, const, seldom
-from wattleft.gauge._audit import DOUBT_REVERSED
+from wattleft.gauge.checks._doubts import DOUBT_REVERSED
 
 if TYPE_CHECKING:
     from wattleft import Gauge

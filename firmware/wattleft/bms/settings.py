@@ -1,7 +1,7 @@
 """A pack's settings, from its board file and its cell, checked before anything is switched."""
 
 from wattleft._shim import TYPE_CHECKING, const, seldom
-from wattleft.gauge._tables import ocv
+from wattleft.gauge.model._tables import ocv
 
 if TYPE_CHECKING:
     from typing import Any

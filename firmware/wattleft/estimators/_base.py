@@ -7,9 +7,9 @@ SOE run from 0 to 1. Only the results that a method estimates are attributes.
 from array import array
 
 from wattleft._shim import TYPE_CHECKING
-from wattleft.gauge._model import NOW, Circuit
-from wattleft.gauge._readings import GAP_MS, Ratings, Readings, check_pack, check_series
-from wattleft.gauge._tables import Tables
+from wattleft.gauge.checks._readings import GAP_MS, Readings, check_pack, check_series
+from wattleft.gauge.model._circuit import NOW
+from wattleft.gauge.model._model import Model
 
 if TYPE_CHECKING:
     from typing import Any
@@ -31,10 +31,8 @@ class Estimator:
         self._data = cell._ESTIMATORS.get(self.NAME)
         self._capacity_mah = cell.CAPACITY_MAH * parallel
         self._told = None if soc_bp is None else soc_bp / 10_000
-        self._tables = Tables(cell._MODEL)
-        self._profile_circuit = Circuit(self._tables)
-        self._ratings = Ratings(cell, series, parallel)
-        self._readings = Readings(self._ratings)
+        self._profile = Model(cell, series, parallel)
+        self._readings = Readings(self._profile)
 
     def step(self, cell_mv: array, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         check_series(cell_mv, self._series)
@@ -59,16 +57,16 @@ class Estimator:
         pass
 
     def _ocv(self, soc: float) -> float:
-        return self._tables.ocv(round(soc * 65536)) / 16_000
+        return self._profile.tables.ocv(round(soc * 65536)) / 16_000
 
     def _elements(self, soc: float, celsius: float) -> tuple:
         """The hysteresis, and the drop at a steady 1C."""
-        circuit = self._profile_circuit
+        circuit = self._profile.circuit
         circuit.look_up(round(soc * 65536), round(celsius * 10))
         return circuit.hysteresis / 16_000, (circuit.transfer + circuit.resistance_from(NOW)) / 16_000
 
     def _soc_with_ocv(self, volts: float) -> float:
-        return clip(self._tables.soc_at(round(volts * 16_000)) / 65536, 0, 1)
+        return clip(self._profile.tables.soc_at(round(volts * 16_000)) / 65536, 0, 1)
 
     def _first_soc(self, volts: float) -> float:
         """What the caller said, or else the SOC that has this OCV."""

@@ -1,243 +1,224 @@
-"""The gauge's parts, and the order in which a step passes through them."""
+"""The gauge's stages, and the order in which a step passes through them."""
 
-from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast, part
-from wattleft.gauge._audit import Audit
-from wattleft.gauge._demand import Demand
-from wattleft.gauge._display import Display
-from wattleft.gauge._draw import Draw
-from wattleft.gauge._energy import UNTRIMMED, MaximumEnergy, ModelEnergy, SoeMap
-from wattleft.gauge._fixed import LARGE
-from wattleft.gauge._forecast import Forecast
-from wattleft.gauge._full import FullCharge
-from wattleft.gauge._idle import Idle
-from wattleft.gauge._leeway import Leeway
-from wattleft.gauge._limiter import RECOVERY_MS, Limiter
-from wattleft.gauge._meter import Meter, Odometer, fine_rate
-from wattleft.gauge._model import LAG_2_MIN, LAG_16_S, NOW
-from wattleft.gauge._observer import Observer
-from wattleft.gauge._pack import Pack
-from wattleft.gauge._polarisation import Polarisation
-from wattleft.gauge._readings import BAD_TIME, GAP_MS, Ratings, Readings
-from wattleft.gauge._record import kept
-from wattleft.gauge._tables import Tables
-from wattleft.gauge._topping import Topping
-from wattleft.gauge._uncertainty import Uncertainty
-from wattleft.gauge._units import FineCharge, FineRate
-from wattleft.gauge._waking import Waking
-from wattleft.gauge._walk import Walk, Warming
+from wattleft._shim import Anything, Bytes, Int32s, fast, part
+from wattleft.gauge import _tuning as tuning
+from wattleft.gauge._fixed import LARGE, coarse, fine, of
+from wattleft.gauge._units import MV, ONE, WHOLE, FineCharge, FineRate, Soc, Volts
+from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST, Doubts
+from wattleft.gauge.checks._monitor import monitor
+from wattleft.gauge.checks._readings import BAD_TIME, GAP_MS, Readings
+from wattleft.gauge.energy._cutoff import Cutoff
+from wattleft.gauge.energy._display import Display
+from wattleft.gauge.energy._energy import Energies
+from wattleft.gauge.energy._load_statistics import LoadStatistics
+from wattleft.gauge.energy._run_time import MeanCurrent
+from wattleft.gauge.model._circuit import NOW, RC_2_MIN, RC_16_S
+from wattleft.gauge.model._model import Model
+from wattleft.gauge.power._limiter import Limiter
+from wattleft.gauge.soc._cell import Cell
+from wattleft.gauge.soc._counter import Counter, fine_rate
+from wattleft.gauge.soc._full_charge import FullCharge
+from wattleft.gauge.soc._interval import Interval
+from wattleft.gauge.soc._observer import Observer
+from wattleft.gauge.soc._pack import Pack
+from wattleft.gauge.soc._standby import Standby
+from wattleft.gauge.soc._start_up import StartUp
 
-if TYPE_CHECKING:
-    from typing import Any
-
-_SLOW_STEP_MS = const(2048)
-_PIECE_MS = const(2000)  # a walk goes on by a piece this often; more slowly in the long steps of an idle pack
-_DRAWING = const(-4)  # 0.004C
-_RECHARGED_SOC = const(6554)  # 10 %
-_UNSEEN_LOAD = const(5 << 20)  # 2 %: so much at a stroke was no trickle, and the voltage may still show it
-_NEARLY_FULL = const(15_900)  # 97 % of the available SOC
+_STRIDE_MS = tuning.TURN_MS // 2
 
 
 @part
 class Chain:
-    def __init__(self, cell: "Any", series: int, parallel: int) -> None:
-        self.tables = Tables(cell._MODEL)
-        self.ratings = Ratings(cell, series, parallel)
-        self.readings = Readings(self.ratings)
-        tables, ratings, readings = self.tables, self.ratings, self.readings
-        self.polarisation = Polarisation()
-        self.meter = Meter(self.polarisation)
-        self.odometer = Odometer()
-        self.uncertainty = Uncertainty(cell)
-        self.pack = Pack(series, self.uncertainty, self.polarisation, self.odometer)
-        self.full = FullCharge(tables, readings, cell.V_MAX_MV)
-        self.leeway = Leeway(tables, self.polarisation, self.uncertainty)
-        self.idle = Idle(tables, readings, self.polarisation, self.meter, self.pack, self.leeway)
-        self.waking = Waking(tables, readings, self.polarisation, self.meter, self.pack, self.full, self.leeway)
-        self._observer = Observer(tables, readings, self.meter, self.pack, self.full, self.waking, self.leeway)
-        self.demand = Demand(ratings, readings)
-        self._warming = Warming(cell)
-        self._walk = Walk(cell, tables, ratings, readings)
-        self.soe_map = SoeMap(cell)
-        self.model_energy = ModelEnergy(tables, ratings, self.pack, self._walk, self.leeway)
-        self.maximum_energy = MaximumEnergy(ratings, readings, self.pack, self.demand, self.soe_map, self.model_energy)
-        self.topping = Topping(tables, readings, self.polarisation)
-        self.display = Display(ratings, readings, self.pack, self.full, self.topping)
-        self.draw = Draw()
-        self.audit = Audit(tables, readings, self.polarisation, self.pack, self.odometer)
-        self.limiter = Limiter(cell, tables, ratings, readings, self.polarisation)
-        self.forecast = Forecast(tables, readings, self.polarisation, self.pack, self.full, self.meter, self.draw)
+    def __init__(self, cell: Anything, series: int, parallel: int) -> None:
+        self.model = Model(cell, series, parallel)
+        self.counter = Counter(self.model.branches)
+        self.pack = Pack(self.model, self.counter)
+        model, counter, pack = self.model, self.counter, self.pack
+        self._readings = Readings(model)
+        self.observer = Observer(model, counter)
+        self.full = FullCharge(model)
+        self.interval = Interval(model, pack)
+        self.standby = Standby(model, counter, pack, self.interval)
+        self.start_up = StartUp(model, counter, pack, self.interval)
+        self.loads = LoadStatistics(model)
+        self.cutoff = Cutoff(cell, model, pack, self.loads)
+        self.energies = Energies(cell, model, pack, self.loads, self.cutoff)
+        self.mean_current = MeanCurrent(model.branches)
+        self.display = Display(model, pack)
+        self.doubts = Doubts(model, pack)
+        self.limiter = Limiter(cell, model, pack, parallel)
         self.is_ready = False
         self.faults = 0
-        self._was_isolated = False  # in the last step
-        self._has_woken = False
         self._resumes = False  # from saved state, in the next step
         self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
-        self._unwalked_ms = 0
+        self._next = 0  # the cell whose turn it is
+        self._stride_ms = 0  # since the prediction of the cut-off went on
         self._crumbs: FineCharge = 0  # energy is reckoned in coarser charge, and the rest waits here
 
     @fast
     def step(self, cell_mv: Int32s, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Returns the BAD_ bits; or -1, having done nothing, if there is not one voltage for each cell."""
-        if len(cell_mv) != self.pack.series:
+        if len(cell_mv) != self.model.series:
             return -1
-        self.faults = faults = self.readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
+        self.faults = faults = self._readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
         if faults:
             self._lost_ms += min(max(dt_ms, 0), GAP_MS - self._lost_ms)
             if faults != BAD_TIME:
                 self.limiter.forbid()
             return faults
-        is_reversed, is_first = self.audit.is_reversed, self._resumes
-        measured = fine_rate(-current_ma if is_reversed else current_ma, self.ratings.capacity_mah)
-        if dt_ms > GAP_MS - self._lost_ms:
+        is_reversed, is_asleep = self.doubts.polarity.is_reversed, dt_ms > GAP_MS - self._lost_ms
+        measured = fine_rate(-current_ma if is_reversed else current_ma, self.model.capacity_mah)
+        if is_asleep or not self._advance(cell_mv, measured, dt_ms + self._lost_ms):
             self._wake(cell_mv, measured)
-            is_first = True
-        else:
-            self._advance(cell_mv, measured, dt_ms + self._lost_ms)
-        self.limiter.update(self.pack, self.audit.doubts, RECOVERY_MS if is_first else dt_ms)
-        self.is_ready, self._resumes, self._was_isolated = True, False, self.meter.isolated
-        self._lost_ms = 0 if self.audit.is_reversed == is_reversed else GAP_MS  # what was counted went the wrong way
+        halvings = 2 if self.doubts.bits & LOST else 1 if self.doubts.bits & DOUBT_CAPACITY else 0
+        recovery_ms = tuning.RECOVERY_MS if is_asleep or self._resumes else dt_ms
+        self.limiter.update(coarse(self.interval.above), halvings, recovery_ms)
+        self.is_ready, self._resumes = True, False
+        self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
         return 0
 
-    def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> None:
-        pack, load = self.pack, self.polarisation.load
-        moved = self.meter.count(measured, dt_ms)
-        pack.count(moved, dt_ms)
-        if self._resumes and not self._resume(cell_mv, measured, dt_ms):
-            return
-        self.leeway.follow(moved, dt_ms)
-        self.idle.watch(measured, self.meter.withheld, dt_ms)
-        self.draw.add(measured, dt_ms)
+    def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
+        """Returns False, half done, if the voltages contradict a state that was restored."""
+        moved = self.counter.count(measured, dt_ms)
+        for cell in self.pack.cells:
+            cell.count(moved, dt_ms)
+        if self._resumes:
+            if not self.start_up.resume(cell_mv, dt_ms):
+                return False
+            self.doubts.allow_for_new_cells()
+            self.predict_all()
+        self.interval.follow(moved, dt_ms)
+        self.standby.watch(measured, dt_ms)
+        self.full.watch(dt_ms)
+        self._observe(cell_mv, dt_ms, self._resumes)
         self.survey()
-        self._observer.observe(cell_mv, load, dt_ms, self._resumes)
-        if dt_ms > _SLOW_STEP_MS:  # otherwise the correction can wait for the next step to show
-            self.survey()
-        self._account(moved, dt_ms)
-        self._warming.follow(load.rates[NOW], (self.readings.lowest_mv << 4) - self.tables.ocv(pack.weakest_soc), dt_ms)
-        drawing = load.rates[NOW] < _DRAWING or (load.rates[LAG_16_S] < _DRAWING and load.rates[LAG_2_MIN] < _DRAWING)
-        self._unwalked_ms += dt_ms if drawing or dt_ms <= _PIECE_MS else max(dt_ms >> 4, _PIECE_MS)
-        if self._unwalked_ms >= _PIECE_MS:
-            self._walk_on(self._unwalked_ms // _PIECE_MS)
-            self._unwalked_ms = 0
-        self.topping.watch(load, pack.fullest_soc, dt_ms)
-        self.display.follow(moved, drawing, dt_ms)
-
-    def _resume(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
-        """Returns whether the step goes on as any other."""
-        if not self.waking.resume(cell_mv, dt_ms):
-            self._wake(cell_mv, measured)
-            return False
-        self.survey()
-        self.walk_all()
-        self.audit.allow_for_new_cells()
+        self.mean_current.add(measured, dt_ms)
+        self._follow_energy(moved, dt_ms)
         return True
 
-    def allow_for(self, uncounted: FineCharge) -> None:
-        self.leeway.allow_for(uncounted)
-        self.leeway.allow_for(-uncounted)
-        self.audit.allow_for(uncounted >> 12)
-        if uncounted > _UNSEEN_LOAD:
-            self.waking.lose_track()
-        for cell in self.pack.cells:
-            cell.allow_for(uncounted >> 12)
+    def _observe(self, cell_mv: Int32s, dt_ms: int, is_urgent: bool) -> None:
+        """The cells take turns, so that no step is slow. After a restart it is every cell's, as another may follow."""
+        series = self.model.series
+        round_ms = tuning.TURN_MS if is_urgent else min(series * tuning.TURN_MS, tuning.ROUND_MS)
+        for _ in range(series if is_urgent else (series * min(dt_ms, round_ms) + round_ms - 1) // round_ms):
+            if self.pack.cells[self._next].waited_ms < round_ms:
+                break
+            self._take_turn(self.pack.cells[self._next], cell_mv[self._next] * MV)
+            self._next = (self._next + 1) % series
+        self.start_up.set_settling(self.start_up.settling_ms - dt_ms)
 
-    def restore(self, recent: bool) -> None:
-        self.waking.restore(recent)
-        self._resumes = self._has_woken = recent
-        self._lost_ms = 0 if recent else GAP_MS
+    def _take_turn(self, cell: Cell, volts: Volts) -> None:
+        observer, interval = self.observer, self.interval
+        observer.predict(cell, volts)
+        if interval.is_open and self._next == self.pack.weakest_index:
+            interval.narrow(observer, cell, ONE // 2)
+        if self.full.is_reached and volts > self.full.top:
+            cell.place(self.full.soc, tuning.SOC_NOISE, False)
+            interval.close()
+        elif self.start_up.settling_ms and cell.is_placed:
+            self.start_up.settle(cell, volts, observer.waited_ms)
+        else:
+            if not self.start_up.settling_ms:
+                observer.correct(cell.filter)
+                monitor(self.model, observer, interval, cell, self.doubts.probation > 0)
+            cell.weigh_hypotheses()
+
+    def _follow_energy(self, moved: FineCharge, dt_ms: int) -> None:
+        model, charge = self.model, coarse(moved + self._crumbs)
+        self._crumbs += moved - fine(charge)
+        self.counter.add_to_cycles(charge)
+        self.doubts.watch(charge, dt_ms)
+        if self.loads.gather(charge, dt_ms):
+            self.energies.restart()
+        self.energies.integrate(charge, dt_ms, self.full.is_reached)
+        self.cutoff.warming.follow(model.rate(NOW), model.lowest - model.tables.ocv(self.pack.weakest_soc), dt_ms)
+        is_drawn = min(model.rate(NOW), max(model.rate(RC_16_S), model.rate(RC_2_MIN))) < -tuning.IDLE // 2
+        self._stride_ms += dt_ms if is_drawn else min(dt_ms, max(dt_ms // 16, _STRIDE_MS))  # an idle pack saves work
+        if self._stride_ms >= _STRIDE_MS:
+            self.cutoff.go_on(self._stride_ms // _STRIDE_MS, False)
+            self._stride_ms = 0
+        self.display.follow(moved, self.full.is_reached, is_drawn, dt_ms)
 
     def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
-        self._warming.start_from(0)
-        self.idle.restart()
-        self.topping.restart()
-        before = self.pack.mean_soc
-        self.draw.forget()
-        self.waking.wake(cell_mv, measured, self._was_isolated and self.meter.isolated)
+        pack, before, is_again = self.pack, self.pack.mean_soc, self.is_ready or self._resumes
+        self.cutoff.warming.start_from(0)
+        self.standby.restart()
+        self.mean_current.forget()
+        self.doubts.allow_for_new_cells()
+        self.full.wake()
+        self.start_up.wake(cell_mv, measured, self.full.soc)
         # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
-        if self._has_woken and not self.waking.settling_ms:
-            self._observer.observe(cell_mv, self.polarisation.load, GAP_MS, True)
+        if is_again and not self.start_up.settling_ms:
+            self._observe(cell_mv, 0, True)
         self.survey()
-        if self.pack.mean_soc > before + _RECHARGED_SOC:
-            self.demand.restart()
-        self.maximum_energy.restart(self.pack.available_soc >= _NEARLY_FULL)
-        self.walk_all()
+        if self.interval.is_open:
+            self.observer.predict(pack.weakest, cell_mv[pack.weakest_index] * MV)
+            self.interval.narrow(self.observer, pack.weakest, ONE)
+            pack.weakest.weigh_hypotheses()
+        if pack.mean_soc > before + 2 * tuning.RECHARGED:
+            self.loads.restart()
+        self.predict_all()
+        self.energies.restart()
         self.display.wake()
-        self.audit.wake()
-        self._has_woken = True
+        self.doubts.wake()
 
     def survey(self) -> None:
-        self.pack.survey(self._walk.likely.cutoff, self.full.soc)
+        self.pack.survey(self.cutoff.soc, self.full.soc or WHOLE)
 
-    def _account(self, moved: FineCharge, dt_ms: int) -> None:
-        """Book a step's charge as cycles, as energy, and as part of the load."""
-        moved += self._crumbs
-        charge, self._crumbs = moved >> 12, moved & 4095
-        self.odometer.add(charge)
-        self.audit.watch(charge, dt_ms)
-        energy = self.maximum_energy.integrate(charge, dt_ms)
-        if self.demand.gather(self.polarisation.load, charge, dt_ms):
-            self.maximum_energy.restart(False)
-        self.maximum_energy.follow_discharge(energy, self.full.is_reached)
-
-    def _walk_on(self, pieces: int) -> None:
-        """To begin a walk takes one piece. It stops at the end of the walk."""
-        walk, pack = self._walk, self.pack
-        if not walk.is_under_way:
-            self.maximum_energy.seed()
-            self.demand.expect(not walk.at_worst)
-            walk.begin(pack, self.polarisation.load, self.demand.expected, self._warming, not walk.at_worst)
-            pieces -= 1
-        while pieces and walk.is_under_way:
-            walk.go_on()
-            pieces -= 1
-
-    def walk_all(self) -> None:
-        for _ in range(3):  # a walk that starts below the cut-off only learns that it is higher
-            self._walk.abandon()
-            for _walks in range(2):
-                self._walk_on(LARGE)
+    def predict_all(self) -> None:
+        for _ in range(3):  # a prediction that starts below the cut-off only learns that it is higher
+            self.cutoff.go_on(LARGE, True)
+            self.cutoff.go_on(LARGE, True)
             self.survey()
-            if self.pack.weakest_soc > self._walk.worst.cutoff:
+            if self.pack.weakest_soc > self.cutoff.worst_soc:
                 break
-        self.maximum_energy.seed()
 
-    def keep_first(self, record: Bytes) -> None:
-        """What every version of saved state begins with."""
-        self.full.restore(kept(record, self.full.soc))
-        self.maximum_energy.restore(kept(record, self.maximum_energy.trim))
-        self.odometer.keep(record)
-        self.display.restore(kept(record, self.display.shown))
-        self.meter.restore(kept(record, self.meter.offset))
-        self.polarisation.keep(record)
+    def allow_for(self, uncounted: FineCharge) -> None:
+        self.interval.widen(uncounted, uncounted)
+        self.doubts.allow_for(coarse(uncounted))
+        for cell in self.pack.cells:
+            cell.widen(of(tuning.HIDDEN_SOC, coarse(uncounted)))
+        if coarse(uncounted) > tuning.SIGMAS * tuning.SLEPT_SOC:  # so much was a real load, which may still show
+            self.start_up.set_settling(tuning.SETTLE_MS)
+            self.interval.open()
 
-    def keep_rest(self, record: Bytes) -> None:
-        self._was_isolated = kept(record, self._was_isolated, 1) > 0
-        self.meter.keep(record)
-        self.idle.keep(record)
-        self.leeway.keep(record)
+    def tell(self, soc: Soc) -> None:
+        for cell in self.pack.cells:
+            cell.place(soc, tuning.TOLD_SOC, False)
+        self.start_up.know_soc(True, True)
+
+    def restore(self, recent: bool) -> None:
+        self.start_up.know_soc(recent, False)
+        self._resumes, self._lost_ms = recent, 0 if recent else GAP_MS
+        for cell in self.pack.cells:
+            cell.weigh_hypotheses()
+        self.survey()
+
+    def keep(self, record: Bytes) -> None:
+        """Saved state has the pack's fields in this order, and then the cells'."""
+        self.counter.keep(record)
+        self.model.branches.keep(record)
+        self.standby.keep(record)
+        self.interval.keep(record)
         self.full.keep(record)
-        self.topping.keep(record)
         self.display.keep(record)
-        self.draw.keep(record)
-        self.demand.keep(record)
-        self._warming.keep(record)
-        self.maximum_energy.keep(record)
-        self.audit.keep(record)
-        self._observer.relearning.keep(record)
+        self.mean_current.keep(record)
+        self.loads.keep(record)
+        self.cutoff.warming.keep(record)
+        self.energies.keep(record)
+        self.doubts.keep(record)
 
     def unlearn(self, blank: Bytes) -> None:
         """Drop what was learned against a profile; the SOC and the counters stay. `blank` is a BLANK record."""
-        self.maximum_energy.keep(blank)
-        self.maximum_energy.restore(UNTRIMMED)
-        self.audit.keep(blank)
-        self.audit.wake()
+        self.energies.keep(blank)
+        self.doubts.keep(blank)
+        self.doubts.wake()
         self.pack.forget()
 
     def forget(self, blank: Bytes) -> None:
         """The next step is a waking, which finds the SOC anew."""
-        self.waking.restore(False)
-        self.keep_rest(blank)
-        self.odometer.keep(blank)
-        self.meter.restore(0)
+        self.keep(blank)
         self.unlearn(blank)
-        self.leeway.open(True)
-        self._lost_ms, self._resumes = GAP_MS, False
+        self.display.forget()
+        self.interval.open()
+        self.restore(False)

@@ -1,18 +1,40 @@
 """Fixed-point arithmetic in which no value, even an intermediate, leaves +-2^30."""
 
 from wattleft._shim import busy, const
-from wattleft.gauge._units import Share
+from wattleft.gauge._units import ONE, Capacity, Charge, FineCharge, Ratio, Share
 
-ONE = const(1 << 28)  # as a Share
 LARGE = const(1 << 29)
 
 
+def of(factor: Ratio, value: int) -> int:
+    """Their product. A Rate times a resistance is one too."""
+    return factor * value >> 10
+
+
+def by_capacity(value: int, capacity: Capacity) -> int:
+    return value * capacity >> 13
+
+
+def coarse(charge: FineCharge) -> Charge:
+    return charge >> 12
+
+
+def fine(charge: Charge) -> FineCharge:
+    return charge << 12
+
+
 def clamp(value: int, lowest: int, highest: int) -> int:
-    if value < lowest:
-        value = lowest
-    elif value > highest:
-        value = highest
-    return value
+    return lowest if value < lowest else highest if value > highest else value
+
+
+def square(value: int) -> int:
+    return value * value
+
+
+def hypot(one: int, other: int) -> int:
+    """The root of the sum of their squares, to 3 %: how independent errors add. Neither is negative."""
+    larger = max(one, other)
+    return larger + max((one + other - larger >> 1) - (larger >> 3), 0)
 
 
 def times(value: int, share: Share) -> int:
@@ -20,8 +42,8 @@ def times(value: int, share: Share) -> int:
     if not (value and share):  # as for most terms of a pack at rest
         return 0
     high, low = value >> 15, value & 0x7FFF
-    coarse, fine = share >> 13, share & 0x1FFF
-    return ((low * coarse >> 2) + high * fine + (low * fine >> 15) + 0x1000 >> 13) + high * coarse
+    upper, lower = share >> 13, share & 0x1FFF
+    return ((low * upper >> 2) + high * lower + (low * lower >> 15) + 0x1000 >> 13) + high * upper
 
 
 @busy
@@ -32,14 +54,9 @@ def ratio(part: int, whole: int) -> Share:
     if part + whole <= 0:
         return -ONE
     bits = 28
-    if whole >> 22:  # each cut is rounded up, so that the share stays within 1
-        whole, bits = (whole - 1 >> 8) + 1, bits - 8
-    if whole >> 18:
-        whole, bits = (whole - 1 >> 4) + 1, bits - 4
-    if whole >> 16:
-        whole, bits = (whole - 1 >> 2) + 1, bits - 2
-    while whole >> 15:
-        whole, bits = whole + 1 >> 1, bits - 1
+    while whole >> 15:  # each cut is rounded up, so that the share stays within 1
+        cut = 4 if whole >> 18 else 1
+        whole, bits = (whole - 1 >> cut) + 1, bits - cut
     first = bits >> 1  # long division, in three digits
     share = part // whole
     part = part - share * whole << first
@@ -53,25 +70,18 @@ def scaled(value: int, by: int, over: int) -> int:
     while by > over:
         if not -LARGE < value < LARGE:
             return LARGE if value > 0 else -LARGE
-        value <<= 1
-        if over < LARGE:
-            over <<= 1
-        else:
-            by >>= 1
+        value, by, over = value << 1, by if over < LARGE else by >> 1, over << 1 if over < LARGE else over
     return times(value, ratio(by, over))
 
 
 @busy
-def root(square: int) -> int:
+def root(value: int) -> int:
     """The square root, rounded up. Never less than 1."""
     guess = 1 << 15
-    while guess > 4 and square < (guess >> 2) * (guess >> 2):
+    while guess > 4 and value < (guess >> 2) * (guess >> 2):
         guess >>= 2
-    while guess > 1:  # Newton's method, from above
-        better = square // guess + guess >> 1
-        if better >= guess:
-            break
-        guess = better
+    while guess > 1 and value // guess < guess:  # Newton's method, from above
+        guess = value // guess + guess >> 1
     return guess + 1
 
 
@@ -79,17 +89,12 @@ def approach(time: int, tau: int) -> Share:
     """How much of its way a first-order lag goes in `time`: 1 - exp(-time / tau). `tau` is under 2^25."""
     if time >> 4 >= tau:
         return ONE
-    x = ratio(time, tau << 4)
-    halvings = 4  # of the time, until three terms of the series are enough
-    while halvings and x < ONE >> 4:
-        x <<= 1
-        halvings -= 1
-    while x > ONE >> 3:
-        x >>= 1
-        halvings += 1
-    square = (x >> 14) * (x >> 14)
-    share = x - (square >> 1) + (square >> 14) * (x >> 14) // 6
-    while halvings:  # 1 - (1 - share)^2 is the share for twice the time
-        share = 2 * share - (share >> 14) * (share >> 14)
-        halvings -= 1
+    x, halvings = ratio(time, tau << 4), 0  # of the time, until three terms of the series are enough
+    while x > ONE >> 7:
+        x, halvings = x >> 1, halvings + 1
+    x <<= 4
+    x2 = (x >> 14) * (x >> 14)
+    share = x - (x2 >> 1) + (x2 >> 14) * (x >> 14) // 6
+    for _ in range(halvings):  # 1 - (1 - share)^2 is the share for twice the time
+        share = 2 * share - square(share >> 14)
     return min(share, ONE)

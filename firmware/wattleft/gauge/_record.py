@@ -7,7 +7,7 @@ from wattleft._shim import Bytes, const
 
 BLANK = const(0)  # every field is read as 0
 WRITING = const(1)
-READING = const(2)
+_READING = const(2)
 
 
 def record_of(size_bytes: int, way: int, first: int = 0) -> Bytes:
@@ -17,23 +17,22 @@ def record_of(size_bytes: int, way: int, first: int = 0) -> Bytes:
     return record
 
 
+def reading(data: bytes) -> Bytes:
+    return bytearray(data) + record_of(0, _READING)
+
+
 def kept(record: Bytes, value: int, size_bytes: int = 4, dropped_bits: int = 0) -> int:
     """Write the next field and return `value`, or return the next field."""
     at = record[-1] << 8 | record[-2]
-    record[-2] = at + size_bytes & 255
-    record[-1] = at + size_bytes >> 8
+    record[-2], record[-1] = at + size_bytes & 255, at + size_bytes >> 8
     if record[-3] == WRITING:
         stored = (1 << dropped_bits >> 1) + value >> dropped_bits
-        while size_bytes:
-            record[at] = stored & 255
-            stored >>= 8
-            at += 1
-            size_bytes -= 1
+        for byte in range(size_bytes):
+            record[at + byte] = stored >> 8 * byte & 255
         return value
     if record[-3] == BLANK:
         return 0
     value = (record[at + size_bytes - 1] ^ 128) - 128
-    while size_bytes > 1:
-        size_bytes -= 1
-        value = value << 8 | record[at + size_bytes - 1]
+    for byte in range(2, size_bytes + 1):
+        value = value << 8 | record[at + size_bytes - byte]
     return value << dropped_bits

@@ -3,33 +3,31 @@
 `bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0.
 """
 
-from wattleft._shim import Int32s, const, fast
-from wattleft.gauge._audit import DOUBT_CAPACITY, LOST
+from wattleft._shim import Int32s, fast
+from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._chain import Chain
-from wattleft.gauge._fixed import clamp, ratio, times
-from wattleft.gauge._model import AS_NEW
-from wattleft.gauge._units import Q10, Energy, Soc
-
-_WHOLE = const(1 << 16)
-_MISCOUNTED = const(13_107)  # 20 points
-_UNSEEN_ERROR = const(917)  # 1.4 points of SOC, for the errors that the filter cannot see
+from wattleft.gauge._fixed import by_capacity, clamp, coarse, of, ratio, times
+from wattleft.gauge._units import AS_RATED, FINE, MV, ONE, UNITY, WHOLE, Energy, Ratio, Soc
+from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST
+from wattleft.gauge.energy._energy import FULL_ENERGY
+from wattleft.gauge.energy._run_time import seconds_to_empty, seconds_to_full
 
 
-def _bp(soc: Soc) -> int:
-    return clamp(soc, 0, _WHOLE) * 625 + 2048 >> 12
+def _bp(value: int, whole: int = WHOLE) -> int:
+    return (value * 625 + whole // 32) // (whole // 16)
+
+
+def _soc_bp(soc: Soc) -> int:
+    return _bp(clamp(soc, 0, WHOLE))
 
 
 def _mwh(chain: Chain, energy: Energy) -> int:
-    return times(chain.ratings.energy_mwh << 1, clamp(energy, 0, 1 << 21) << 7)
+    return times(2 * chain.model.energy_mwh, clamp(energy, 0, 2 * FULL_ENERGY) * (ONE // FULL_ENERGY // 2))
 
 
-def _resistance(chain: Chain) -> Q10:
-    by_contact = (chain.pack.most_contact << 6) // (3 * chain.ratings.rated_loss_mv + 1)
-    return clamp(chain.pack.most_resistance + by_contact, AS_NEW // 2, 5 * AS_NEW)
-
-
-def _soh_capacity_bp(chain: Chain) -> int:
-    return chain.pack.least_capacity * 625 + 256 >> 9
+def _resistance(chain: Chain) -> Ratio:
+    by_contact = chain.pack.most_contact * UNITY // (3 * chain.model.rated_loss + MV)
+    return clamp(chain.pack.most_resistance + by_contact, UNITY // 2, tuning.MOST_RESISTANCE)
 
 
 class Results:
@@ -50,71 +48,66 @@ class Results:
         """Charge in the pack over what it holds when full."""
         pack = self._chain.pack
         # A cold charge stops short, and still ends at 100 %.
-        charge = pack.charge + ((_WHOLE - self._chain.full.soc) * pack.least_capacity >> 13)
-        return _bp(ratio(charge, max(charge + pack.room, 1)) >> 12)
+        charge = pack.charge + by_capacity(WHOLE - (self._chain.full.soc or WHOLE), pack.least_capacity)
+        return _soc_bp(coarse(ratio(charge, max(charge + pack.room, 1))))
 
     def cell_soc_bp(self, cell: int) -> int:
-        if not 0 <= cell < self._chain.pack.series:
+        if not 0 <= cell < self._chain.model.series:
             raise IndexError("cell must be from 0 to series - 1")
-        return _bp(self._chain.pack.cells[cell].soc + _WHOLE - self._chain.full.soc)
+        return _soc_bp(self._chain.pack.cells[cell].soc + WHOLE - (self._chain.full.soc or WHOLE))
 
     @property
     def soc_bound_bp(self) -> int:
         """The truth is within this of `soc_bp`, at least 95 % of the time."""
-        pack, leeway = self._chain.pack, self._chain.leeway
-        if self._chain.audit.doubts & LOST:
-            return 10_000
-        counted = 2 * max(pack.weakest.deviation, pack.fullest.deviation) + _UNSEEN_ERROR
-        if self._chain.audit.doubts & DOUBT_CAPACITY:
-            counted += _MISCOUNTED
-        return _bp(max(counted, max(leeway.below, leeway.above) >> 12))
+        pack, doubts = self._chain.pack, self._chain.doubts.bits
+        bound = tuning.SIGMAS * (max(pack.weakest.deviation, pack.fullest.deviation) + self._chain.model.soc_error)
+        bound += WHOLE if doubts & LOST else tuning.MISCOUNTED if doubts & DOUBT_CAPACITY else 0
+        return _soc_bp(max(bound, self._chain.interval.reach))
 
     @property
     def display_bp(self) -> int:
-        return _bp(self._chain.display.shown >> 8)
+        return _soc_bp(coarse(self._chain.display.shown))
 
     @property
     def soe_bp(self) -> int:
-        return _bp(self._chain.soe_map.soe(self._chain.pack.available_soc) << 2)
+        return _soc_bp(coarse(self._chain.energies.soe()))
 
     @property
     def capacity_mah(self) -> int:
         """Of the smallest cell."""
-        return times(self._chain.ratings.capacity_mah << 1, self._chain.pack.least_capacity << 14)
+        return times(2 * self._chain.model.capacity_mah, self._chain.pack.least_capacity * (ONE // AS_RATED // 2))
 
     @property
     def energy_max_mwh(self) -> int:
-        return _mwh(self._chain, self._chain.maximum_energy.value())
+        return _mwh(self._chain, self._chain.energies.maximum())
 
     @property
     def energy_stored_mwh(self) -> int:
-        return _mwh(self._chain, self._chain.model_energy.stored())
+        return _mwh(self._chain, self._chain.energies.stored())
 
     @property
     def energy_usable_mwh(self) -> int:
-        return _mwh(self._chain, self._chain.model_energy.usable())
+        return _mwh(self._chain, self._chain.energies.usable())
 
     @property
     def energy_sure_mwh(self) -> int:
         """What the pack delivers at least, 95 % of the time, under loads like those seen or stated."""
-        doubts = self._chain.audit.doubts
-        return (
-            0
-            if doubts & LOST
-            else _mwh(self._chain, self._chain.model_energy.sure() >> (1 if doubts & DOUBT_CAPACITY else 0))
-        )
+        chain = self._chain
+        error = of(tuning.SURE_SIGMAS, chain.pack.weakest.deviation + chain.model.soc_error)
+        sure = 0 if chain.doubts.bits & LOST else chain.energies.sure(max(error, coarse(chain.interval.below)))
+        return _mwh(chain, sure // 2 if chain.doubts.bits & DOUBT_CAPACITY else sure)
 
     @property
     def doubts(self) -> int:
         """The DOUBT_ bits: how the readings contradict the set-up."""
-        return self._chain.audit.doubts
+        return self._chain.doubts.bits
 
     @property
     def balance_gain_mwh(self) -> int:
         """What a perfect balance would add: the pack would then hold as much as its smallest cell."""
         pack = self._chain.pack
-        gain = (self._chain.full.soc * pack.least_capacity >> 13) - pack.charge - pack.room
-        return _mwh(self._chain, gain << 4) if gain > 1 else 0
+        gain = by_capacity(self._chain.full.soc, pack.least_capacity) - pack.charge - pack.room
+        return _mwh(self._chain, gain * (FULL_ENERGY // WHOLE)) if gain > 1 else 0
 
     @property
     def weakest_cell(self) -> int:
@@ -127,84 +120,78 @@ class Results:
     @property
     def resistance_bp(self) -> int:
         """Of the worst cell and the worst joint, over the profile's."""
-        return _resistance(self._chain) * 625 + 32 >> 6
+        return _bp(_resistance(self._chain), UNITY)
 
     @property
     def soh_capacity_bp(self) -> int:
-        return _soh_capacity_bp(self._chain)
+        return _bp(self._chain.pack.least_capacity, AS_RATED)
 
     @property
     def soh_energy_bp(self) -> int:
         """The energy of a C/3 discharge at 25 degC, over the new cell's."""
-        ratings = self._chain.ratings
-        left_mv = max(ratings.nominal_mv - (ratings.rated_loss_mv * _resistance(self._chain) >> 10), 0)
-        return _soh_capacity_bp(self._chain) * left_mv // (ratings.nominal_mv - ratings.rated_loss_mv)
+        model = self._chain.model
+        left = max(model.nominal - of(_resistance(self._chain), model.rated_loss), 0)
+        return _bp(self._chain.pack.least_capacity, AS_RATED) * left // (model.nominal - model.rated_loss)
 
     @property
     def cycles_centi(self) -> int:
         """Hundredths of an equivalent full cycle."""
-        return self._chain.odometer.cycles_centi
+        return self._chain.counter.cycles_centi
 
     @property
     def current_offset_ma(self) -> int:
         """What the sensor reads at no current."""
-        return times(self._chain.ratings.capacity_mah, self._chain.meter.offset << 4)
+        return times(self._chain.model.capacity_mah, self._chain.counter.offset * (ONE // UNITY // FINE))
 
     @property
     def model_mv(self) -> int:
         """The voltage that the model gives for the average cell."""
-        return self._chain.forecast.voltage() + 8 >> 4
+        pack = self._chain.pack
+        return (self._chain.model.voltage(pack.mean_soc, pack.most_resistance, pack.weakest.contact) + MV // 2) // MV
 
     @property
     def time_to_empty_s(self) -> int:
         """At the mean current, pauses included; -1 unless the pack is discharging or a load was stated."""
-        return self._chain.forecast.to_empty_s()
+        chain = self._chain
+        return seconds_to_empty(chain.model, chain.counter, chain.pack, chain.mean_current, chain.loads.stated)
 
     @property
     def time_to_full_s(self) -> int:
         """At the present current and then at the top voltage, down to 0.05C; -1 unless the pack is charging."""
-        return self._chain.forecast.to_full_s()
+        return seconds_to_full(self._chain.model, self._chain.pack, self._chain.full.is_reached)
 
     @property
     def discharge_limit_ma(self) -> int:
         """A `limit` can be held for 10 s, and a `peak` for 1 s. None is ever negative."""
-        way = self._chain.limiter.discharge
-        return way.current_ma(way.held)
+        return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.held)
 
     @property
     def discharge_limit_cw(self) -> int:
-        way = self._chain.limiter.discharge
-        return way.power_cw(way.held)
+        return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.held)
 
     @property
     def discharge_peak_ma(self) -> int:
-        way = self._chain.limiter.discharge
-        return way.current_ma(way.peak)
+        return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.peak)
 
     @property
     def discharge_peak_cw(self) -> int:
-        way = self._chain.limiter.discharge
-        return way.power_cw(way.peak)
+        return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.peak)
 
     @property
     def charge_limit_ma(self) -> int:
-        way = self._chain.limiter.charge
-        return way.current_ma(way.held)
+        return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.held)
 
     @property
     def charge_limit_cw(self) -> int:
-        way = self._chain.limiter.charge
-        return way.power_cw(way.held)
+        return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.held)
 
     @property
     def charge_peak_ma(self) -> int:
-        way = self._chain.limiter.charge
-        return way.current_ma(way.peak)
+        return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.peak)
 
     @property
     def charge_peak_cw(self) -> int:
-        way = self._chain.limiter.charge
-        return way.power_cw(way.peak)
+        return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.peak)
 
     @fast
     def _copy_results(self, into: Int32s, at: int) -> None:

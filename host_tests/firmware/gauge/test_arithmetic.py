@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from support.rig import NCA, linear_profile
-from support.sweeps import long
-from wattleft import Gauge
-from wattleft.gauge import _fixed
 from wattleft.gauge._energy import SoeMap
 from wattleft.gauge._meter import CoulombCounter, Meter, fine_rate
 from wattleft.gauge._model import LAG_16_S, LAG_17_MIN, NOW, Circuit, Load
 from wattleft.gauge._polarisation import Polarisation
 from wattleft.gauge._tables import Tables
 from wattleft.gauge._window import MovingWindow
+
+from support.rig import NCA, linear_profile
+from support.sweeps import long
+from wattleft import Gauge
+from wattleft.gauge import _fixed
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import TAUS_S, load_profile
 

@@ -266,7 +266,7 @@ def test_saved_state_carries_all_that_was_learned_and_refuses_damage():
     rig = Rig(NCA, 2, soc=0.9, capacity=0.8, resistance=1.3, offset_c=0.002)
     rig.run_to(0.4, 0.5, 10)
     old, data = rig.gauge, rig.gauge.save()
-    for damaged in (data[:-1], data[:40] + b"\xff" + data[41:], b"", data + b"\0"):
+    for damaged in (data[:-1], data[:40] + bytes([data[40] ^ 1]) + data[41:], b"", data + b"\0"):
         with pytest.raises(ValueError, match="damaged"):
             Gauge(rig.cell, 2).restore(damaged)
     for other in (Gauge(rig.cell, 3), Gauge(rig.cell, 2, 2), Gauge(Rig(LFP).cell, 2)):

@@ -1,9 +1,44 @@
 """Put the value of each whole-number constant in its place. MicroPython does so only within a module."""
 
 import ast
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from wattleft_tools.toolchain.compiling.translating.syntax import called, defined, fold, number, rewrite, walk
+from wattleft_tools.toolchain.compiling.translating.syntax import (
+    Untranslatable,
+    called,
+    code,
+    defined,
+    fold,
+    names,
+    number,
+    rewrite,
+    walk,
+)
+
+
+def with_names_imported(body: list[ast.stmt], modules: set[str]) -> list[ast.stmt]:
+    """`from package import module as table` and `table.NAME` become `from package.module import NAME` and `NAME`."""
+    for at, node in enumerate(body):
+        match node:
+            case ast.ImportFrom(package, [ast.alias(module, str(table))]) if f"{package}.{module}" in modules:
+                uses = [
+                    one
+                    for one in walk(body)
+                    if isinstance(one, ast.Attribute) and getattr(one.value, "id", "") == table
+                ]
+                taken = sorted({one.attr for one in uses})
+                if len(uses) != names(body).count(table) or {*names(body), *names(body, ast.Store)}.intersection(taken):
+                    raise Untranslatable(node, f"Use only {table}.NAME here, and no such NAME on its own.")
+                body[at] = ast.copy_location(ast.ImportFrom(f"{package}.{module}", [*map(ast.alias, taken)], 0), node)
+                body = rewrite(body, partial(_as_name, table))
+    return body
+
+
+def _as_name(table: str, node: Any) -> Any:
+    is_use = isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == table
+    return ast.copy_location(ast.Name(node.attr, node.ctx), node) if is_use else node
 
 
 class Constants:
@@ -38,6 +73,22 @@ class Constants:
         value = number(self.folded(module, statement.value))
         return None if isinstance(value, bool) else value
 
+    def _result(self, module: str, name: str, arguments: list[Any]) -> int | None:
+        """Of a function that is one formula in its arguments and in constants, such as `millivolts(4)`."""
+        module, function = self.source(module, name)
+        if not isinstance(function, ast.FunctionDef) or function.decorator_list:
+            return None
+        match code(function):
+            case [ast.Return(formula)] if formula and {called(one) for one in walk(formula)} <= {None, "round"}:
+                given = ", ".join(one.arg for one in function.args.args)
+                with suppress(ArithmeticError, NameError, TypeError, ValueError):  # it then fails when it runs
+                    made = eval(
+                        f"lambda {given}: {ast.unparse(self.folded(module, formula))}",
+                        {"__builtins__": {"round": round}},
+                    )
+                    return result if type(result := made(*arguments)) is int else None
+        return None
+
     def folded(self, module: str, tree: Any) -> Any:
         def change(node: Any) -> Any:
             match node:
@@ -45,6 +96,10 @@ class Constants:
                     value = self.value(module, name)
                 case ast.Attribute(ast.Name(owner), name, ast.Load()) if name.isupper():
                     value = self.value(module, name, owner)
+                case ast.Call(ast.Name(name), given, []) if name != "const" and all(
+                    type(one) is ast.Constant for one in given
+                ):
+                    value = self._result(module, name, [ast.literal_eval(one) for one in given])
                 case _:
                     return node.args[0] if called(node) == "const" else fold(node)
             return node if value is None else ast.copy_location(ast.Constant(value), node)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from wattleft_tools.shipped import LIBRARY
-from wattleft_tools.toolchain.compiling.constants import Constants
+from wattleft_tools.toolchain.compiling.constants import Constants, with_names_imported
 from wattleft_tools.toolchain.compiling.setting_aside import SELDOM, split, unmark
 from wattleft_tools.toolchain.compiling.shortening import Numbers
 from wattleft_tools.toolchain.compiling.translating.methods import mentions
@@ -140,6 +140,7 @@ class Linker:
                 for node in walk(body):
                     node.lineno = f"{name}:{getattr(node, 'lineno', 0)}"
                 self.paths[module], self._bodies[module] = name, [one for one in body if not _is_for_readers(one)]
+        self._bodies = {module: with_names_imported(body, set(self.paths)) for module, body in self._bodies.items()}
         marked = unmark([one for body in self._bodies.values() for one in body])
         self._seldom = marked if sets_aside else {}
         self._constants = Constants(self._bodies)
@@ -199,7 +200,11 @@ class Linker:
         return exports
 
     def shipped(self) -> list[str]:
-        return [module for module in self.paths if _home(module) == module or not _is_private(module)]
+        return [
+            module
+            for module in self.paths
+            if _home(module) == module or (self._bodies[module] and not _is_private(module))
+        ]
 
     def stub(self, module: str) -> str | None:
         """What is left of a module that was merged into another. It is only for a board file that imports it."""

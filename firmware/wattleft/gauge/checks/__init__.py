@@ -1,0 +1,1 @@
+"""Whether the readings are possible, and whether the estimates explain them."""

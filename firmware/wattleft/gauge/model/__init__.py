@@ -1,0 +1,1 @@
+"""The cell: its profile, and the equivalent circuit that gives its voltage."""

@@ -1,0 +1,116 @@
+"""Where the cells' SOC comes from after a boot or a sleep, when the past current was not seen."""
+
+from wattleft._shim import Int32s, part
+from wattleft.gauge import _tuning as tuning
+from wattleft.gauge._fixed import clamp, hypot, of, ratio, times
+from wattleft.gauge._units import MV, ONE, UNITY, WHOLE, FineRate, Share, Soc, Volts
+from wattleft.gauge.model._branches import CHARGED
+from wattleft.gauge.model._circuit import NOW, RC_16_S
+from wattleft.gauge.model._model import Model
+from wattleft.gauge.model._tables import HIGHEST_SOC, LOWEST_SOC
+from wattleft.gauge.soc._cell import Cell
+from wattleft.gauge.soc._counter import Counter
+from wattleft.gauge.soc._filter import BIAS, PER_RATIO, PER_VOLT, SOC
+from wattleft.gauge.soc._interval import Interval
+from wattleft.gauge.soc._noise import widest_residual
+from wattleft.gauge.soc._pack import Pack
+
+
+@part
+class StartUp:
+    def __init__(self, model: Model, counter: Counter, pack: Pack, interval: Interval) -> None:
+        self._model, self._counter, self._pack, self._interval = model, counter, pack, interval
+        self.settling_ms = 0  # left, until the RC branches' currents are known
+        self.knows_soc = False  # the cells have one from before this boot
+        self._is_told = False  # by the caller, who then answers for the time before
+
+    def know_soc(self, knows_soc: bool, is_told: bool) -> None:
+        self.knows_soc, self._is_told = knows_soc, is_told
+
+    def set_settling(self, time_ms: int) -> None:
+        self.settling_ms = max(time_ms, 0)
+
+    def wake(self, cell_mv: Int32s, measured: FineRate, full: Soc) -> None:
+        """An SOC from before stays if the voltage allows it."""
+        model, is_seen = self._model, self._is_told or (self._counter.was_isolated and self._counter.is_isolated)
+        is_at_top = self._guess_the_past(measured)
+        are_kept, are_full = self.knows_soc and self._are_possible(cell_mv), True
+        if is_at_top or not are_kept:
+            model.branches.set_hysteresis(CHARGED if is_at_top else -CHARGED if model.rate(NOW) < -tuning.LOADED else 0)
+        for index in range(model.series):
+            cell, volts = self._pack.cells[index], cell_mv[index] * MV
+            if are_kept or (self.knows_soc and self._is_possible(cell, volts)):
+                cell.widen(tuning.SLEPT_SOC)
+                cell.count(0, max(tuning.NOISE_MS - cell.waited_ms, 0))
+                are_full = False
+            elif not self._place_anew(cell, volts, full if is_at_top else 0):
+                are_full = False
+        if are_full:
+            self._interval.close()
+        elif not (are_kept and is_seen):
+            self._interval.open()
+        self.know_soc(True, False)
+
+    def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
+        """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
+        self.settling_ms, cell = tuning.SETTLE_MS, self._pack.weakest
+        if not self._are_possible(cell_mv):
+            return False
+        residual = self._residual(cell, cell_mv[self._pack.weakest_index] * MV, cell.soc)
+        band = tuning.SAME_VOLTS + abs(self._model.circuit.drop)
+        if dt_ms < tuning.MEAN_MS and abs(residual - cell.filter.counts(BIAS) // PER_VOLT) > band:
+            self._interval.open()  # it was off for longer than it knows
+        if dt_ms >= tuning.TURN_MS:  # the caller knows how long it slept, so the branches are right
+            self.settling_ms = 0
+        return True
+
+    def settle(self, cell: Cell, volts: Volts, waited_ms: int) -> None:
+        """While the branches' currents are guesses, a cell's SOC is the running mean of what its voltage gives."""
+        over_ms = min(tuning.SETTLE_MS - self.settling_ms + waited_ms, tuning.MEAN_MS)
+        self._place(cell, volts, cell.filter.counts(SOC), ratio(waited_ms, over_ms))
+
+    def _guess_the_past(self, measured: FineRate) -> bool:
+        """Set the RC branches. Returns whether the pack is so near the top that no discharge can have come before."""
+        model, circuit = self._model, self._model.circuit
+        self._counter.count(measured, 1)
+        model.branches.restart(False)
+        top = model.voltage(tuning.TOP_SOC, UNITY, 0) + of(UNITY - model.branches.load.hysteresis, circuit.hysteresis)
+        top = max(top - of(model.growth_error // PER_RATIO, abs(circuit.drop)), model.tables.ocv(WHOLE // 2))
+        is_at_top = model.rate(NOW) < tuning.GENTLE and model.mean > top
+        self.settling_ms = tuning.SETTLE_MS if abs(model.rate(NOW)) > tuning.LOADED and not is_at_top else 0
+        model.branches.restart(self.settling_ms > 0)
+        self._counter.count(measured, 1)
+        return is_at_top
+
+    def _residual(self, cell: Cell, volts: Volts, soc: Soc) -> Volts:
+        return volts - self._model.voltage(soc, cell.resistance, cell.contact)
+
+    def _are_possible(self, cell_mv: Int32s) -> bool:
+        index = 0
+        while index < self._model.series and self._is_possible(self._pack.cells[index], cell_mv[index] * MV):
+            index += 1
+        return index == self._model.series
+
+    def _is_possible(self, cell: Cell, volts: Volts) -> bool:
+        residual, circuit = self._residual(cell, volts, cell.soc), self._model.circuit
+        # Under load, allow for the slow branches after an unseen 1C.
+        unseen = circuit.resistance_from(RC_16_S) + abs(circuit.drop) if self.settling_ms else abs(circuit.drop) // 2
+        return abs(residual) <= widest_residual(self._model) + unseen
+
+    def _place_anew(self, cell: Cell, volts: Volts, full: Soc) -> bool:
+        """Returns whether it is taken to be `full`, which is 0 unless the pack is near the top."""
+        soc = self._model.soc_for(self._residual(cell, volts, full or WHOLE // 2))
+        short = max(full - tuning.NEAR_FULL - soc, 0)  # a borrowed curve's top may be the cause
+        is_full = full > 0 and short <= tuning.SIGMAS * self._model.curve_error
+        if is_full:
+            cell.place(full - short // tuning.OUTLIER, hypot(tuning.SOC_NOISE, short), False)
+        else:
+            self._place(cell, volts, soc, ONE)
+        return is_full
+
+    def _place(self, cell: Cell, volts: Volts, soc: Soc, weight: Share) -> None:
+        """On a plateau many SOCs have this voltage: go `weight` of the way from `soc` toward their middle."""
+        residual, band = self._residual(cell, volts, soc), widest_residual(self._model) // 2
+        low, high = self._model.soc_for(residual - band), self._model.soc_for(residual + band)
+        found = clamp((low + high + 2 * self._model.soc_for(residual)) // 4, LOWEST_SOC, HIGHEST_SOC)
+        cell.place(soc + times(found - soc, weight), WHOLE if self.settling_ms else high - low, True)
