@@ -137,7 +137,7 @@ def test_fits_run_no_firmware_that_the_caches_digest_leaves_out():
 
 def test_every_table_has_its_place_in_the_manual():
     text = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
-    assert set(re.findall(r"(?m)^<!-- make accuracy: (\S+) -->\n\n\|", text)) == set(TABLES)
+    assert set(re.findall(r"(?m)^<!-- make accuracy: (\S+) -->\n\n\|", text)) == {*TABLES, "tuning"}
 
 
 def test_a_table_is_measured_and_written_in_place(data, tmp_path, monkeypatch):

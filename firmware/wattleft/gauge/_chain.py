@@ -3,7 +3,7 @@
 from wattleft._shim import Anything, Bytes, Int32s, fast, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import LARGE, coarse, fine, of
-from wattleft.gauge._units import MV, ONE, WHOLE, FineCharge, FineRate, Soc, Volts
+from wattleft.gauge._units import MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Soc, Volts
 from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST, Doubts
 from wattleft.gauge.checks._monitor import monitor
 from wattleft.gauge.checks._readings import BAD_TIME, GAP_MS, Readings
@@ -24,7 +24,7 @@ from wattleft.gauge.soc._pack import Pack
 from wattleft.gauge.soc._standby import Standby
 from wattleft.gauge.soc._start_up import StartUp
 
-_STRIDE_MS = tuning.TURN_MS // 2
+_STRIDE_MS = tuning.TURN_MS * 2 // 3
 
 
 @part
@@ -64,15 +64,15 @@ class Chain:
         if faults:
             self._lost_ms += min(max(dt_ms, 0), GAP_MS - self._lost_ms)
             if faults != BAD_TIME:
-                self.limiter.forbid()
+                self.limiter.update(0, 0, 0)
             return faults
         is_reversed, is_asleep = self.doubts.polarity.is_reversed, dt_ms > GAP_MS - self._lost_ms
         measured = fine_rate(-current_ma if is_reversed else current_ma, self.model.capacity_mah)
         if is_asleep or not self._advance(cell_mv, measured, dt_ms + self._lost_ms):
             self._wake(cell_mv, measured)
-        halvings = 2 if self.doubts.bits & LOST else 1 if self.doubts.bits & DOUBT_CAPACITY else 0
+        share = UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
         recovery_ms = tuning.RECOVERY_MS if is_asleep or self._resumes else dt_ms
-        self.limiter.update(coarse(self.interval.above), halvings, recovery_ms)
+        self.limiter.update(coarse(self.interval.above), share, recovery_ms)
         self.is_ready, self._resumes = True, False
         self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
         return 0
@@ -100,11 +100,10 @@ class Chain:
         """The cells take turns, so that no step is slow. After a restart it is every cell's, as another may follow."""
         series = self.model.series
         round_ms = tuning.TURN_MS if is_urgent else min(series * tuning.TURN_MS, tuning.ROUND_MS)
-        for _ in range(series if is_urgent else (series * min(dt_ms, round_ms) + round_ms - 1) // round_ms):
-            if self.pack.cells[self._next].waited_ms < round_ms:
-                break
+        budget_ms = series * (round_ms if is_urgent else min(dt_ms, round_ms))
+        while budget_ms > 0 and self.pack.cells[self._next].waited_ms >= round_ms:
             self._take_turn(self.pack.cells[self._next], cell_mv[self._next] * MV)
-            self._next = (self._next + 1) % series
+            self._next, budget_ms = (self._next + 1) % series, budget_ms - round_ms
         self.start_up.set_settling(self.start_up.settling_ms - dt_ms)
 
     def _take_turn(self, cell: Cell, volts: Volts) -> None:

@@ -53,10 +53,13 @@ def _pack_of_version_3(old: bytes, v_min_mv: int) -> bytes:
     """Its 340 bytes, laid out as now. Between discharges, the load that is expected is the last one."""
     earlier = _totals(old, 168, old[190], v_min_mv) if old[252] else _totals(old, 193, 16, v_min_mv)
     past = earlier + _totals(old, 193, old[252], v_min_mv)
+    past += old[215:228]  # the open block, whose sums were twice as fine
+    for at in range(228, 252, 6):
+        past += struct.pack("<i", struct.unpack_from("<i", old, at)[0] // 2) + old[at + 4 : at + 6]
     usual, periods = old[122:126] + old[130:134], b"\4" if any(old[162:164]) else b"\0"
     first = old[8:16] + old[20:24] + old[44:49] + old[24:44] + old[49:80] + old[:4] + old[80:84] + old[16:20]
     draw = old[85:98] + old[104:114] + old[118:122] + usual + usual + bytes(8) + periods + bytes(3)
-    return first + draw + past + bytes(37) + old[253:257] + old[258:270] + old[4:8] + old[270:307] + old[310:336]
+    return first + draw + past + old[253:257] + old[258:270] + old[4:8] + old[270:307] + old[310:336]
 
 
 def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:

@@ -1,1 +1,1 @@
-"""Choose the gauge's tuned entries, and measure what each of its mechanisms is worth. docs/accuracy.md has the method."""
+"""Choose the gauge's tuned entries, and measure what each mechanism is worth. docs/accuracy.md has the method."""

@@ -23,7 +23,7 @@ def left_out_table(measure: Measure, shipped: Values) -> Rows:
     """Each cell's figures, with the entries that the other cells chose."""
     yield (
         "Cell left out",
-        "What the other cells chose otherwise",
+        "What the others chose differently",
         "Goals met: as shipped",
         "Left out",
         "Missed, left out",
@@ -33,9 +33,7 @@ def left_out_table(measure: Measure, shipped: Values) -> Rows:
         both = [[one for one in found if one.goal.cell.folder == folder] for found in measure([shipped, values])]
         others = (f"`{name}` {value:g}" for name, value in values.items() if value != shipped[name])
         met = (f"{sum(one.share <= 1 for one in found)} of {len(found)}" for found in both)
-        missed = (
-            f"{in_words(one)} {one.value:.1f}, for {one.goal.most[one.name]:g}" for one in both[1] if one.share > 1
-        )
+        missed = (f"{in_words(one)} {one.value:.1f} (goal {one.most:g})" for one in both[1] if one.share > 1)
         yield source_of(f"recordings/{folder}/").what, ", ".join(others), *met, ". ".join(missed)
 
 

@@ -31,7 +31,7 @@ Changes = Mapping[
 
 _FIRST = layout._RESERVED_WORDS
 _GROWN = f"def {syntax.GROWN}(words, more): return words + [0] * more if words else (FIRST + [0] * more)[:more]"
-_COLUMNS = (
+_READ = (
     *("soc_pct", "soc_bound_pct", "soe_pct", "display_pct", "doubts"),
     *("energy_usable_wh", "energy_sure_wh", "energy_max_wh", "discharge_limit_a"),
 )
@@ -40,9 +40,7 @@ def replay(readings: Int32s, results: Int32s, cell_mv: Int32s, rows: int) -> Non
     for row in range(rows):
         cell_mv[0] = readings[4 * row + 3]
         Chain.step(cell_mv, readings[4 * row], readings[4 * row + 1], readings[4 * row + 2])
-""" + "".join(
-    f"        results[{k} * rows + row] = Results.{COLUMNS[name].result}()\n" for k, name in enumerate(_COLUMNS)
-)
+""" + "".join(f"        results[{k} * rows + row] = Results.{COLUMNS[name].result}()\n" for k, name in enumerate(_READ))
 
 
 class _WithWords(Constants):
@@ -99,7 +97,7 @@ class AdjustableGauge:
         cell, rows = self._cells[id(profile)][1], readings(sensed, Pack(1), 0, len(sensed.time_s))
         self._module["FIRST"] = [0] * _FIRST + list((self._usual | dict(changes)).values())
         gauge = self._module["Gauge"](cell, 1, 1, None if told_pct is None else round(100 * told_pct))
-        words, counts = np.array(getattr(gauge, syntax.WORDS), np.int32), np.empty((len(_COLUMNS), len(rows)), np.int32)
+        words, counts = np.array(getattr(gauge, syntax.WORDS), np.int32), np.empty((len(_READ), len(rows)), np.int32)
         self._replay(words, np.array(cell._MODEL, np.uint16), rows, counts, np.zeros(1, np.int32), len(rows))
-        results = {name: in_units(name, column) for name, column in zip(_COLUMNS, counts, strict=True)}
+        results = {name: in_units(name, column) for name, column in zip(_READ, counts, strict=True)}
         return results | {"model_v": np.full(len(rows), np.nan)}

@@ -1,7 +1,7 @@
 """The runs that the gauge is tuned on, and the most that each of their figures should be."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class Goal(NamedTuple):
     cell: Cell
     way: Way | str  # or "life", "pulses" or "cold"
     runs: tuple[str | int | tuple[str, ...], ...]
-    most: dict[str, float]
+    most: Mapping[str, float]
 
 
 class Figure(NamedTuple):
@@ -42,9 +42,13 @@ class Figure(NamedTuple):
     value: float
 
     @property
+    def most(self) -> float:
+        return self.goal.most[self.name]
+
+    @property
     def share(self) -> float:
         """Of its goal. For a goal of 0, each unit counts as twice a goal."""
-        return self.value / (self.goal.most[self.name] or 0.5)
+        return self.value / (self.most or 0.5)
 
 
 def _soc(rmse: float, worst: float) -> dict[str, float]:
@@ -110,6 +114,7 @@ GOALS = (
     Goal("LFP from ratings", _LFP_RATED, from_full, _LFP[1:], _RATED),
     Goal("LFP 18650", LFP_18650, from_full, _LFP_18650, _energy(2.5, 2.5, 3) | _sure(6)),
     Goal("LFP 18650, after a sleep", LFP_18650, asleep, _LFP_18650[1:], {"outside_pct": 5, "median_bound": 20}),
+    Goal("LFP 18650 field runs", LFP_18650, field_run, _LFP_18650, {"soc_rmse": 8, "outside_pct": 5}),
     Goal("NASA, aged", NASA, from_full, (60, 80, 110, 140), _AGED | _sure(8)),
     Goal("NASA, whole life", NASA, "life", (), _LIFE),
     Goal("LCO, aged", LCO, from_full, (94, 313, 532, 605), _AGED | _sure(8)),

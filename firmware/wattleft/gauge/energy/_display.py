@@ -30,20 +30,20 @@ class Charger:
         model, rate = self._model, self._model.rate(RC_16_S)
         if not self._volts and (rate < tuning.LOADED or soc < WHOLE - 2 * tuning.KNEE_SOC):
             return False
-        if rate < tuning.IDLE or model.rate(RC_2_S) < self._last_rate // tuning.OUTLIER:  # it has stopped
+        if rate < tuning.IDLE or model.rate(RC_2_S) < self._last_rate // 4:  # it has stopped
             # One that holds no voltage is done if it stops near the top, where it did the last time.
             is_same = abs(self._volts - self._stopped_volts) < tuning.SAME_VOLTS and soc > WHOLE - tuning.KNEE_SOC
             self._stopped_volts, self._volts = self._volts or self._stopped_volts, 0
-            return (is_same or self._last_rate < min(2 * tuning.TAPER, self._held_rate // 2)) and self._is_steep()
+            return (is_same or self._last_rate < min(2 * tuning.TAPER, self._held_rate // 2)) and self._could_hold()
         self._volts, self._last_rate = model.branches.lagged(RC_16_S, self._volts or model.mean, model.mean), rate
         steady = tuning.VOLTAGE_ERROR + of(self._held_rate - rate, tuning.SAME_VOLTS)  # the cables drop some
         if abs(self._volts - self._held_volts) > steady:
             self._held_volts, self._held_rate = self._volts, rate
-        return rate < min(tuning.TAPER, self._held_rate // 3) and self._is_steep()
+        return rate < min(tuning.TAPER, self._held_rate // 3) and self._could_hold()
 
-    def _is_steep(self) -> bool:
-        tables = self._model.tables
-        return tables.slope(tables.soc_at(self._held_volts - tuning.FULL_MARGIN) - tuning.SLEPT_SOC, 0) > tuning.SLOPED
+    def _could_hold(self) -> bool:
+        soc = self._model.tables.soc_at(self._held_volts - tuning.FULL_MARGIN) - tuning.SLEPT_SOC
+        return self._held_rate > tuning.LOADED and self._model.tables.slope(soc, 0) > tuning.SLOPED
 
     def keep(self, record: Bytes) -> None:
         self._volts, self._held_volts = kept(record, self._volts, 3), kept(record, self._held_volts, 3)
@@ -76,9 +76,10 @@ class Display:
         # As when a cold cell has warmed. Near empty less is enough: a device that obeys 0 % would stay dead.
         far = 0 if self._low_ms >= tuning.DISPLAY_LOW_MS else min(_STALE + self.shown, 3 * _STALE) // 5
         self._low_ms = min(self._low_ms + dt_ms, tuning.DISPLAY_LOW_MS) if goal - self.shown > far else 0
-        # It moves by a few times the charge, and a point in `point_ms` besides.
-        point_ms = tuning.DISPLAY_MS if 0 < goal < ONE else 1000
-        reach = _POINT // point_ms * min(dt_ms, point_ms)
+        # It moves by a few times the charge, and a point in DISPLAY_MS besides.
+        reach = _POINT // tuning.DISPLAY_MS * min(dt_ms, tuning.DISPLAY_MS)
+        if not 0 < goal < ONE:  # a point a second, once the pack is empty or full
+            reach = _POINT // 1000 * min(dt_ms, 1000)
         rise = 0 if is_drawn and self._low_ms < tuning.DISPLAY_LOW_MS else reach + 2 * max(moved, 0)
         self.shown += clamp(goal - self.shown, 4 * clamp(moved, -ONE // 4, 0) - reach, rise)
 

@@ -34,15 +34,17 @@ class LoadTotals:
     def typical(self, branch: int) -> Rate:
         return self.sums[branch] // max(self.gross, 1) * _COARSER
 
-    def is_like(self, other: "LoadTotals") -> bool:
-        return abs(self.typical(NOW) - other.typical(NOW)) <= of(tuning.LOAD_CHANGE, other.typical(NOW)) + _COARSER
+    def is_like(self, other: "LoadTotals", within: Ratio) -> bool:
+        one, two = self.typical(NOW), other.typical(NOW)
+        return max(one, two) <= of(UNITY + within, min(one, two)) + _COARSER
 
     def add(self, model: Model, drawn: Charge, dt_ms: int) -> None:
-        if -model.rate(NOW) >= self.peaks[NOW]:
+        rates = model.branches.load.rates
+        if -rates[NOW] >= self.peaks[NOW]:
             self.peak_volts = model.lowest
         for branch in range(_QUICK):
-            self.sums[branch] += (_COARSER // 2 - model.rate(branch)) // _COARSER * drawn
-            self.peaks[branch] = max(self.peaks[branch], -model.rate(branch))
+            self.sums[branch] += (_COARSER // 2 - rates[branch]) // _COARSER * drawn
+            self.peaks[branch] = max(self.peaks[branch], -rates[branch])
         self.net, self.gross, self.active_ms = self.net + drawn, self.gross + abs(drawn), self.active_ms + dt_ms
 
     def absorb(self, block: "LoadTotals") -> None:
@@ -114,7 +116,7 @@ class LoadStatistics:
         """What follows is another discharge."""
         self._close_block()
         if self._past.net:
-            if not self._earlier.is_like(self._past):
+            if not self._earlier.is_like(self._past, tuning.LOAD_CHANGE):
                 self._earlier.fade(0)
             self._earlier.absorb(self._past)
             self._earlier.limit()
@@ -138,13 +140,16 @@ class LoadStatistics:
         """The load as it is likely to be, or as heavy as such loads have been."""
         seen, block, past = self._seen, self._block, self._past
         has_lasted = block.net > (_LEAST_NET if block.active_ms > tuning.CHECK_MS else tuning.LOAD_BLOCK // 2)
-        if has_lasted and block.is_steady and not past.is_like(block):
+        if has_lasted and block.is_steady and not past.is_like(block, tuning.LOAD_CHANGE):
             past.fade(0)  # a steady load has taken over
         seen.fade(0)
         seen.absorb(past)
         if block.net >= _LEAST_NET:
             seen.absorb(block)
-        if not seen.net or (self._earlier.is_like(seen) and not seen.is_steady):
+        within = tuning.LOAD_CHANGE + UNITY * tuning.LOAD_BLOCK // (
+            seen.net + tuning.LOAD_BLOCK
+        )  # few blocks stray far
+        if not seen.net or (self._earlier.is_like(seen, within) and not seen.is_steady):
             seen.absorb(self._earlier)
         if self.stated or not seen.net:
             self._suppose(max(self.stated // FINE, 2) if self.stated else tuning.FIRST_LOAD, self._stated_peak // FINE)

@@ -57,36 +57,43 @@ class MeanCurrent:
         return self._tick  # a load may only just have begun
 
     def add(self, measured: FineRate, dt_ms: int) -> None:
-        self.noise = self._branches.lagged(RC_2_MIN, self.noise, measured if 0 < measured < tuning.IDLE * FINE else 0)
+        against = measured if 0 < measured < tuning.IDLE * FINE else 0
+        self.noise = self._branches.lagged(RC_2_MIN, self.noise, against) if against or self.noise else 0
         self._tick.add(-self._integrator.charge(measured, dt_ms), dt_ms)
         if self._tick.time_ms >= tuning.ROUND_MS:
-            self._close_tick(self._tick.drawn, self._tick.time_ms)
-            self._tick.fade(1)
+            self._weigh_tick()
 
-    def _close_tick(self, drawn: FineCharge, time_ms: int) -> None:
-        run, period, periods = self._run, self._period, self._periods
-        due = clamp(scaled(run.drawn, time_ms, max(run.time_ms, 1)), 0, ONE)
-        if drawn > 2 * due:  # a start
+    def _weigh_tick(self) -> None:
+        """A tick that is unlike the run goes on, until it has lasted long enough to be a new load."""
+        tick, run = self._tick, self._run
+        due = clamp(scaled(run.drawn, tick.time_ms, max(run.time_ms, 1)), 0, ONE)
+        is_alike = due // 4 <= tick.drawn <= 2 * due
+        if is_alike or tick.time_ms >= tuning.MEAN_MS or not run.time_ms:
+            self._follow_periods(tick.drawn > 2 * due)
+            if not is_alike or run.time_ms > tuning.SETTLE_MS:
+                run.fade(max(run.time_ms // tick.time_ms, 1) if is_alike else 1)
+            run.add(tick.drawn, tick.time_ms)
+            self._period.add(tick.drawn, tick.time_ms)
+            tick.fade(1)
+
+    def _follow_periods(self, is_start: bool) -> None:
+        """A period that is unlike those before it, in its length or in its charge, ends the habit."""
+        period, periods = self._period, self._periods
+        usual_ms = periods.time_ms // max(self._count, 1)
+        is_long = period.time_ms // 3 > usual_ms or abs(period.drawn) // 2 > abs(periods.drawn)
+        if is_long or (is_start and period.time_ms < usual_ms // 3):
+            self._count = 0
+            periods.fade(1)
+        if is_start:
             if self._count == tuning.PERIODS:
                 periods.fade(tuning.PERIODS)
             periods.add(period.drawn, period.time_ms)
             self._count = min(self._count + 1, tuning.PERIODS)
             period.fade(1)
-        if not due // 2 <= drawn <= 2 * due:
-            run.fade(1)
-        elif run.time_ms > tuning.SETTLE_MS:
-            run.fade(max(run.time_ms // time_ms, 1))
-        run.add(drawn, time_ms)
-        period.add(drawn, time_ms)
-        is_long = period.time_ms > periods.time_ms // 2 + tuning.MEAN_MS or abs(period.drawn) > periods.drawn
-        if is_long and self._count > tuning.PERIODS // 2:  # the habit has ended
-            self._count = 0
-            periods.fade(1)
 
     def forget(self) -> None:
         self._count = 0
         self._run.fade(1)
-        self._period.fade(1)
         self._periods.fade(1)
 
     def keep(self, record: Bytes) -> None:

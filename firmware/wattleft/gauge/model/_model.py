@@ -28,8 +28,8 @@ class Model:
         self.ocv_error: Volts = stated[1]  # what that comes to, in the middle of the curve
         self.fade_error: int = stated[2]  # of the capacity, in counts of the filter's FADE
         self.growth_error: int = stated[3]  # of the resistance, in counts of GROWTH
-        # No number of readings averages away the fit's error at rest, or the sensor's. So the SOC is never known better
-        # than to both together, over the OCV's mean slope. A larger fit error is a borrowed curve's, which the filter has.
+        # No number of readings averages away the fit's error at rest, or the sensor's. Over the OCV's mean slope, they
+        # are an error of SOC. A fit error that is larger still is a borrowed curve's, which the filter allows for.
         error = hypot(min(self.fit_error, tuning.SIGMAS * tuning.VOLTAGE_ERROR), tuning.VOLTAGE_ERROR)
         slope = max(self.tables.slope(WHOLE // 2, WHOLE // 2), tuning.SLOPED)
         self.soc_error: Soc = of(tuning.LASTING_ERROR, error) * WHOLE // slope

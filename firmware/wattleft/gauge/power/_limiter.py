@@ -9,7 +9,7 @@ from wattleft._shim import Anything, busy, const, integers, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import approach, clamp, of, scaled
 from wattleft.gauge._units import CHARGE_MS, FINE, MV, ONE, UNITY, WHOLE, Rate, Ratio, Soc, Volts
-from wattleft.gauge.model._circuit import BRANCHES, NOW, RC_2_S, Circuit, shift_by, tau_ms
+from wattleft.gauge.model._circuit import BRANCHES, NOW, RC_2_S, RC_16_S, Circuit, shift_by, tau_ms
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.soc._cell import Cell
 from wattleft.gauge.soc._counter import fine_rate
@@ -17,7 +17,7 @@ from wattleft.gauge.soc._pack import Pack
 
 _PEAK_MS = const(1000)
 _HELD_MS = const(10_000)
-_NEAR_SOC = const(64)  # within this, the circuit's elements are not looked up again
+_NEAR_SOC = const(128)  # within this, the circuit's elements are not looked up again
 _NEAR_DC = const(2)
 _SHARE_BITS = const(14)
 _COARSER = const(4)  # is R' than Volts at 1C
@@ -29,8 +29,8 @@ _SECANTS = const(6)  # mostly two are enough; across a sharp knee, halving is su
 class Pulse:
     def __init__(self, model: Model, time_ms: int, tested: Rate, untested: Soc) -> None:
         """`tested` is the highest current that the fit saw. For each C over it, the knee is nearer by `untested`."""
-        self._model = model
-        self._travel, self._tested, self._untested = time_ms * UNITY // CHARGE_MS, tested, untested
+        self._model, self._tested, self._untested = model, tested, untested
+        self._travel: Soc = time_ms * UNITY // CHARGE_MS  # that 1C moves in T
         self.rate: Rate = 0  # the limit
         self.change: Volts = 0  # of a cell's voltage, by the end
         self._shares = integers(BRANCHES)  # 1 - exp(-T / tau)
@@ -48,6 +48,7 @@ class Pulse:
         for branch in range(RC_2_S, BRANCHES):
             felt = circuit.resistance(branch) * self._shares[branch] >> _SHARE_BITS
             resistance, drop = resistance + felt, drop + of(self._model.rate(branch), circuit.resistance(branch) - felt)
+        for branch in range(RC_16_S, BRANCHES):
             felt = circuit.diffusions[branch] * self._shares[branch] >> _SHARE_BITS
             diffusion += felt
             shift += shift_by(circuit.diffusions[branch] - felt, self._model.rate(branch))
@@ -90,9 +91,6 @@ class Pulse:
             guess = clamp(guess + step, safe + 1, unsafe - 1)
         self.rate = safe
 
-    def forbid(self) -> None:
-        self.rate = self.change = 0
-
 
 @part
 class Direction:
@@ -110,7 +108,7 @@ class Direction:
         self.held = Pulse(model, _HELD_MS, cell._TESTED_RATE, tuning.UNTESTED_SOC)
 
     @busy
-    def update(self, soc: Soc, r: Ratio, contact: Volts, room: Volts, halvings: int, dt_ms: int) -> None:
+    def update(self, soc: Soc, r: Ratio, contact: Volts, room: Volts, share: Ratio, dt_ms: int) -> None:
         """For the least favourable cell. `room` is what the measured voltages leave, to the end of its range."""
         sign, circuit, temperature_dc = self._sign, self._circuit, self._model.temperature_dc
         if abs(soc - circuit.soc) > _NEAR_SOC or abs(temperature_dc - circuit.temperature_dc) > _NEAR_DC:
@@ -126,8 +124,7 @@ class Direction:
             most = most * max(inside_dc, 0) // tuning.DERATE_DC
         if sign < 0:  # a pulse may draw no more than half of what is left
             most = min(most, max(soc, 0) * (CHARGE_MS // _HELD_MS + 1) // 2 + tuning.FIRST_LOAD)
-        if halvings:
-            most, room = most >> halvings, room >> halvings if room > 0 else room
+        most, room = of(share, most), min(of(share, room), room)
         recovery = self._rating * min(dt_ms, tuning.RECOVERY_MS) // tuning.RECOVERY_MS + 1
         self.peak.search(circuit, sign, room, min(most, self.peak.rate + recovery))
         self.held.search(circuit, sign, room, min(self.peak.rate, self.held.rate + recovery))
@@ -155,18 +152,12 @@ class Limiter:
         self.discharge = Direction(cell, model, -1, cell.DISCHARGE_MAX_MA * parallel, cell.DISCHARGE_RANGE_DC)
         self.charge = Direction(cell, model, 1, cell.CHARGE_MAX_MA * parallel, cell.CHARGE_RANGE_DC)
 
-    def update(self, unseen: Soc, halvings: int, dt_ms: int) -> None:
-        """The SOC may be higher by `unseen`: on a plateau, as high as the foot of the top knee."""
+    def update(self, unseen: Soc, share: Ratio, dt_ms: int) -> None:
+        """Only `share` of each limit is allowed. The SOC may be higher by `unseen`, up to the top knee."""
         model, pack = self._model, self._pack
         r, soc = of(UNITY + self._margin, pack.worst_resistance), pack.weakest_soc - _soc_margin(pack.weakest)
-        self.discharge.update(soc, r, pack.most_contact, model.lowest - model.v_min, halvings, dt_ms)
+        self.discharge.update(soc, r, pack.most_contact, model.lowest - model.v_min, share, dt_ms)
         if pack.fullest_soc > WHOLE // 2:  # below half, the emptiest cell has the most resistance either way
             soc = min(pack.fullest_soc + unseen, tuning.TOP_SOC + tuning.NEAR_FULL)
             soc = max(soc, pack.fullest_soc + _soc_margin(pack.fullest))
-        self.charge.update(soc, r, pack.most_contact, model.v_max - model.highest, halvings, dt_ms)
-
-    def forbid(self) -> None:
-        self.discharge.peak.forbid()
-        self.discharge.held.forbid()
-        self.charge.peak.forbid()
-        self.charge.held.forbid()
+        self.charge.update(soc, r, pack.most_contact, model.v_max - model.highest, share, dt_ms)

@@ -14,9 +14,11 @@ _SHORT_BITS = const(11)  # of a time that can be multiplied by FINE_CHARGE_MS
 
 def fine_rate(current_ma: int, capacity_mah: int) -> FineRate:
     """Long division, a byte at a time."""
-    rate, rest = current_ma // capacity_mah, current_ma % capacity_mah
-    for _ in range(3):
-        rate, rest = (rate << 8) + (rest << 8) // capacity_mah, (rest << 8) % capacity_mah
+    rate, rest = 0, current_ma
+    for byte in range(4):
+        rest <<= 8 if byte else 0
+        digit = rest // capacity_mah
+        rate, rest = (rate << 8) + digit, rest - digit * capacity_mah
     return rate + 1 if rest * 2 >= capacity_mah else rate
 
 
@@ -74,7 +76,7 @@ class Counter:
 
     def add_to_cycles(self, charge: Charge) -> None:
         flowed = self._flowed + abs(charge) * 100
-        self.cycles_centi, self._flowed = min(self.cycles_centi + flowed // (2 * WHOLE), LARGE), flowed % (2 * WHOLE)
+        self.cycles_centi, self._flowed = min(self.cycles_centi + flowed // (2 * WHOLE), LARGE), flowed & 2 * WHOLE - 1
 
     def correct_offset(self, change: FineRate) -> None:
         self.offset = clamp(self.offset + change, -tuning.MOST_OFFSET, tuning.MOST_OFFSET)

@@ -148,7 +148,7 @@ class Filter:
         pull, at = ratio(times(innovation * PER_VOLT, weight), 4 * gain.deviation * PER_VOLT), 0
         for row in range(_STATES):
             self.x[row] = clamp(self.x[row] + times(gain.steps[row], pull), -_MOST_STATE, _MOST_STATE)
-            weighted = times(gain.steps[row], weight)
+            weighted = gain.steps[row] if weight == ONE else times(gain.steps[row], weight)
             for column in range(row + 1):
                 self.p[at] = clamp(self.p[at] - times(weighted, gain.steps[column]), 0 if column == row else -ONE, ONE)
                 at += 1
@@ -192,8 +192,10 @@ class Filter:
             if row != SOC and row != OFFSET:
                 self.x[row] = kept(record, self.x[row], 3, 7)
             p[_pair(row, row)] = kept(record, self.variance(row), 3, 6)
-            while self.variance(row) + 32 >> 6 >> (sizes >> 5 * row) > 0:
-                sizes += 1 << 5 * row
+            left = self.variance(row) + 32 >> 6
+            while left > 0:
+                bits = 4 if left >> 3 else 1
+                left, sizes = left >> bits, sizes + (bits << 5 * row)
         for row in range(_STATES):
             for column in range(row):  # to 1 / 8000 of what it would be at a correlation of 1, or finer
                 at, bits = _pair(row, column), max((sizes >> 5 * row & 31) + (sizes >> 5 * column & 31) - 15 >> 1, 0)

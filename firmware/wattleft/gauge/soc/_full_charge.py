@@ -28,7 +28,7 @@ class FullCharge:
         has_tapered = -tuning.IDLE < model.rate(RC_2_MIN) < tuning.TAPER and model.rate(RC_16_S) < 2 * tuning.TAPER
         is_held = is_at_top and has_tapered
         # A charger may hover about the top, so spells below it only count down.
-        self._held_ms = clamp(self._held_ms + (dt_ms if is_held else -dt_ms // tuning.OUTLIER), 0, 2 * tuning.HOLD_MS)
+        self._held_ms = clamp(self._held_ms + (dt_ms if is_held else -dt_ms // 4), 0, 2 * tuning.HOLD_MS)
         if is_held and self._held_ms >= tuning.HOLD_MS and not self.is_reached:
             self.soc, self.is_reached = model.tables.full_soc(model.temperature_dc), True
         elif not self._held_ms or model.rate(RC_16_S) < -tuning.TRICKLE:

@@ -53,7 +53,9 @@ class Interval:
     def narrow(self, observer: Observer, cell: Cell, weight: Share) -> None:
         """By the residual that the observer has just found. The ends go `weight` of their way."""
         model, circuit = self._model, self._model.circuit
-        band = observer.usual + of(cell.worst_resistance - cell.resistance, abs(circuit.drop))
+        band = observer.usual + of(
+            cell.worst_resistance - cell.resistance + 2 * tuning.RESISTANCE_MARGIN, abs(circuit.drop)
+        )
         low, high = observer.residual - band, observer.residual + band
         if self._lowest_h != self._highest_h:
             low -= of(self._highest_h // (CHARGED // UNITY) - model.branches.load.hysteresis, circuit.hysteresis)

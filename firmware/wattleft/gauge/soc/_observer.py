@@ -3,14 +3,17 @@
 from wattleft._shim import part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import coarse, fine, hypot, of, ratio, root, square, times
-from wattleft.gauge._units import ONE, UNITY, WHOLE, Share, Volts
+from wattleft.gauge._units import CHARGE_MS, FINE, ONE, UNITY, WHOLE, Share, Volts
 from wattleft.gauge.model._circuit import NOW, RC_2_MIN
 from wattleft.gauge.model._model import Model
+from wattleft.gauge.model._tables import NODE_SOC
 from wattleft.gauge.soc import _filter as kalman
 from wattleft.gauge.soc._cell import Cell
-from wattleft.gauge.soc._counter import FINE_CHARGE_MS, Counter
+from wattleft.gauge.soc._counter import Counter
 from wattleft.gauge.soc._filter import BIAS, CONTACT, FADE, GROWTH, OFFSET, SOC, Filter, Gain
 from wattleft.gauge.soc._noise import along, bias_deviation, lasting_bias, measurement_noise
+
+_OFFSET_MS = CHARGE_MS * FINE // kalman.FINE_RATES  # in which one count of OFFSET moves one of SOC
 
 
 @part
@@ -61,10 +64,10 @@ class Observer:
     def _ocv_slope(self, estimate: Filter) -> Volts:
         """On a plateau, a tangent says too little of an SOC that may be far off. A chord over its range says more."""
         tables, soc = self._model.tables, self._model.circuit.soc + self._model.circuit.shift
-        return max(tables.slope(soc, 0), tables.slope(soc, root(estimate.variance(SOC)) // 2))
+        is_sure = estimate.variance(SOC) <= square(NODE_SOC)
+        return max(tables.slope(soc, 0), 0 if is_sure else tables.slope(soc, root(estimate.variance(SOC)) // 2))
 
     def _soc_by_offset(self, cell: Cell) -> Share:
         """dSOC/dOFFSET is -dt. But near the ends and under heavy currents, an old cell only seems to have an offset."""
         is_gentle = abs(self._model.rate(RC_2_MIN)) < tuning.GENTLE and tuning.KNEE_SOC < cell.soc < tuning.TOP_SOC
-        dt: Share = cell.waited_ms * (kalman.FINE_RATES * WHOLE // 4096) // (FINE_CHARGE_MS // 4096)
-        return -dt if is_gentle and self._counter.is_counting else 0
+        return -ratio(cell.waited_ms, _OFFSET_MS) if is_gentle and self._counter.is_counting else 0

@@ -103,7 +103,7 @@ class StartUp:
         short = max(full - tuning.NEAR_FULL - soc, 0)  # a borrowed curve's top may be the cause
         is_full = full > 0 and short <= tuning.SIGMAS * self._model.curve_error
         if is_full:
-            cell.place(full - short // tuning.OUTLIER, hypot(tuning.SOC_NOISE, short), False)
+            cell.place(full - short // 4, hypot(tuning.SOC_NOISE, short), False)
         else:
             self._place(cell, volts, soc, ONE)
         return is_full

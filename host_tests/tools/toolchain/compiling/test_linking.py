@@ -36,6 +36,21 @@ def test_merged_modules_run_in_order_and_keep_their_own_constants(library):
     assert names["first"] == (2, 1)
 
 
+TABLE = "SCALE = 16\ndef volts(mv):\n    return round(mv * SCALE)\nNOISE = volts(0.8)\n"
+TAKEN = "from wattleft.gauge import _table as table\n"
+
+
+def test_a_table_in_physical_units_becomes_whole_numbers(library):
+    linked = library(__init__=f"{TAKEN}found = 2 * table.NOISE\n", _table=TABLE)["wattleft/gauge/__init__.py"]
+    assert linked.endswith("\nfound = 26\n") and "round" not in linked
+
+
+@pytest.mark.parametrize("use", ["found = table", "NOISE = 1\nfound = NOISE + table.NOISE"])
+def test_a_use_of_a_table_that_is_not_plain_is_refused(library, use):
+    with pytest.raises(Untranslatable, match=r"Use only table\.NAME"):
+        library(__init__=f"{TAKEN}{use}\n", _table=TABLE)
+
+
 def test_a_name_that_two_merged_modules_define_is_refused(library):
     with pytest.raises(Untranslatable, match=r"_[ab]\.py:1: wattleft/gauge/_[ab]\.py defines _step too"):
         library(__init__="", _a="def _step():\n    return 1\n", _b="def _step():\n    return 2\n")

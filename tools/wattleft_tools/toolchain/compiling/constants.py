@@ -23,11 +23,7 @@ def with_names_imported(body: list[ast.stmt], modules: set[str]) -> list[ast.stm
     for at, node in enumerate(body):
         match node:
             case ast.ImportFrom(package, [ast.alias(module, str(table))]) if f"{package}.{module}" in modules:
-                uses = [
-                    one
-                    for one in walk(body)
-                    if isinstance(one, ast.Attribute) and getattr(one.value, "id", "") == table
-                ]
+                uses = [one for one in walk(body) if _is_use(table, one)]
                 taken = sorted({one.attr for one in uses})
                 if len(uses) != names(body).count(table) or {*names(body), *names(body, ast.Store)}.intersection(taken):
                     raise Untranslatable(node, f"Use only {table}.NAME here, and no such NAME on its own.")
@@ -36,9 +32,12 @@ def with_names_imported(body: list[ast.stmt], modules: set[str]) -> list[ast.stm
     return body
 
 
+def _is_use(table: str, node: Any) -> bool:
+    return isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == table
+
+
 def _as_name(table: str, node: Any) -> Any:
-    is_use = isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == table
-    return ast.copy_location(ast.Name(node.attr, node.ctx), node) if is_use else node
+    return ast.copy_location(ast.Name(node.attr, node.ctx), node) if _is_use(table, node) else node
 
 
 class Constants:
@@ -81,12 +80,10 @@ class Constants:
         match code(function):
             case [ast.Return(formula)] if formula and {called(one) for one in walk(formula)} <= {None, "round"}:
                 given = ", ".join(one.arg for one in function.args.args)
-                with suppress(ArithmeticError, NameError, TypeError, ValueError):  # it then fails when it runs
-                    made = eval(
-                        f"lambda {given}: {ast.unparse(self.folded(module, formula))}",
-                        {"__builtins__": {"round": round}},
-                    )
-                    return result if type(result := made(*arguments)) is int else None
+                source = f"lambda {given}: {ast.unparse(self.folded(module, formula))}"
+                with suppress(ArithmeticError, NameError, TypeError, ValueError):  # it is then left for run time
+                    result = eval(source, {"__builtins__": {"round": round}})(*arguments)
+                    return result if type(result) is int else None
         return None
 
     def folded(self, module: str, tree: Any) -> Any:
