@@ -49,6 +49,25 @@ def test_a_cell_of_format_2_opens_with_all_that_a_state_of_version_3_had_learned
     assert {name: getattr(gauge, name) for name in told["results"]} == pytest.approx(told["results"], rel=0.005)
 
 
+# The energies and the bound are reckoned anew from what was saved, by a method that has changed.
+WITHIN = {"soc_bp": 0.001, "capacity_mah": 0.015, "resistance_bp": 0.005, "time_to_empty_s": 0.015}
+WITHIN |= {"energy_usable_mwh": 0.05, "energy_max_mwh": 0.1, "soc_bound_bp": 0.25}
+
+
+@pytest.mark.parametrize("case", stored("in_service.json"))
+def test_a_state_of_version_3_keeps_its_interval_its_doubts_and_its_load(case):
+    told = stored("in_service.json")[case]
+    exported, saved = SimpleNamespace(**runpy.run_path(str(STORED.parent / told["cell"]))), bytes.fromhex(told["saved"])
+    assert saved[4] == 3
+    for _ in range(2):  # as the release saved it, and then as this firmware does
+        gauge = Gauge(exported, len(told["cell_mv"]))
+        gauge.restore(saved)
+        assert gauge.step(told["cell_mv"], told["current_ma"], 250, 10) == 0
+        for name, then in told["results"].items():
+            assert getattr(gauge, name) == pytest.approx(then, rel=WITHIN.get(name, 0)), name
+        saved = gauge.save()
+
+
 @pytest.mark.parametrize("place", ["flash", "ram"])
 def test_a_board_boots_with_the_latch_the_log_and_the_state_of_a_payload_of_version_2(tmp_path, place):
     lab = Lab(tmp_path, LFP, settings={"parallel": 1}, soc=0.65)

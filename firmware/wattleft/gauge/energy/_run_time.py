@@ -52,9 +52,9 @@ class MeanCurrent:
     def mean(self) -> Span:
         if self._count > tuning.PERIODS // 2:
             return self._periods
-        if self._run.drawn > 0:
-            return self._run
-        return self._tick  # a load may only just have begun
+        if self._run.drawn <= 0 < self._tick.drawn or not self._run.time_ms:  # a load has only just begun
+            return self._tick
+        return self._run
 
     def add(self, measured: FineRate, dt_ms: int) -> None:
         against = measured if 0 < measured < tuning.IDLE * FINE else 0

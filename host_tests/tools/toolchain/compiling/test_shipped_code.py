@@ -205,15 +205,8 @@ def test_a_step_stays_within_its_instructions(series, most):
     assert max(first, *others) <= 200_000
 
 
-OVER = pytest.mark.xfail(
-    strict=True, reason="At full charge each cell is corrected twice, which takes 16 cells just over."
-)
-
-
 @pytest.mark.parametrize("is_restored", [False, True])
-@pytest.mark.parametrize(
-    ("slept_mv", "woken_mv"), [(4050, 3600), (3800, 3800), (4150, 4150), pytest.param(4190, 4190, marks=OVER)]
-)
+@pytest.mark.parametrize(("slept_mv", "woken_mv"), [(4050, 3600), (3800, 3800), (4150, 4150), (4190, 4190)])
 def test_so_does_the_step_after_a_sleep(slept_mv, woken_mv, is_restored):
     before, woken = [[0, 250, 1000, slept_mv]] * 2, [0, 250, 9 * HOUR_MS, woken_mv]
     plain = Gauge(cell(), 16)
