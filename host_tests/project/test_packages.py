@@ -66,7 +66,11 @@ def test_the_source_packages_list_every_file():
 
     library = ROOT / "firmware/wattleft"
     assert listed("package.json") == set(library.rglob("*.py"))
-    assert listed("package-gauge.json") == {library / "__init__.py", library / "_shim.py", *library.glob("gauge/*.py")}
+    assert listed("package-gauge.json") == {
+        library / "__init__.py",
+        library / "_shim.py",
+        *library.glob("gauge/**/*.py"),
+    }
 
 
 @pytest.mark.parametrize("index", ["package.json", "package-gauge.json"])

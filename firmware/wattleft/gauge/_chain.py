@@ -139,15 +139,14 @@ class Chain:
         self.display.follow(moved, self.full.is_reached, is_drawn, dt_ms)
 
     def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
-        pack, before, is_again = self.pack, self.pack.mean_soc, self.is_ready or self._resumes
+        pack, before = self.pack, self.pack.mean_soc
         self.cutoff.warming.start_from(0)
         self.standby.restart()
         self.mean_current.forget()
         self.doubts.allow_for_new_cells()
         self.full.wake()
         self.start_up.wake(cell_mv, measured, self.full.soc)
-        # A board that only ever sleeps long must still be corrected. Under load it has to settle first, as at a boot.
-        if is_again and not self.start_up.settling_ms:
+        if not self.start_up.settling_ms:  # a rested voltage says most, and may be all that a sleepy board reads
             self._observe(cell_mv, 0, True)
         self.survey()
         if self.interval.is_open:

@@ -57,6 +57,7 @@ BIAS_REST = 256  # set: times as long at rest, where a day's readings are much l
 
 # Measurement noise, the observer's turns, and the bound
 COLD_ERROR = percent(270)  # tuned: by which the model's errors have grown at 0 degC
+CHARGE_ERROR = percent(100)  # set: by which they grow in a charge, of which fits see little
 DROP_NOISE = percent(4.3)  # tuned: of the voltage that the load drops
 SHIFT_NOISE = percent(28)  # tuned: of the SOC by which the load shifts the electrodes' surface
 SOC_NOISE = points(0.15)  # tuned: how well a point of the curve repeats, its top included
@@ -80,7 +81,7 @@ INTERVAL_SHARE = percent(40)  # set: of the interval's reach, as a deviation. It
 HIDDEN_SOC = percent(19)  # set: of the most charge that a sensor may have hidden. Chosen on simulated months
 STILL_MS = 1_800_000  # set: for which the voltage must hold, before a small reading is taken for offset
 NEAR_FULL = points(1.7)  # set: far more cells rest at full than this little below it
-FULL_MARGIN = millivolts(20)  # derived: chargers hold their voltage to 0.5 %
+END_MARGIN = millivolts(20)  # derived: a charger holds its voltage, and a load its cut-off, to 0.5 %
 HOLD_MS = 60_000  # set: for which a taper must last
 
 # The load that is expected, the energy, and the display
@@ -108,7 +109,6 @@ DISPLAY_LOW_MS = 300_000  # set: for which it must be far too low, to rise in a 
 RECOVERY_MS = 8000  # set: from nothing to the rating, so that a controller does not oscillate
 RECOVERY_DOUBT = percent(25)  # set: of the voltage's recovery from the present load, which is not counted on
 DERATE_DC = 50  # set: the rating fades over 5 degC, inside each end of the temperature range
-DISCHARGE_MARGIN = millivolts(20)  # set: the least, for the sensor and for a load that responds late
 RESISTANCE_MARGIN = percent(7)  # set: the least. A few degrees change a cell's resistance by as much
 MOST_SOC_MARGIN = points(6)  # set: past this, the measured voltage guards the limits
 UNTESTED_SOC = points(0.78)  # set: nearer the knee in 10 s, for each C over the fit's highest current

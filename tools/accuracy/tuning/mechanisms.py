@@ -18,6 +18,7 @@ MECHANISMS: dict[str, Changes] = {
     "Noise from the drop": {"DROP_NOISE": 0},
     "Noise from the shift": {"SHIFT_NOISE": 0},
     "Larger errors in the cold": {"COLD_ERROR": 0},
+    "Larger errors in a charge": {"CHARGE_ERROR": 0},
     "Huber's weight": {"HUBER": percent(390)},
     "Close readings share a weight": {"NOISE_MS": 1},
     "Bounds on the states": {"Filter._project": 1},

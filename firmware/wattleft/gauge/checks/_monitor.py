@@ -17,13 +17,14 @@ def monitor(model: Model, observer: Observer, interval: Interval, cell: Cell, ha
     excess = observer.residual - clamp(observer.residual, -observer.usual, observer.usual)
     implied = clamp(scaled(excess, WHOLE, max(observer.slope, 1)), -kalman.WIDEST, kalman.WIDEST)
     misfit = cell.misfit + times(implied - cell.misfit, ratio(observer.waited_ms, tuning.MEAN_MS))
-    if abs(misfit) > tuning.SIGMAS * tuning.SOC_NOISE:  # charge that moved unseen could explain it
-        estimate.reopen(kalman.SOC, of(tuning.INTERVAL_SHARE, coarse(interval.above if misfit > 0 else interval.below)))
+    if abs(misfit) > tuning.SLEPT_SOC:  # charge that moved unseen could explain it
+        unseen = of(tuning.INTERVAL_SHARE, coarse(interval.above if misfit > 0 else interval.below))
+        estimate.reopen(kalman.SOC, unseen)
 
-    # Outliers in a row that go with the current mean another resistance. Near the knee they are the model's own.
+    # Outliers in a row that go with the current mean another resistance. Near either end they are the model's own.
     size, way = abs(observer.innovation), 1 if (observer.innovation > 0) == (rate > 0) else -1
     outliers = cell.outliers
-    if abs(rate) > tuning.LOADED and cell.soc > 2 * tuning.KNEE_SOC:
+    if abs(rate) > tuning.LOADED and cell.soc > 2 * tuning.KNEE_SOC and (rate < 0 or cell.soc < tuning.TOP_SOC):
         outliers = (max(outliers * way, 0) + 1) * way if size > tuning.OUTLIER * observer.gain.deviation else 0
     if abs(outliers) == tuning.OUTLIERS:
         outliers = 0

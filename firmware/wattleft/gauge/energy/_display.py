@@ -42,7 +42,7 @@ class Charger:
         return rate < min(tuning.TAPER, self._held_rate // 3) and self._could_hold()
 
     def _could_hold(self) -> bool:
-        soc = self._model.tables.soc_at(self._held_volts - tuning.FULL_MARGIN) - tuning.SLEPT_SOC
+        soc = self._model.tables.soc_at(self._held_volts - tuning.END_MARGIN) - tuning.SLEPT_SOC
         return self._held_rate > tuning.LOADED and self._model.tables.slope(soc, 0) > tuning.SLOPED
 
     def keep(self, record: Bytes) -> None:

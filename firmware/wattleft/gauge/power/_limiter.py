@@ -100,9 +100,9 @@ class Direction:
         self._model, self._sign, self._rated_ma = model, sign, rated_ma
         self._rating: Rate = fine_rate(rated_ma, model.capacity_mah) // FINE
         self._coldest_dc, self._hottest_dc = range_dc[0], range_dc[1]
-        self._margin: Volts = max((tuning.SIGMAS + 1) * model.fit_error, tuning.DISCHARGE_MARGIN if sign < 0 else 0)
+        self._margin: Volts = max((tuning.SIGMAS + 1) * model.fit_error, tuning.END_MARGIN if sign < 0 else 0)
         if sign > 0:  # a charge has to come close enough to the top to count as full
-            self._margin = clamp(self._margin, tuning.FULL_MARGIN // 4, tuning.FULL_MARGIN // 2)
+            self._margin = clamp(self._margin, tuning.END_MARGIN // 4, tuning.END_MARGIN // 2)
         self._circuit = Circuit(model.tables)
         self.peak = Pulse(model, _PEAK_MS, cell._TESTED_RATE, tuning.UNTESTED_SOC // 4)
         self.held = Pulse(model, _HELD_MS, cell._TESTED_RATE, tuning.UNTESTED_SOC)
@@ -117,7 +117,8 @@ class Direction:
         self.peak.prepare(circuit, soc, now)
         self.held.prepare(circuit, soc, now)
         # Count on only a part of the recovery from the present load.
-        room -= self._margin + of(of(tuning.RECOVERY_DOUBT, r), max((circuit.drop - self.held.drop_left) * sign, 0))
+        relaxing: Volts = clamp((circuit.drop - self.held.drop_left) * sign, 0, self._model.v_max)
+        room -= self._margin + of(of(tuning.RECOVERY_DOUBT, r), relaxing)
 
         most, inside_dc = self._rating, min(temperature_dc - self._coldest_dc, self._hottest_dc - temperature_dc)
         if inside_dc < tuning.DERATE_DC:

@@ -16,8 +16,8 @@ class FullCharge:
         self.soc: Soc = 0  # at which the last charge ended; 0 until there has been a reading
         self.is_reached = False
         # Over this, a charger is holding the cell. An LFP cell is full far below its highest voltage.
-        brim = model.tables.ocv(WHOLE - tuning.SLEPT_SOC // 2) + 2 * tuning.FULL_MARGIN
-        self.top: Volts = min(model.v_max - tuning.FULL_MARGIN, brim)
+        brim = model.tables.ocv(WHOLE - tuning.SLEPT_SOC // 2) + 2 * tuning.END_MARGIN
+        self.top: Volts = min(model.v_max - tuning.END_MARGIN, brim)
         self._held_ms = 0
 
     def watch(self, dt_ms: int) -> None:

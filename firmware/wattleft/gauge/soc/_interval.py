@@ -64,7 +64,8 @@ class Interval:
         self.above = self._cut(self.above, model.soc_for(high) - circuit.soc, weight)
         soc, half = circuit.soc + circuit.shift, max(self.reach, tuning.CHECK_CHARGE) // 2
         slope = min(model.tables.slope(soc - half, half), model.tables.slope(soc + half, half))
-        if slope > tuning.SLOPED and not self._fresh_ms:  # off a plateau the covariance is a true account
+        # Off a plateau the covariance is a true account, unless it takes the knee's slope for a wide interval's.
+        if slope > tuning.SLOPED and (soc > 2 * tuning.KNEE_SOC or self.reach < tuning.KNEE_SOC) and not self._fresh_ms:
             for each in self._pack.cells:
                 each.filter.reopen(SOC, of(tuning.INTERVAL_SHARE, self.reach))
             self.below = self.above = 0

@@ -3,7 +3,7 @@
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import approach, clamp, coarse, fine, hypot, of, times
 from wattleft.gauge._units import ONE, UNITY, WHOLE, FineCharge, Ratio, Share, Soc, Volts
-from wattleft.gauge.model._circuit import RC_17_MIN
+from wattleft.gauge.model._circuit import RC_2_MIN, RC_17_MIN
 from wattleft.gauge.model._model import Model
 
 
@@ -16,18 +16,22 @@ def _cold(model: Model) -> Ratio:
     return UNITY + max(tuning.COOL_DC - model.temperature_dc, 0) * tuning.COLD_ERROR // tuning.COOL_DC
 
 
+def _in_charge(model: Model, error: Volts) -> Volts:
+    return of(UNITY + tuning.CHARGE_ERROR, error) if model.rate(RC_2_MIN) > tuning.LOADED else error
+
+
 def measurement_noise(model: Model, slope: Volts) -> Volts:
     """sqrt(R): the fit's error, and the part of the model's that comes and goes with the load."""
     by_drop = of(_cold(model), of(tuning.DROP_NOISE, abs(model.circuit.drop)))
     by_shift = along(slope, of(tuning.SHIFT_NOISE, abs(model.circuit.shift)) + tuning.SOC_NOISE)
-    return hypot(hypot(by_drop, by_shift), model.fit_error + tuning.VOLTAGE_NOISE)
+    return _in_charge(model, hypot(hypot(by_drop, by_shift), model.fit_error + tuning.VOLTAGE_NOISE))
 
 
 def bias_deviation(model: Model, slope: Volts, fade: Soc) -> Volts:
     """The part of the model's error that changes slowly."""
     by_cell = of(_cold(model), tuning.BIAS_AT_REST) + along(tuning.BIAS_OF_FADE, max(fade, 0))
     by_hysteresis = of(tuning.BIAS_OF_HYSTERESIS, model.circuit.hysteresis)
-    return hypot(hypot(by_cell, by_hysteresis), along(slope, model.curve_error))
+    return hypot(_in_charge(model, hypot(by_cell, by_hysteresis)), along(slope, model.curve_error))
 
 
 def lasting_bias(model: Model, flowed: FineCharge, time_ms: int) -> Share:

@@ -41,10 +41,10 @@ class StartUp:
             cell, volts = self._pack.cells[index], cell_mv[index] * MV
             if are_kept or (self.knows_soc and self._is_possible(cell, volts)):
                 cell.widen(tuning.SLEPT_SOC)
-                cell.count(0, max(tuning.NOISE_MS - cell.waited_ms, 0))
                 are_full = False
             elif not self._place_anew(cell, volts, full if is_at_top else 0):
                 are_full = False
+            cell.count(0, max(tuning.NOISE_MS - cell.waited_ms, 0))  # this reading repeats no other
         if are_full:
             self._interval.close()
         elif not (are_kept and is_seen):
@@ -98,15 +98,17 @@ class StartUp:
         return abs(residual) <= widest_residual(self._model) + unseen
 
     def _place_anew(self, cell: Cell, volts: Volts, full: Soc) -> bool:
-        """Returns whether it is taken to be `full`, which is 0 unless the pack is near the top."""
+        """Returns whether it is at or near `full`, which is 0 unless the pack is near the top."""
         soc = self._model.soc_for(self._residual(cell, volts, full or WHOLE // 2))
         short = max(full - tuning.NEAR_FULL - soc, 0)  # a borrowed curve's top may be the cause
-        is_full = full > 0 and short <= tuning.SIGMAS * self._model.curve_error
-        if is_full:
+        if full and short <= tuning.SIGMAS * self._model.curve_error:
             cell.place(full - short // 4, hypot(tuning.SOC_NOISE, short), False)
+        elif full and soc > tuning.TOP_SOC:  # in a pack at the top, it is at its plateau's end and not halfway along
+            cell.place(soc, tuning.TOLD_SOC, False)
         else:
             self._place(cell, volts, soc, ONE)
-        return is_full
+            return False
+        return True
 
     def _place(self, cell: Cell, volts: Volts, soc: Soc, weight: Share) -> None:
         """On a plateau many SOCs have this voltage: go `weight` of the way from `soc` toward their middle."""
