@@ -62,7 +62,7 @@ DROP_NOISE = percent(4.3)  # tuned: of the voltage that the load drops
 SHIFT_NOISE = percent(28)  # tuned: of the SOC by which the load shifts the electrodes' surface
 SOC_NOISE = points(0.15)  # tuned: how well a point of the curve repeats, its top included
 NOISE_MS = 20_000  # tuned: readings closer together than this repeat each other's error
-HUBER = percent(44)  # tuned: of its deviation. A larger innovation pulls no harder: the errors have long tails
+HUBER = percent(59)  # tuned: of its deviation. A larger innovation pulls no harder: the errors have long tails
 TURN_MS = 5000  # set: between corrections, for each cell in series, so that a step stays quick
 ROUND_MS = 25_000  # set: the longest that a cell waits for its turn
 MEAN_MS = 120_000  # derived: a running mean is over the time constant of the 2 min RC branch
@@ -74,7 +74,7 @@ OTHER_CELL = percent(40)  # set: a drop that is off by this much after a sleep m
 
 # Start-up, charge that moved unseen, and a full charge
 SETTLE_MS = 400_000  # derived: three time constants of the 2 min RC branch
-UNSEEN_MS = 45_000  # tuned: for which a load that is met at a boot is taken to have flowed
+UNSEEN_MS = 90_000  # tuned: for which a load that is met at a boot is taken to have flowed
 TOLD_SOC = points(5)  # set: the error of an SOC that the caller gives
 SLEPT_SOC = points(1)  # set: what a sleep adds to the SOC's error; the least change that matters
 INTERVAL_SHARE = percent(40)  # set: of the interval's reach, as a deviation. Its ends are 2.5 deviations away

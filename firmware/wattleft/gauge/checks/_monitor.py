@@ -17,7 +17,7 @@ def monitor(model: Model, observer: Observer, interval: Interval, cell: Cell, ha
     excess = observer.residual - clamp(observer.residual, -observer.usual, observer.usual)
     implied = clamp(scaled(excess, WHOLE, max(observer.slope, 1)), -kalman.WIDEST, kalman.WIDEST)
     misfit = cell.misfit + times(implied - cell.misfit, ratio(observer.waited_ms, tuning.MEAN_MS))
-    if abs(misfit) > tuning.SLEPT_SOC:  # charge that moved unseen could explain it
+    if abs(misfit) > tuning.SIGMAS * tuning.SLEPT_SOC:  # charge that moved unseen could explain it
         unseen = of(tuning.INTERVAL_SHARE, coarse(interval.above if misfit > 0 else interval.below))
         estimate.reopen(kalman.SOC, unseen)
 

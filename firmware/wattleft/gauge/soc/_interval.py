@@ -64,8 +64,8 @@ class Interval:
         self.above = self._cut(self.above, model.soc_for(high) - circuit.soc, weight)
         soc, half = circuit.soc + circuit.shift, max(self.reach, tuning.CHECK_CHARGE) // 2
         slope = min(model.tables.slope(soc - half, half), model.tables.slope(soc + half, half))
-        # Off a plateau the covariance is a true account, unless it takes the knee's slope for a wide interval's.
-        if slope > tuning.SLOPED and (soc > 2 * tuning.KNEE_SOC or self.reach < tuning.KNEE_SOC) and not self._fresh_ms:
+        is_straight = soc > tuning.KNEE_SOC + tuning.SIGMAS * model.curve_error or self.reach < tuning.KNEE_SOC
+        if slope > tuning.SLOPED and is_straight and not self._fresh_ms:  # the covariance is then a true account
             for each in self._pack.cells:
                 each.filter.reopen(SOC, of(tuning.INTERVAL_SHARE, self.reach))
             self.below = self.above = 0
