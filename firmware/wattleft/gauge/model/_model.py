@@ -30,7 +30,7 @@ class Model:
         self.growth_error: int = stated[3]  # of the resistance, in counts of GROWTH
         # No number of readings averages away the fit's error at rest, or the sensor's. Over the OCV's mean slope, they
         # are an error of SOC. A fit error that is larger still is a borrowed curve's, which the filter allows for.
-        error = hypot(min(self.fit_error, tuning.SIGMAS * tuning.VOLTAGE_ERROR), tuning.VOLTAGE_ERROR)
+        error = hypot(min(self.fit_error, tuning.SAME_VOLTS // tuning.SIGMAS), tuning.VOLTAGE_ERROR)
         slope = max(self.tables.slope(WHOLE // 2, WHOLE // 2), tuning.SLOPED)
         self.soc_error: Soc = of(tuning.LASTING_ERROR, error) * WHOLE // slope
         self.lowest = self.highest = self.mean = 0  # the cells' voltages, as Volts

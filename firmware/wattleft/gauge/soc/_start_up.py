@@ -99,12 +99,13 @@ class StartUp:
 
     def _place_anew(self, cell: Cell, volts: Volts, full: Soc) -> bool:
         """Returns whether it is at or near `full`, which is 0 unless the pack is near the top."""
-        soc = self._model.soc_for(self._residual(cell, volts, full or WHOLE // 2))
-        short = max(full - tuning.NEAR_FULL - soc, 0)  # a borrowed curve's top may be the cause
-        if full and short <= tuning.SIGMAS * self._model.curve_error:
+        model, near = self._model, full - tuning.NEAR_FULL
+        soc = model.soc_for(self._residual(cell, volts, full or WHOLE // 2))
+        short = max(near - soc, 0)  # a borrowed curve's top may be the cause
+        if full and short <= tuning.SIGMAS * model.curve_error:
             cell.place(full - short // 4, hypot(tuning.SOC_NOISE, short), False)
-        elif full and soc > tuning.TOP_SOC:  # in a pack at the top, it is at its plateau's end and not halfway along
-            cell.place(soc, tuning.TOLD_SOC, False)
+        elif full and volts + tuning.SAME_VOLTS < model.mean and soc > tuning.TOP_SOC:  # it lags beside full cells
+            cell.place(near, tuning.SIGMAS * tuning.NEAR_FULL, False)  # at its plateau's end, and not halfway along
         else:
             self._place(cell, volts, soc, ONE)
             return False
