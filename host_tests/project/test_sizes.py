@@ -8,19 +8,19 @@ from wattleft_tools.boards.building.heap import heap_need
 from wattleft_tools.simulation.host import board_names
 
 STM32_FLASH = "wattleft/drivers/stm32_flash.mpy"
-# The STM32 board is meant to keep 92,000 too. Until it does, it must not grow.
-MOST_BYTES = {"stm32_bq76952": 95_500, "pico_ina226": 92_000, "esp32c3_ina219": 92_000}
+# These boards are meant to keep 84,000, an Xtensa 90,000, and that with MQTT 100,000. Until they do, they must not grow.
+MOST_BYTES = {"stm32_bq76952": 92_000, "pico_ina226": 87_500, "esp32c3_ina219": 86_000}
 
 
-def test_the_gauges_files_for_a_cortex_m3_are_within_36_kb():
+def test_the_gauges_files_for_a_cortex_m3_are_within_34_kb():
     files = compile_with_library({"uses.py": "import wattleft.gauge"}, "armv7m").files
-    assert 30_000 < sum(len(code) for name, code in files.items() if name.startswith("wattleft/")) <= 36_000
+    assert 30_000 < sum(len(code) for name, code in files.items() if name.startswith("wattleft/")) <= 34_000
 
 
 @pytest.mark.parametrize("name", board_names())
 def test_a_shipped_board_is_within_its_heap(name):
     built = build(name, NCA, False)
     files = {path: code for path, code in built.files.items() if path != STM32_FLASH or "stm32" in name}
-    assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 110_000)
+    assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 104_500)
     if name not in MOST_BYTES:  # an Xtensa, before MQTT is set up
-        assert heap_need(files, built.series, is_certain=True).kept <= 100_000
+        assert heap_need(files, built.series, is_certain=True).kept <= 92_500

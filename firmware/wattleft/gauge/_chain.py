@@ -87,6 +87,7 @@ class Chain:
                 return False
             self.doubts.allow_for_new_cells()
             self.predict_all()
+        self.start_up.check_rest(dt_ms)
         self.interval.follow(moved, dt_ms)
         self.standby.watch(measured, dt_ms)
         self.full.watch(dt_ms)
@@ -139,14 +140,14 @@ class Chain:
         self.display.follow(moved, self.full.is_reached, is_drawn, dt_ms)
 
     def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
-        pack, before = self.pack, self.pack.mean_soc
+        pack, before, is_told = self.pack, self.pack.mean_soc, self.start_up.is_told
         self.cutoff.warming.start_from(0)
         self.standby.restart()
         self.mean_current.forget()
         self.doubts.allow_for_new_cells()
         self.full.wake()
         self.start_up.wake(cell_mv, measured, self.full.soc)
-        if not self.start_up.settling_ms:  # a rested voltage says most, and may be all that a sleepy board reads
+        if not (self.start_up.settling_ms or is_told):  # a rested voltage says most, and may be all that is read
             self._observe(cell_mv, 0, True)
         self.survey()
         if self.interval.is_open:

@@ -34,6 +34,10 @@ class Interval:
     def is_open(self) -> bool:
         return self.reach > tuning.SIGMAS * tuning.SLEPT_SOC or self._fresh_ms > 0
 
+    @property
+    def has_just_opened(self) -> bool:
+        return self._fresh_ms == tuning.SETTLE_MS
+
     def open(self) -> None:
         self.below = self.above = ONE
         self._fresh_ms, self._lowest_h, self._highest_h = tuning.SETTLE_MS, -CHARGED, CHARGED

@@ -22,17 +22,17 @@ class StartUp:
         self._model, self._counter, self._pack, self._interval = model, counter, pack, interval
         self.settling_ms = 0  # left, until the RC branches' currents are known
         self.knows_soc = False  # the cells have one from before this boot
-        self._is_told = False  # by the caller, who then answers for the time before
+        self.is_told = False  # by the caller, who then answers for the time before
 
     def know_soc(self, knows_soc: bool, is_told: bool) -> None:
-        self.knows_soc, self._is_told = knows_soc, is_told
+        self.knows_soc, self.is_told = knows_soc, is_told
 
     def set_settling(self, time_ms: int) -> None:
         self.settling_ms = max(time_ms, 0)
 
     def wake(self, cell_mv: Int32s, measured: FineRate, full: Soc) -> None:
         """An SOC from before stays if the voltage allows it."""
-        model, is_seen = self._model, self._is_told or (self._counter.was_isolated and self._counter.is_isolated)
+        model, is_seen = self._model, self.is_told or (self._counter.was_isolated and self._counter.is_isolated)
         is_at_top = self._guess_the_past(measured)
         are_kept, are_full = self.knows_soc and self._are_possible(cell_mv), True
         if is_at_top or not are_kept:
@@ -63,6 +63,14 @@ class StartUp:
         if dt_ms >= tuning.TURN_MS:  # the caller knows how long it slept, so the branches are right
             self.settling_ms = 0
         return True
+
+    def check_rest(self, dt_ms: int) -> None:
+        """If a load follows a boot's reading at once, that voltage may have felt it already."""
+        if self._interval.has_just_opened and dt_ms < tuning.TURN_MS and abs(self._model.rate(NOW)) > tuning.LOADED:
+            self._model.voltage(self._pack.mean_soc, UNITY, 0)
+            by_drop = abs(self._model.soc_for(-self._model.circuit.drop) - self._pack.mean_soc)
+            for cell in self._pack.cells:
+                cell.filter.reopen(SOC, by_drop if cell.is_placed else 0)
 
     def settle(self, cell: Cell, volts: Volts, waited_ms: int) -> None:
         """While the branches' currents are guesses, a cell's SOC is the running mean of what its voltage gives."""
