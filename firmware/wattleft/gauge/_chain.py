@@ -117,11 +117,10 @@ class Chain:
             interval.close()
         elif self.start_up.settling_ms and cell.is_placed:
             self.start_up.settle(cell, volts, observer.waited_ms)
-        else:
-            if not self.start_up.settling_ms:
-                observer.correct(cell.filter)
-                monitor(self.model, observer, interval, cell, self.doubts.probation > 0)
-            cell.weigh_hypotheses()
+        elif not self.start_up.settling_ms:
+            observer.correct(cell.filter)
+            monitor(self.model, observer, interval, cell, self.doubts.probation > 0)
+        cell.weigh_hypotheses()
 
     def _follow_energy(self, moved: FineCharge, dt_ms: int) -> None:
         model, charge = self.model, coarse(moved + self._crumbs)
@@ -147,7 +146,10 @@ class Chain:
         self.doubts.allow_for_new_cells()
         self.full.wake()
         self.start_up.wake(cell_mv, measured, self.full.soc)
-        if not (self.start_up.settling_ms or is_told):  # a rested voltage says most, and may be all that is read
+        if self.start_up.settling_ms or is_told:
+            for cell in pack.cells:
+                cell.weigh_hypotheses()
+        else:  # a rested voltage says most, and may be all that a sleepy board reads
             self._observe(cell_mv, 0, True)
         self.survey()
         if self.interval.is_open:
@@ -184,6 +186,7 @@ class Chain:
     def tell(self, soc: Soc) -> None:
         for cell in self.pack.cells:
             cell.place(soc, tuning.TOLD_SOC, False)
+            cell.weigh_hypotheses()
         self.start_up.know_soc(True, True)
 
     def restore(self, recent: bool) -> None:

@@ -80,13 +80,12 @@ def test_the_bound_holds_after_a_sleep_whatever_was_drawn_meanwhile(name, woke_a
         assert np.abs(out["soc_pct"] - true_pct)[:90].max() < 2.5
 
 
-def test_a_first_voltage_that_has_felt_the_load_is_not_taken_for_a_rested_one():
-    diary = Diary(VirtualPack(load_profile(NCA), soc=0.85))
-    diary.run(-1.5, 1200, 1)
-    rows, true_pct = diary.take()
-    rows[0, 0] = 0  # the current was read just before the load began
-    out = FastGauge(fitted(NCA)).live(rows)
-    assert held_pct(out, true_pct) > 95 and out["soc_pct"][-1] == pytest.approx(true_pct[-1], abs=3)
+def test_a_first_voltage_that_has_felt_the_load_is_not_taken_for_a_rested_one(data):
+    profile = load_profile("lg_m50")
+    rows, true_pct = discharge(data, "lg_m50/cc_1p5c_45C", profile.capacity_ah)
+    assert rows[0, 0] == 0 and rows[0, 3] < 4060  # a full cell, whose current was read just before the load began
+    out, half = FastGauge(profile).live(rows), len(rows) // 2
+    assert held_pct(out, true_pct) > 95 and out["soc_pct"][half] == pytest.approx(true_pct[half], abs=3)
 
 
 def test_the_bound_holds_after_a_restart_that_does_not_know_how_long_it_was_off():

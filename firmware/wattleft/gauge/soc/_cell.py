@@ -99,16 +99,16 @@ class Cell:
         self.worst_resistance = self.resistance + tuning.SIGMAS * deviation
 
     def place(self, soc: Soc, deviation: Soc, is_placed: bool) -> None:
-        """Start afresh at `soc`. What was learned of the cell's age stays."""
-        self.moved, self.misfit, self.is_placed = 0, 0, is_placed
+        """Start afresh at `soc`. What was learned of the cell's age stays. `weigh_hypotheses` must follow."""
+        self._turn_soc, self.moved, self.misfit, self.is_placed = soc, 0, 0, is_placed
         self.filter.reset(SOC, fine(soc), deviation)
         self.filter.reset(BIAS, 0, hypot(tuning.VOLTAGE_ERROR, self._model.ocv_error) * kalman.PER_VOLT)
-        self.weigh_hypotheses()
 
     def shift(self, moved: FineCharge) -> None:
         """Charge had moved unseen. It tells nothing of the capacity."""
         soc = self.filter.soc_after(clamp(self.moved + moved, -ONE, ONE))
         self.place(coarse(soc), root(self.filter.variance(SOC)), False)
+        self.weigh_hypotheses()
 
     def widen(self, more: Soc) -> None:
         """Charge may have moved unseen. It can err the same way hour after hour, so deviations add, not variances."""
