@@ -100,7 +100,8 @@ class Cell:
 
     def place(self, soc: Soc, deviation: Soc, is_placed: bool) -> None:
         """Start afresh at `soc`. What was learned of the cell's age stays. `weigh_hypotheses` must follow."""
-        self._turn_soc, self.moved, self.misfit, self.is_placed = soc, 0, 0, is_placed
+        self._turn_soc, self.is_placed = soc, is_placed
+        self.moved = self.misfit = 0
         self.filter.reset(SOC, fine(soc), deviation)
         self.filter.reset(BIAS, 0, hypot(tuning.VOLTAGE_ERROR, self._model.ocv_error) * kalman.PER_VOLT)
 
