@@ -8,7 +8,7 @@ from wattleft_tools.boards.building.heap import heap_need
 from wattleft_tools.simulation.host import board_names
 
 STM32_FLASH = "wattleft/drivers/stm32_flash.mpy"
-# These boards are meant to keep 84,000, an Xtensa 90,000, and that with MQTT 100,000. Until they do, they must not grow.
+# The aim is 84,000 for these boards, 90,000 for an Xtensa, and 100,000 with MQTT. Until then they must not grow.
 MOST_BYTES = {"stm32_bq76952": 92_000, "pico_ina226": 87_500, "esp32c3_ina219": 86_000}
 
 

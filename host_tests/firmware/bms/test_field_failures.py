@@ -131,10 +131,12 @@ def test_a_late_pass_counts_its_charge_exactly_and_trips_nothing(tmp_path):
     lab = Lab(tmp_path, LFP, lambda seconds: -40, soc=1)
     sleep_ms, passes = lab.bench.sleep_ms, iter(range(10**6))
     lab.bench.sleep_ms = lambda ms: sleep_ms(ms + (480 if 30 < ms < 100 and next(passes) % 21 == 0 else 0))
-    last = lab.run(120)
+    starts = []  # once under way, since `soc_bp` hides an estimate that starts a little over 100 %
+    lab.at(15, lambda: starts.append((lab.samples[-1], lab.pack.soc[0])))
+    last, [(first, first_soc)] = lab.run(135), starts
     assert np.diff([sample.clock_ms for sample in lab.samples]).max() >= 550
-    counted_ah = (10_000 - last.soc_bp) / 10_000 * last.capacity_mah / 1000
-    assert counted_ah == pytest.approx((1 - lab.pack.soc[0]) * lab.pack.capacity_ah, abs=0.02)
+    counted_ah = (first.soc_bp - last.soc_bp) / 10_000 * last.capacity_mah / 1000
+    assert counted_ah == pytest.approx((first_soc - lab.pack.soc[0]) * lab.pack.capacity_ah, abs=0.02)
     assert not any(sample.trips for sample in lab.samples)
 
 
