@@ -10,7 +10,7 @@ from support import fleet
 from support.native import FastGauge, held_pct
 from support.rig import fitted
 
-PACKS = int(os.environ.get("WATTLEFT_FLEET", 6))
+SEEDS = int(os.environ.get("WATTLEFT_FIRST_SEED", 0)) + np.arange(int(os.environ.get("WATTLEFT_FLEET", 6)))
 ROUNDING = 0.0025  # of the pack's energy: the truth is known only to a step
 
 
@@ -32,18 +32,19 @@ def gauged(life):
 @pytest.mark.long
 def test_the_bound_and_the_sure_energy_hold_and_no_sound_pack_is_doubted():
     found = []
-    for seed in range(PACKS):
+    for seed in SEEDS:
         life = fleet.life(seed)
         out = gauged(life)
         spare = ((life.left_wh - out["energy_sure_wh"]) / life.energy_wh)[~np.isnan(life.left_wh)]
-        assert not out["doubts"].any(), seed
+        assert not out["doubts"].any(), f"seed {seed}"
         assert np.all(out["energy_sure_wh"] <= out["energy_usable_wh"])
         held = held_pct(out, life.soc_pct), 100 * np.mean(spare >= -ROUNDING)
         found.append([*held, np.median(out["soc_bound_pct"]), 100 * spare.clip(0).mean(), len(life.rows), len(spare)])
     bound, sure, width, held_back, rows, scored = np.transpose(found)
     bound_pct, sure_pct = np.average(bound, weights=rows), np.average(sure, weights=scored)
-    print(f"bound: held {bound_pct:.1f} %, {bound.min():.1f} in seed {bound.argmin()}; {width.mean():.1f} points wide")
-    print(f"sure: held {sure_pct:.1f} %, {sure.min():.1f} in seed {sure.argmin()}; {held_back.mean():.1f} % held back")
+    for name, pct, packs, margin in ("bound", bound_pct, bound, width), ("sure", sure_pct, sure, held_back):
+        worst = f"{packs.min():.1f} in seed {SEEDS[packs.argmin()]}, under 80 in {np.sum(packs < 80)} packs"
+        print(f"{name}: held {pct:.1f} %, {worst}; mean margin {margin.mean():.1f}")
     assert min(bound_pct, sure_pct) >= 95
     assert min(bound.min(), sure.min()) >= 80
     assert width.mean() < 5 and held_back.mean() < 8  # and not merely by promising nothing

@@ -205,6 +205,16 @@ def test_a_month_at_rest_with_a_sensor_offset_moves_soc_under_a_point(name, offs
     assert rig.gauge.resistance_bp == pytest.approx(rested["resistance_bp"], rel=0.02)
 
 
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("soc", [0.08, 0.96])
+@pytest.mark.parametrize("offset_c", [-0.012, 0.012])
+def test_a_pack_that_rests_near_full_or_empty_learns_its_offset_and_is_not_doubted(name, soc, offset_c):
+    rig = Rig(name, 2, offset_c=offset_c, fast=True, soc=[soc, soc + 0.02])
+    rig.run(0, 2 * DAY_S, 300)
+    assert rig.gauge.current_offset_ma == pytest.approx(1000 * offset_c * rig.pack.capacity_ah, abs=2)
+    assert abs(rig.soc_error) < 2 and not rig.gauge.doubts
+
+
 def test_nothing_is_counted_while_the_switches_are_open():
     rig = half_discharged(LFP, 0)
     before, rig.offset_c = results(rig.gauge), 0.02

@@ -68,6 +68,7 @@ class Observer:
         return max(tables.slope(soc, 0), 0 if is_sure else tables.slope(soc, root(estimate.variance(SOC)) // 2))
 
     def _soc_by_offset(self, cell: Cell) -> Share:
-        """dSOC/dOFFSET is -dt. But near the ends and under heavy currents, an old cell only seems to have an offset."""
-        is_gentle = abs(self._model.rate(RC_2_MIN)) < tuning.GENTLE and tuning.KNEE_SOC < cell.soc < tuning.TOP_SOC
+        """dSOC/dOFFSET is -dt. But under a heavy load, or any load near the ends, age would pass for an offset."""
+        most = tuning.GENTLE if tuning.KNEE_SOC < cell.soc < tuning.TOP_SOC else tuning.TRICKLE
+        is_gentle = abs(self._model.rate(RC_2_MIN)) < most
         return -ratio(cell.waited_ms, _OFFSET_MS) if is_gentle and self._counter.is_counting else 0
