@@ -69,6 +69,9 @@ class Observer:
 
     def _soc_by_offset(self, cell: Cell) -> Share:
         """dSOC/dOFFSET is -dt. But under a heavy load, or any load near the ends, age would pass for an offset."""
-        most = tuning.GENTLE if tuning.KNEE_SOC < cell.soc < tuning.TOP_SOC else tuning.TRICKLE
-        is_gentle = abs(self._model.rate(RC_2_MIN)) < most
+        model, mean = self._model, abs(self._model.rate(RC_2_MIN))
+        if tuning.KNEE_SOC < cell.soc < tuning.TOP_SOC:
+            is_gentle = mean < tuning.GENTLE
+        else:  # a steady trickle. With less than that, a dead sensor or the last of a relaxation would pass for one too
+            is_gentle = mean > tuning.CURRENT_NOISE // FINE and max(mean, abs(model.rate(NOW))) < tuning.TRICKLE
         return -ratio(cell.waited_ms, _OFFSET_MS) if is_gentle and self._counter.is_counting else 0
