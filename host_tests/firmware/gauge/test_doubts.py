@@ -87,6 +87,14 @@ def test_a_sensor_that_reads_nothing_is_doubted(data):
     assert FastGauge(profile).live(rows[: len(rows) // 3] * [0, 1, 1, 1])["doubts"][-1] == DOUBT_UNCOUNTED
 
 
+@pytest.mark.parametrize("name", [f"{NCA}/ocv_c20_25C", f"{NCA}/hwfet_25C", "lg_m50/cc_0p5c_25C"])
+@pytest.mark.parametrize("from_pct", [101, 80, 60, 40])
+def test_the_bound_holds_after_the_sensor_dies(data, name, from_pct):
+    profile, rows, true_pct = real(data, name)
+    rows[np.argmax(true_pct < from_pct) :, 0] = 0
+    assert held_pct(FastGauge(profile).live(rows), true_pct) > 95
+
+
 @pytest.mark.parametrize("name", [NCA, LFP])
 @pytest.mark.parametrize(("before", "after"), [((0.75, 1.6), (1, 1)), ((1, 1), (0.75, 1.6))])
 def test_cells_that_were_changed_are_noticed_and_learned_again(name, before, after):
