@@ -108,6 +108,8 @@ CHEMISTRIES = {
         Chemistry("sodium-ion", ("hakadi_18650",), 1.5, 4.0, 3.0, (1.0, 2.6), (3.6, 4.35), 0.05, curve_error=0.05),
     )
 }
+# What shops call them. Most small pouches are LCO, and of the others NMC lies in the middle.
+SOLD_AS = {"lipo": "lco", "li-ion": "nmc"}
 
 
 def typical_of(name: str, rated_c: float) -> Chemistry:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.fitting.chemistries import CHEMISTRIES, Chemistry, typical_of
+from wattleft_tools.fitting.chemistries import CHEMISTRIES, SOLD_AS, Chemistry, typical_of
 
 USUAL_CHARGE_C = 0.5
 _DROP_RANGE_V = 0.003, 1  # at 1C, of any real cell
@@ -36,11 +36,13 @@ class Ratings:
                 f"{1000 * least_ohm:.3g} to {1000 * most_ohm:.4g}, not {1000 * self.resistance_ohm:g}."
             )
         if self.chemistry is not None:
+            object.__setattr__(self, "chemistry", SOLD_AS.get(self.chemistry, self.chemistry))
             self._check_chemistry(self.chemistry)
 
     def _check_chemistry(self, name: str) -> None:
         if name not in CHEMISTRIES:
-            raise UserError(f"There is no chemistry {name!r}. --chemistry takes one of: {', '.join(CHEMISTRIES)}.")
+            known = ", ".join([*CHEMISTRIES, *SOLD_AS])
+            raise UserError(f"There is no chemistry {name!r}. --chemistry takes one of: {known}.")
         for option, volts, (least_v, most_v) in (
             ("--v-min", self.v_min, CHEMISTRIES[name].v_min_range),
             ("--v-max", self.v_max, CHEMISTRIES[name].v_max_range),
