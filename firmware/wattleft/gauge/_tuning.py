@@ -87,6 +87,7 @@ HOLD_MS = 60_000  # set: for which a taper must last
 # The load that is expected, the energy, and the display
 FIRST_LOAD = c_rate(0.2)  # derived: C/5, the rated discharge of IEC 61960
 LOAD_BLOCK = points(6.25)  # set: about the stretch in which a peak can end a discharge
+PEAK_WAIT = points(6)  # tuned: within which the usual peak has come again
 LOAD_CHANGE = percent(45)  # set: a load that differs by more is another
 RECHARGED = points(3)  # set: more than braking returns
 HIGH_PEAK_WEIGHT = percent(41)  # tuned: of a peak over the usual. A rare one mostly misses the last stretch

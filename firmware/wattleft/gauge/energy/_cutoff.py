@@ -6,9 +6,9 @@ way, which warms the cell. Predictions take turns: one with the likely load, and
 
 from wattleft._shim import Anything, Bytes, const, part
 from wattleft.gauge import _tuning as tuning
-from wattleft.gauge._fixed import approach, by_capacity, clamp, of, scaled, times
+from wattleft.gauge._fixed import approach, by_capacity, clamp, of, ratio, scaled, times
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import CHARGE_MS, WHOLE, Rate, Share, Soc, Volts
+from wattleft.gauge._units import CHARGE_MS, ONE, WHOLE, Rate, Share, Soc, Volts
 from wattleft.gauge.energy._load_statistics import LoadStatistics
 from wattleft.gauge.model._circuit import RC_17_MIN, tau_ms
 from wattleft.gauge.model._model import Model
@@ -93,11 +93,15 @@ class Cutoff:
         slowest = self._slowest - times(loads.mean + self._slowest, approach(time_ms, tau_ms(RC_17_MIN)))
         loads.set_slowest(slowest)
         circuit.look_up(soc, self._surroundings_dc + self._warming.rise // _PER_DC)
-        headroom = circuit.voltage(loads.peak, soc, r, contact) - self._model.v_min
+        lowest = circuit.voltage(loads.peak, soc, r, contact)
+        # Charge that is returned and drawn again pays the drop each time.
+        r, contact = min(of(loads.churn, r), _MOST), min(of(loads.churn, contact), _MOST)
+        loaded = circuit.voltage(loads.typical, soc, r, contact)
+        if not (self._at_worst or loads.stated):  # a peak is not due at once: the shorter a stretch, the lower its highest
+            ahead = max(pack.weakest_soc - soc - self._sooner(), 0)
+            lowest += times(max(loaded - lowest, 0), ONE - ratio(ahead, tuning.PEAK_WAIT))
+        headroom = lowest - self._model.v_min
         if headroom >= 0 and soc >= LOWEST_SOC:
-            # Charge that is returned and drawn again pays the drop each time.
-            r, contact = min(of(loads.churn, r), _MOST), min(of(loads.churn, contact), _MOST)
-            loaded = circuit.voltage(loads.typical, soc, r, contact)
             loss = clamp(self._model.tables.ocv(soc) - loaded, 0, 2 * _MOST)
             self._loss_sum += (loss + self._last_loss) // 2 * self._stride // _COARSER  # the trapezium rule
             self._warming.follow(loads.mean, (loss + self._last_loss) // 2, time_ms)
@@ -108,12 +112,16 @@ class Cutoff:
         else:
             self._end(min(headroom, 0))
 
+    def _sooner(self) -> Soc:
+        """Than the model has it, the cut-off comes: on a borrowed curve, and in the cold."""
+        cold = clamp(tuning.COOL_DC - self._model.circuit.temperature_dc, 0, tuning.COOL_DC)
+        return self._pack.weakest.knee + tuning.COLD_KNEE * cold // tuning.COOL_DC
+
     def _end(self, headroom: Volts) -> None:
         """Between here and a stride further, where there is this `headroom`."""
         rest = self._stride * self._headroom // max(self._headroom - headroom, 1)
-        cold = clamp(tuning.COOL_DC - self._model.circuit.temperature_dc, 0, tuning.COOL_DC)
         span = self._from - self._here + rest
-        soc, self._stride = self._from - span + self._pack.weakest.knee + tuning.COLD_KNEE * cold // tuning.COOL_DC, -1
+        soc, self._stride = self._from - span + self._sooner(), -1
         if self._at_worst:
             self.worst_soc = soc
             return
