@@ -91,8 +91,8 @@ class LoadStatistics:
         self._earlier, self._past = LoadTotals(), LoadTotals()  # in earlier discharges, and in this one's whole blocks
         self._block, self._seen = LoadTotals(), LoadTotals()  # being gathered; and all that counts, together
         self._heaviest = integers(_QUICK)  # the highest peaks lately
-        self._last_peak: Rate = 0
-        self._repeats: Ratio = 0  # how often a block's peak is the last one's: a set current, and not a set power
+        self._top_peak: Rate = 0  # of this discharge
+        self._repeats: Ratio = 0  # 1 if that peak came again, and no higher: a set current, and not a set power
 
     def gather(self, charge: Charge, dt_ms: int) -> bool:
         """Returns whether the pack is being recharged."""
@@ -124,10 +124,9 @@ class LoadStatistics:
 
     def _close_block(self) -> None:
         block, past = self._block, self._past
-        if block.net >= tuning.LOAD_BLOCK:
-            is_repeat = abs(block.peaks[NOW] - self._last_peak) <= self._last_peak // 256
-            self._repeats += ((UNITY if is_repeat else 0) - self._repeats) // clamp(past.net // tuning.LOAD_BLOCK, 1, 4)
-            self._last_peak = block.peaks[NOW]
+        rise, same = block.peaks[NOW] - self._top_peak, self._top_peak // 256
+        if block.net >= tuning.LOAD_BLOCK and (rise >= -same or not past.net):
+            self._repeats, self._top_peak = UNITY if abs(rise) <= same else 0, block.peaks[NOW]
         if block.net >= _LEAST_NET:
             past.absorb(block)
             for branch in range(_QUICK):
@@ -183,6 +182,6 @@ class LoadStatistics:
         self._earlier.keep(record)
         self._past.keep(record)
         self._block.keep(record)
-        self._last_peak, self._repeats = kept(record, self._last_peak, 2), kept(record, self._repeats, 2, 2)
+        self._top_peak, self._repeats = kept(record, self._top_peak, 2), kept(record, self._repeats, 2, 2)
         for branch in range(_QUICK):
             self._heaviest[branch] = kept(record, self._heaviest[branch], 2)

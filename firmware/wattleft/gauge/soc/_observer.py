@@ -36,6 +36,8 @@ class Observer:
         self.slope, self.waited_ms = self._ocv_slope(estimate), cell.waited_ms
         self.noise = measurement_noise(model, self.slope)
         bias = bias_deviation(model, self.slope, estimate.counts(FADE) // kalman.PER_SOC)
+        if soc > tuning.TOP_SOC:  # on a steep top, a borrowed curve errs by more than the bias can hold
+            self.noise += tuning.OUTLIER * max(bias - kalman.WIDEST // kalman.PER_VOLT, 0)
         self.usual = tuning.SIGMAS * hypot(bias, self.noise)
         lasting = lasting_bias(model, abs(moved), cell.waited_ms)
         estimate.predict(moved, self._soc_by_offset(cell), lasting)
