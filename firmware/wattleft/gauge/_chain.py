@@ -2,21 +2,21 @@
 
 from wattleft._shim import Anything, Bytes, Int32s, fast, part
 from wattleft.gauge import _tuning as tuning
-from wattleft.gauge._fixed import LARGE, coarse, fine, of
-from wattleft.gauge._units import MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Soc, Volts
+from wattleft.gauge._fixed import LARGE, clamp, coarse, fine, of, scaled
+from wattleft.gauge._units import FINE, MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Soc, Volts
 from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST, Doubts
 from wattleft.gauge.checks._monitor import monitor
-from wattleft.gauge.checks._readings import BAD_TIME, GAP_MS, Readings
+from wattleft.gauge.checks._readings import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, GAP_MS, Readings
 from wattleft.gauge.energy._cutoff import Cutoff
 from wattleft.gauge.energy._display import Display
 from wattleft.gauge.energy._energy import Energies
 from wattleft.gauge.energy._load_statistics import LoadStatistics
 from wattleft.gauge.energy._run_time import MeanCurrent
-from wattleft.gauge.model._circuit import NOW, RC_2_MIN, RC_16_S
+from wattleft.gauge.model._circuit import NOW, RC_2_MIN, RC_2_S, RC_16_S
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.power._limiter import Limiter
 from wattleft.gauge.soc._cell import Cell
-from wattleft.gauge.soc._counter import Counter, fine_rate
+from wattleft.gauge.soc._counter import FINE_CHARGE_MS, Counter, fine_rate
 from wattleft.gauge.soc._full_charge import FullCharge
 from wattleft.gauge.soc._interval import Interval
 from wattleft.gauge.soc._observer import Observer
@@ -50,7 +50,7 @@ class Chain:
         self.is_ready = False
         self.faults = 0
         self._resumes = False  # from saved state, in the next step
-        self._lost_ms = GAP_MS  # to bad readings: the next good current is the best guess for that time too
+        self._lost_ms = GAP_MS  # to bad readings in a row. At GAP_MS, the next good one is a waking
         self._next = 0  # the cell whose turn it is
         self._stride_ms = 0  # since the prediction of the cut-off went on
         self._crumbs: FineCharge = 0  # energy is reckoned in coarser charge, and the rest waits here
@@ -61,27 +61,54 @@ class Chain:
         if len(cell_mv) != self.model.series:
             return -1
         self.faults = faults = self._readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
-        if faults:
-            self._lost_ms += min(max(dt_ms, 0), GAP_MS - self._lost_ms)
-            if faults != BAD_TIME:
-                self.limiter.update(0, 0, 0)
-            return faults
-        is_reversed, is_asleep = self.doubts.polarity.is_reversed, dt_ms > GAP_MS - self._lost_ms
-        measured = fine_rate(-current_ma if is_reversed else current_ma, self.model.capacity_mah)
-        if is_asleep or not self._advance(cell_mv, measured, dt_ms + self._lost_ms):
-            self._wake(cell_mv, measured)
-        share = UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
-        recovery_ms = tuning.RECOVERY_MS if is_asleep or self._resumes else dt_ms
-        self.limiter.update(coarse(self.interval.above), share, recovery_ms)
-        self.is_ready, self._resumes = True, False
-        self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
-        return 0
+        is_reversed, recovery_ms = self.doubts.polarity.is_reversed, tuning.RECOVERY_MS if self._resumes else dt_ms
+        current_ma = 0 if faults & BAD_CURRENT else -current_ma if is_reversed else current_ma
+        measured = fine_rate(current_ma, self.model.capacity_mah)
+        if faults and not (faults == BAD_TEMPERATURE and self.is_ready):  # a temperature changes slowly
+            self._coast(measured, clamp(dt_ms, 0, GAP_MS))
+        else:
+            is_asleep = self._lost_ms >= GAP_MS or (dt_ms > GAP_MS and not self.start_up.is_sparse(measured, dt_ms))
+            if is_asleep or not self._advance(cell_mv, measured, dt_ms):
+                self._wake(cell_mv, measured, dt_ms)
+                recovery_ms = tuning.RECOVERY_MS
+            self.is_ready, self._resumes = True, False
+            self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
+        if faults != BAD_TIME:
+            share = UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
+            self.limiter.update(coarse(self.interval.above), 0 if faults else share, 0 if faults else recovery_ms)
+        return faults
 
-    def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
-        """Returns False, half done, if the voltages contradict a state that was restored."""
-        moved = self.counter.count(measured, dt_ms)
+    def _coast(self, measured: FineRate, dt_ms: int) -> None:
+        """With no voltage or no current: count what is known, and widen the bound by what is not."""
+        self._lost_ms = min(self._lost_ms + dt_ms, GAP_MS)
+        if not (dt_ms and self.is_ready):
+            return
+        unknown = abs(measured) // FINE // 8 + 1  # the capacity may be off by so much
+        if self.faults & BAD_CURRENT:  # the last one holds for a moment
+            is_brief = self._lost_ms <= tuning.TURN_MS
+            measured = self.counter.offset + (self.model.branches.fine_rates[RC_2_S] if is_brief else 0)
+            unknown = 0 if is_brief else max(2 * self.loads.mean, tuning.GENTLE)
+            self._lost_ms = self._lost_ms if self._lost_ms < tuning.MEAN_MS else GAP_MS
+        self._widen(scaled(unknown * FINE, dt_ms, FINE_CHARGE_MS))
+        moved = self._count(self.counter.count(measured, dt_ms), dt_ms)
+        self.survey()
+        self.display.follow(moved, False, moved < 0, dt_ms)
+
+    def _count(self, moved: FineCharge, dt_ms: int) -> FineCharge:
         for cell in self.pack.cells:
             cell.count(moved, dt_ms)
+        return moved
+
+    def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
+        """Returns False, half done, if the voltages contradict a state that was restored, or a long step's count."""
+        moved = self.counter.count(measured, dt_ms)
+        if not self.start_up.admit(cell_mv, moved, dt_ms):
+            return False
+        if moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming:  # a heater or a balancer takes that
+            moved = 0
+        self._count(moved, dt_ms)
+        if dt_ms > GAP_MS:  # that was a guess
+            self._widen(abs(moved))
         if self._resumes:
             if not self.start_up.resume(cell_mv, dt_ms):
                 return False
@@ -118,7 +145,8 @@ class Chain:
         elif self.start_up.settling_ms and cell.is_placed:
             self.start_up.settle(cell, volts, observer.waited_ms)
         elif not self.start_up.settling_ms:
-            observer.correct(cell.filter)
+            if not self.faults:  # at an unknown temperature, the voltage only checks the count
+                observer.correct(cell.filter)
             monitor(self.model, observer, interval, cell, self.doubts.probation > 0)
         cell.weigh_hypotheses()
 
@@ -138,11 +166,10 @@ class Chain:
             self._stride_ms = 0
         self.display.follow(moved, self.full.is_reached, is_drawn, dt_ms)
 
-    def _wake(self, cell_mv: Int32s, measured: FineRate) -> None:
+    def _wake(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> None:
         pack, before, is_told = self.pack, self.pack.mean_soc, self.start_up.is_told
         self.cutoff.warming.start_from(0)
         self.standby.restart()
-        self.mean_current.forget()
         self.doubts.allow_for_new_cells()
         self.full.wake()
         self.start_up.wake(cell_mv, measured, self.full.soc)
@@ -158,6 +185,7 @@ class Chain:
             pack.weakest.weigh_hypotheses()
         if pack.mean_soc > before + 2 * tuning.RECHARGED:
             self.loads.restart()
+        self.mean_current.sleep(dt_ms, self.is_ready or self._resumes, abs(pack.mean_soc - before))
         self.predict_all()
         self.energies.restart()
         self.display.wake()
@@ -174,11 +202,14 @@ class Chain:
             if self.pack.weakest_soc > self.cutoff.worst_soc:
                 break
 
-    def allow_for(self, uncounted: FineCharge) -> None:
+    def _widen(self, uncounted: FineCharge) -> None:
         self.interval.widen(uncounted, uncounted)
         self.doubts.allow_for(coarse(uncounted))
         for cell in self.pack.cells:
             cell.widen(of(tuning.HIDDEN_SOC, coarse(uncounted)))
+
+    def allow_for(self, uncounted: FineCharge) -> None:
+        self._widen(uncounted)
         if coarse(uncounted) > tuning.SIGMAS * tuning.SLEPT_SOC:  # so much was a real load, which may still show
             self.start_up.set_settling(tuning.SETTLE_MS)
             self.interval.open()
@@ -209,6 +240,7 @@ class Chain:
         self.cutoff.warming.keep(record)
         self.energies.keep(record)
         self.doubts.keep(record)
+        self.start_up.keep(record)
 
     def unlearn(self, blank: Bytes) -> None:
         """Drop what was learned against a profile; the SOC and the counters stay. `blank` is a BLANK record."""

@@ -75,6 +75,7 @@ OTHER_CELL = percent(40)  # set: a drop that is off by this much after a sleep m
 # Start-up, charge that moved unseen, and a full charge
 SETTLE_MS = 400_000  # derived: three time constants of the 2 min RC branch
 UNSEEN_MS = 90_000  # tuned: for which a load that is met at a boot is taken to have flowed
+SPARSE_MS = 7_500_000  # set: a little over 2 h. A current says nothing of a longer time before it
 TOLD_SOC = points(5)  # set: the error of an SOC that the caller gives
 SLEPT_SOC = points(1)  # set: what a sleep adds to the SOC's error; the least change that matters
 INTERVAL_SHARE = percent(40)  # set: of the interval's reach, as a deviation. Its ends are 2.5 deviations away

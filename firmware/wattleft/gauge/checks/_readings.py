@@ -44,7 +44,7 @@ class Readings:
         self._model = model
 
     def take(self, cell_mv: Int32s, current_ma: int, temperature_dc: int, dt_ms: int) -> int:
-        """Returns the BAD_ bits of those that are impossible. Only if there are none does the model get any."""
+        """Returns the BAD_ bits of those that are impossible. The model gets voltages that come with a good current."""
         model, faults = self._model, 0 if dt_ms > 0 else BAD_TIME
         if not abs(current_ma) <= MOST_C * model.capacity_mah:
             faults |= BAD_CURRENT
@@ -57,6 +57,7 @@ class Readings:
             total_mv += mv & 0xFFFF  # an impossible one must not overflow it
         if lowest_mv < model.v_min // (2 * MV) or highest_mv > model.v_max // MV + _OVER_RANGE_MV:
             faults |= BAD_VOLTAGE
-        if not faults:
+        if not faults & ~BAD_TEMPERATURE:
+            temperature_dc = model.temperature_dc if faults else temperature_dc
             model.note_readings(lowest_mv * MV, highest_mv * MV, total_mv * MV // model.series, temperature_dc)
         return faults

@@ -55,7 +55,7 @@ class Cell:
         return is_sure and self._counter.cycles_centi > 2 * tuning.RUN_IN_CENTI
 
     def count(self, moved: FineCharge, dt_ms: int) -> None:
-        self.moved, self.waited_ms = clamp(self.moved + moved, -ONE, ONE), self.waited_ms + dt_ms
+        self.moved, self.waited_ms = clamp(self.moved + moved, -ONE, ONE), min(self.waited_ms + dt_ms, ONE)
 
     def end_turn(self) -> None:
         self.moved = self.waited_ms = 0
@@ -67,7 +67,7 @@ class Cell:
         misplaced = times(misled // kalman.PER_SOC, clamp(ONE - estimate.x[SOC], 0, ONE))
         used = max(ratio(self._counter.cycles_centi - tuning.RUN_IN_CENTI, tuning.AGEING_CENTI), 0)
         if_new = square(tuning.NEW_CELL_FADE * kalman.PER_SOC) + square(model.fade_error)
-        if estimate.x[FADE] > 0 or not misled:
+        if estimate.x[FADE] > 0:
             if_new += times(square(kalman.FADE_COUNTS), used)
         spread = root(estimate.variance(FADE) + square(misled) + if_new)
         score = clamp(estimate.counts(FADE) * UNITY // spread, -8 * UNITY, 8 * UNITY)

@@ -4,7 +4,7 @@ from wattleft._shim import Bytes, const, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import LARGE, clamp, times
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import CHARGE_MS, ONE, WHOLE, Charge, FineCharge, FineRate, Share
+from wattleft.gauge._units import CHARGE_MS, FINE, ONE, WHOLE, Charge, FineCharge, FineRate, Share
 from wattleft.gauge.model._branches import Branches
 from wattleft.gauge.model._circuit import RC_2_MIN, RC_16_S
 
@@ -53,6 +53,7 @@ class Counter:
         self.withheld: FineCharge = 0  # read in the last step, and not counted
         self.is_isolated = self.was_isolated = False  # the switches are open; and were in the last step
         self.is_still = False  # hardly any current was read and the voltage held, so nothing seems to flow
+        self._reads_zero = False  # at the last long quiet, so its offset is small
         self.is_counting = False  # in neither of those cases
         self.cycles_centi = 0  # equivalent full cycles: the capacity drawn and put back
         self._flowed = 0  # toward the next of those, as Charge times 100
@@ -79,7 +80,20 @@ class Counter:
         self.cycles_centi, self._flowed = min(self.cycles_centi + flowed // (2 * WHOLE), LARGE), flowed & 2 * WHOLE - 1
 
     def correct_offset(self, change: FineRate) -> None:
-        self.offset = clamp(self.offset + change, -tuning.MOST_OFFSET, tuning.MOST_OFFSET)
+        most = tuning.IDLE * FINE if self._reads_zero else tuning.MOST_OFFSET
+        self.offset = clamp(self.offset + change, -most, most)
+
+    def check_zero(self) -> bool:
+        """After a long quiet. Returns whether the offset proves false: no load would cancel it so exactly.
+
+        It was then learned from something else, such as a heater inside the shunt.
+        """
+        rate = self._branches.fine_rates[RC_2_MIN]
+        self._reads_zero = abs(self.offset + rate) < tuning.CURRENT_NOISE
+        is_false = self._reads_zero and abs(rate) > tuning.CURRENT_NOISE
+        if is_false:
+            self.offset, self.assumed = self.offset + rate, 0
+        return is_false
 
     def assume_offset(self, change: FineRate) -> None:
         self.correct_offset(change)
@@ -100,6 +114,7 @@ class Counter:
     def keep(self, record: Bytes) -> None:
         self.cycles_centi, self._flowed = kept(record, self.cycles_centi), kept(record, self._flowed)
         self.offset = kept(record, self.offset)
-        self.was_isolated = kept(record, self.was_isolated, 1) > 0
+        flags = kept(record, self.was_isolated + 2 * self._reads_zero, 1)
+        self.was_isolated, self._reads_zero = flags & 1 > 0, flags > 1
         self.assumed = kept(record, self.assumed, 3)
         self.is_still = kept(record, self.is_still, 1) > 0

@@ -20,6 +20,12 @@ class FullCharge:
         self.top: Volts = min(model.v_max - tuning.END_MARGIN, brim)
         self._held_ms = 0
 
+    @property
+    def is_brimming(self) -> bool:
+        """Whether the voltage is a full cell's, and not merely lifted by a current."""
+        model = self._model
+        return model.rate(RC_16_S) < tuning.GENTLE and model.highest > model.tables.ocv(WHOLE - tuning.NEAR_FULL)
+
     def watch(self, dt_ms: int) -> None:
         model = self._model
         is_at_top = model.highest > self.top

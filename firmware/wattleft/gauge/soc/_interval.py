@@ -10,6 +10,7 @@ from wattleft.gauge._fixed import clamp, coarse, fine, of, times
 from wattleft.gauge._record import kept
 from wattleft.gauge._units import ONE, UNITY, WHOLE, FineCharge, Share, Soc
 from wattleft.gauge.model._branches import CHARGED, hysteresis_after
+from wattleft.gauge.model._circuit import RC_2_MIN, RC_16_S
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.soc._cell import Cell
 from wattleft.gauge.soc._filter import SOC
@@ -61,6 +62,10 @@ class Interval:
             cell.worst_resistance - cell.resistance + 2 * tuning.RESISTANCE_MARGIN, abs(circuit.drop)
         )
         low, high = observer.residual - band, observer.residual + band
+        is_charging = model.rate(RC_16_S) > tuning.LOADED
+        if is_charging:  # of which fits see little; and a charger may have run for an hour before, and harder
+            low -= of(max(model.rate(RC_16_S), tuning.GENTLE), circuit.resistance_from(RC_2_MIN))
+            high += circuit.drop // 2
         if self._lowest_h != self._highest_h:
             low -= of(self._highest_h // (CHARGED // UNITY) - model.branches.load.hysteresis, circuit.hysteresis)
             high -= of(self._lowest_h // (CHARGED // UNITY) - model.branches.load.hysteresis, circuit.hysteresis)
@@ -69,7 +74,7 @@ class Interval:
         soc, half = circuit.soc + circuit.shift, max(self.reach, tuning.CHECK_CHARGE) // 2
         slope = min(model.tables.slope(soc - half, half), model.tables.slope(soc + half, half))
         is_straight = soc > tuning.KNEE_SOC + tuning.SIGMAS * model.curve_error or self.reach < tuning.KNEE_SOC
-        if slope > tuning.SLOPED and is_straight and not self._fresh_ms:  # the covariance is then a true account
+        if slope > tuning.SLOPED and is_straight and not (self._fresh_ms or is_charging):  # P is then a true account
             for each in self._pack.cells:
                 each.filter.reopen(SOC, of(tuning.INTERVAL_SHARE, self.reach))
             self.below = self.above = 0

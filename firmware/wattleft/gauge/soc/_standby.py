@@ -43,7 +43,10 @@ class Standby:
         self._quiet_ms += dt_ms
         if self._quiet_ms >= tuning.STILL_MS:
             self._quiet_ms, drift = 1, (self._mean >> _MEAN_BITS) - self._judged
-            if not self._counter.is_still:
+            if self._counter.check_zero():
+                for cell in self._pack.cells:
+                    cell.filter.reset(OFFSET, 0, tuning.OFFSET_PRIOR // FINE_RATES)
+            elif not self._counter.is_still:
                 self._assume_offset(drift)
             elif self._has_verdict(drift):
                 self._judged += drift

@@ -1,9 +1,11 @@
 """Where the cells' SOC comes from after a boot or a sleep, when the past current was not seen."""
 
-from wattleft._shim import Int32s, part
+from wattleft._shim import Bytes, Int32s, part
 from wattleft.gauge import _tuning as tuning
-from wattleft.gauge._fixed import clamp, hypot, of, ratio, times
-from wattleft.gauge._units import MV, ONE, UNITY, WHOLE, FineRate, Share, Soc, Volts
+from wattleft.gauge._fixed import clamp, coarse, hypot, of, ratio, times
+from wattleft.gauge._record import kept
+from wattleft.gauge._units import FINE, MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Share, Soc, Volts
+from wattleft.gauge.checks._readings import GAP_MS
 from wattleft.gauge.model._branches import CHARGED
 from wattleft.gauge.model._circuit import NOW, RC_16_S
 from wattleft.gauge.model._model import Model
@@ -23,6 +25,7 @@ class StartUp:
         self.settling_ms = 0  # left, until the RC branches' currents are known
         self.knows_soc = False  # the cells have one from before this boot
         self.is_told = False  # by the caller, who then answers for the time before
+        self._fresh_ms = 0  # SETTLE_MS, less the time awake since the last sleep
 
     def know_soc(self, knows_soc: bool, is_told: bool) -> None:
         self.knows_soc, self.is_told = knows_soc, is_told
@@ -36,7 +39,8 @@ class StartUp:
         is_at_top = self._guess_the_past(measured)
         are_kept, are_full = self.knows_soc and self._are_possible(cell_mv), True
         if is_at_top or not are_kept:
-            model.branches.set_hysteresis(CHARGED if is_at_top else -CHARGED if model.rate(NOW) < -tuning.LOADED else 0)
+            side = 1 if is_at_top or model.rate(NOW) > tuning.LOADED else -1 if model.rate(NOW) < -tuning.LOADED else 0
+            model.branches.set_hysteresis(side * CHARGED)
         for index in range(model.series):
             cell, volts = self._pack.cells[index], cell_mv[index] * MV
             if are_kept or (self.knows_soc and self._is_possible(cell, volts)):
@@ -50,6 +54,25 @@ class StartUp:
         elif not (are_kept and is_seen):
             self._interval.open()
         self.know_soc(True, False)
+        self._fresh_ms = tuning.SETTLE_MS
+
+    def is_sparse(self, measured: FineRate, dt_ms: int) -> bool:
+        """Whether a long step is one of a row of lone readings under a load, which may have lasted in between."""
+        is_load = abs(measured - self._counter.offset) > tuning.IDLE * FINE and not self._counter.is_isolated
+        return self._fresh_ms == tuning.SETTLE_MS and dt_ms <= tuning.SPARSE_MS and is_load
+
+    def admit(self, cell_mv: Int32s, moved: FineCharge, dt_ms: int) -> bool:
+        """Whether to count a step. A sparse one is, if the voltage agrees with that no less than with a pause."""
+        if dt_ms <= GAP_MS:
+            self._fresh_ms = max(self._fresh_ms - dt_ms, 0)
+            return True
+        cell = self._pack.weakest
+        volts = cell_mv[self._pack.weakest_index] * MV - cell.filter.counts(BIAS) // PER_VOLT
+        if_not, if_so = (
+            abs(self._residual(cell, volts, cell.soc)),
+            abs(self._residual(cell, volts, cell.soc + coarse(moved))),
+        )
+        return if_so <= min(if_not + tuning.VOLTAGE_NOISE, widest_residual(self._model) + abs(self._model.circuit.drop) // 2)
 
     def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
         """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
@@ -57,9 +80,9 @@ class StartUp:
         if not self._are_possible(cell_mv):
             return False
         residual = self._residual(cell, cell_mv[self._pack.weakest_index] * MV, cell.soc)
-        band = tuning.SAME_VOLTS + abs(self._model.circuit.drop)
-        if dt_ms < tuning.MEAN_MS and abs(residual - cell.filter.counts(BIAS) // PER_VOLT) > band:
-            self._interval.open()  # it was off for longer than it knows
+        band = tuning.SIGMAS * tuning.VOLTAGE_NOISE + abs(self._model.circuit.drop)
+        if abs(residual - cell.filter.counts(BIAS) // PER_VOLT) > band:
+            self._interval.open()  # it was off for longer than it knows, or its cells were changed
         if dt_ms >= tuning.TURN_MS:  # the caller knows how long it slept, so the branches are right
             self.settling_ms = 0
         return True
@@ -84,8 +107,10 @@ class StartUp:
         model.branches.restart(False)
         top = model.voltage(tuning.TOP_SOC, UNITY, 0) + of(UNITY - model.branches.load.hysteresis, circuit.hysteresis)
         top = max(top - of(model.growth_error // PER_RATIO, abs(circuit.drop)), model.tables.ocv(WHOLE // 2))
-        is_at_top = model.rate(NOW) < tuning.GENTLE and model.mean > top
-        self.settling_ms = tuning.SETTLE_MS if abs(model.rate(NOW)) > tuning.LOADED and not is_at_top else 0
+        is_at_top = model.rate(NOW) < tuning.TAPER and model.mean > top
+        # A device that is never awake for long would never settle, and its load is the waking's own.
+        is_loaded = abs(model.rate(NOW)) > tuning.LOADED and not (is_at_top or (self._fresh_ms and self.knows_soc))
+        self.settling_ms = tuning.SETTLE_MS if is_loaded else 0
         model.branches.restart(self.settling_ms > 0)
         self._counter.count(measured, 1)
         return is_at_top
@@ -125,3 +150,6 @@ class StartUp:
         low, high = self._model.soc_for(residual - band), self._model.soc_for(residual + band)
         found = clamp((low + high + 2 * self._model.soc_for(residual)) // 4, LOWEST_SOC, HIGHEST_SOC)
         cell.place(soc + times(found - soc, weight), WHOLE if self.settling_ms else high - low, True)
+
+    def keep(self, record: Bytes) -> None:
+        self._fresh_ms = kept(record, self._fresh_ms, 3)
