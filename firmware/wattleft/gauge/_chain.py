@@ -74,7 +74,9 @@ class Chain:
             self.is_ready, self._resumes = True, False
             self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
         if faults != BAD_TIME:
-            share = UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
+            share = (
+                UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
+            )
             self.limiter.update(coarse(self.interval.above), 0 if faults else share, 0 if faults else recovery_ms)
         return faults
 
@@ -104,7 +106,9 @@ class Chain:
         moved = self.counter.count(measured, dt_ms)
         if not self.start_up.admit(cell_mv, moved, dt_ms):
             return False
-        if moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming:  # a heater or a balancer takes that
+        if (
+            moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming
+        ):  # a heater or a balancer takes that
             moved = 0
         self._count(moved, dt_ms)
         if dt_ms > GAP_MS:  # that was a guess

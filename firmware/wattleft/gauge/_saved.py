@@ -85,5 +85,7 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
             cell.filter.read_version_1(record)
         else:
             cell.filter.keep(record, 0)
+        if head[1] < _VERSION:
+            cell.filter.halve_fade()
     if head[2:] != identity:
         chain.unlearn(record_of(0, BLANK))

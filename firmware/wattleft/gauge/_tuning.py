@@ -38,7 +38,8 @@ RUN_IN_CENTI = 60  # set: hundredths of a cycle. Through its first discharge a n
 AGEING_CENTI = 1000  # set: and so many later it may have any age
 HIDDEN_AGE = percent(800)  # tuned: by which the errors grow meanwhile, for each 100 % that a cell looks aged
 CURVE_FADE = percent(66)  # tuned: of a borrowed curve's error, which the filter mistakes for fade
-LEAST_CAPACITY = percent_of_rated(50)  # set: less is a wrong set-up, or a dead cell
+LEAST_CAPACITY = percent_of_rated(50)  # set: less is a wrong set-up, or a worn-out cell
+DEAD_CAPACITY = percent_of_rated(34)  # derived: the least that the filter's number format holds
 MOST_CAPACITY = percent_of_rated(115)  # set: no cell beats its profile by more
 MOST_RESISTANCE = percent(500)  # set: of the profile's. More is a fault
 

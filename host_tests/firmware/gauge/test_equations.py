@@ -27,7 +27,7 @@ from wattleft_tools.profile import TAUS_S, load_profile
 ONE = 1 << 28
 TABLES = Tables(cell_module(load_profile(NCA))._MODEL)
 # One count of each state: of the capacity, of the capacity, in C, of the resistance, in V, and in V at 1C
-COUNTS = np.array([2**-16, 2**-17, 2**-21, 2**-15, 1e-3 / 256, 1e-3 / 128])
+COUNTS = np.array([2**-16, 2**-16, 2**-21, 2**-15, 1e-3 / 256, 1e-3 / 128])
 LOWER = np.tril_indices(6)
 
 

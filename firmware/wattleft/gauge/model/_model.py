@@ -26,7 +26,7 @@ class Model:
         stated = getattr(cell, "_UNCERTAINTY", (0, 0, 0, 0))
         self.curve_error: Soc = stated[0]  # of a curve that is borrowed from a typical cell, along the SOC
         self.ocv_error: Volts = stated[1]  # what that comes to, in the middle of the curve
-        self.fade_error: int = stated[2]  # of the capacity, in counts of the filter's FADE
+        self.fade_error: Soc = stated[2] // 2  # of the capacity
         self.growth_error: int = stated[3]  # of the resistance, in counts of GROWTH
         # No number of readings averages away the fit's error at rest, or the sensor's. Over the OCV's mean slope, they
         # are an error of SOC. A fit error that is larger still is a borrowed curve's, which the filter allows for.

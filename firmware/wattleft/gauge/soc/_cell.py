@@ -14,7 +14,7 @@ from wattleft.gauge.soc import _filter as kalman
 from wattleft.gauge.soc._counter import Counter
 from wattleft.gauge.soc._filter import BIAS, CONTACT, FADE, GROWTH, SOC, Filter
 
-_PER_CAPACITY = kalman.PER_SOC * WHOLE // AS_RATED  # counts of FADE
+_PER_CAPACITY = WHOLE // AS_RATED  # counts of FADE
 _LEAST_STRETCH = square(AS_RATED) // tuning.MOST_CAPACITY
 
 
@@ -47,11 +47,11 @@ class Cell:
 
     @property
     def soc(self) -> Soc:
-        return self._turn_soc + by_capacity(coarse(self.moved), self.stretch)
+        return self._turn_soc + by_capacity(coarse(self.moved + fine(1)) // 2, self.stretch) * 2
 
     @property
     def knows_capacity(self) -> bool:
-        is_sure = self.filter.variance(FADE) < square(tuning.KNOWN_FADE * kalman.PER_SOC)
+        is_sure = self.filter.variance(FADE) < square(tuning.KNOWN_FADE)
         return is_sure and self._counter.cycles_centi > 2 * tuning.RUN_IN_CENTI
 
     def count(self, moved: FineCharge, dt_ms: int) -> None:
@@ -63,10 +63,10 @@ class Cell:
     def weigh_hypotheses(self) -> None:
         estimate, model = self.filter, self._model
         # A borrowed curve misleads the filter about FADE, and so about the SOC of a cell that is no longer full.
-        misled = of(tuning.CURVE_FADE, model.curve_error * kalman.PER_SOC)
-        misplaced = times(misled // kalman.PER_SOC, clamp(ONE - estimate.x[SOC], 0, ONE))
+        misled = of(tuning.CURVE_FADE, model.curve_error)
+        misplaced = times(misled, clamp(ONE - estimate.x[SOC], 0, ONE))
         used = max(ratio(self._counter.cycles_centi - tuning.RUN_IN_CENTI, tuning.AGEING_CENTI), 0)
-        if_new = square(tuning.NEW_CELL_FADE * kalman.PER_SOC) + square(model.fade_error)
+        if_new = square(tuning.NEW_CELL_FADE) + square(model.fade_error)
         if estimate.x[FADE] > 0:
             if_new += times(square(kalman.FADE_COUNTS), used)
         spread = root(estimate.variance(FADE) + square(misled) + if_new)
@@ -77,9 +77,9 @@ class Cell:
         pull, by_knee = of(new, score), square(misled) // spread
         by_soc = estimate.regression(SOC, FADE, spread) - misled * misplaced // spread
         by_fade = estimate.regression(FADE, FADE, spread) + by_knee
-        self._turn_soc, self.knee = estimate.counts(SOC) - of(pull, by_soc), of(pull, by_knee) // kalman.PER_SOC
+        self._turn_soc, self.knee = estimate.counts(SOC) - of(pull, by_soc), of(pull, by_knee)
         fade = (estimate.counts(FADE) - of(pull, by_fade) + _PER_CAPACITY // 2) // _PER_CAPACITY
-        self.stretch = clamp(AS_RATED + fade, _LEAST_STRETCH, square(AS_RATED) // tuning.LEAST_CAPACITY)
+        self.stretch = clamp(AS_RATED + fade, _LEAST_STRETCH, square(AS_RATED) // tuning.DEAD_CAPACITY)
         self.capacity = square(AS_RATED) // self.stretch
         growth = estimate.given(GROWTH, pull, spread) // kalman.PER_RATIO
         self.resistance = clamp(UNITY + growth, UNITY // 4, tuning.MOST_RESISTANCE)

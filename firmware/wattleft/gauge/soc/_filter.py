@@ -2,7 +2,7 @@
 
 | State   | Meaning                                                       | One count      |
 | SOC     |                                                               | 2^-16          |
-| FADE    | the profile's capacity over the cell's, less 1                | 2^-17          |
+| FADE    | the profile's capacity over the cell's, less 1                | 2^-16          |
 | OFFSET  | the change that this cell asks of the current sensor's offset | 2^-21 C        |
 | GROWTH  | r - 1: the cell's resistance over the profile's, less 1       | 2^-15          |
 | BIAS    | the slowly changing error of the model                        | 1/256 mV       |
@@ -27,8 +27,7 @@ BIAS = const(4)
 CONTACT = const(5)
 _STATES = const(6)
 
-PER_SOC = const(2)  # counts of FADE in one of Soc
-PER_RATIO = const(32)  # of GROWTH in one of Ratio
+PER_RATIO = const(32)  # counts of GROWTH in one of Ratio
 PER_VOLT = const(16)  # of BIAS in one of Volts
 PER_OHM = const(8)  # of CONTACT in one of Volts at 1C
 FINE_RATES = const(8)  # in one count of OFFSET
@@ -38,7 +37,7 @@ _MOST_STATE = const(0x1FA00000)
 _DAY_MS = const(86_400_000)
 
 # Deviations at a first boot, which are also the most that they drift to
-FADE_COUNTS = tuning.FADE_PRIOR * PER_SOC
+FADE_COUNTS = tuning.FADE_PRIOR
 GROWTH_COUNTS = tuning.GROWTH_PRIOR * PER_RATIO
 _OFFSET_COUNTS = tuning.OFFSET_PRIOR // FINE_RATES
 _CONTACT_COUNTS = tuning.CONTACT_PRIOR * PER_OHM
@@ -110,17 +109,18 @@ class Filter:
 
     def soc_after(self, moved: FineCharge) -> FineCharge:
         """SOC + (1 + FADE) moved"""
-        return clamp(self.x[SOC] + moved + times(self.x[FADE], moved) // PER_SOC, fine(LOWEST_SOC), fine(HIGHEST_SOC))
+        change = clamp(moved + times(self.x[FADE], moved), -ONE, ONE)
+        return clamp(self.x[SOC] + change, fine(LOWEST_SOC), fine(HIGHEST_SOC))
 
     @busy
     def predict(self, moved: FineCharge, by_offset: Share, lasting: Share) -> None:
         """x = f(x) and P = F P F'. F is the identity, but for the SOC's two slopes and the `lasting` share of BIAS."""
-        p, by_fade = self.p, moved // PER_SOC
+        p = self.p
         self.x[SOC], self.x[BIAS] = self.soc_after(moved), times(self.x[BIAS], lasting)
         with_fade, with_offset = p[_pair(FADE, SOC)], p[_pair(OFFSET, SOC)]
         for state in range(FADE, _STATES):
-            p[_pair(state, SOC)] += times(p[_pair(state, FADE)], by_fade) + times(p[_either(state, OFFSET)], by_offset)
-        gained = times(p[_pair(FADE, SOC)] + with_fade, by_fade) + times(p[_pair(OFFSET, SOC)] + with_offset, by_offset)
+            p[_pair(state, SOC)] += times(p[_pair(state, FADE)], moved) + times(p[_either(state, OFFSET)], by_offset)
+        gained = times(p[_pair(FADE, SOC)] + with_fade, moved) + times(p[_pair(OFFSET, SOC)] + with_offset, by_offset)
         p[SOC] = max(p[SOC] + gained, square(_NARROWEST))
         if p[SOC] > square(WIDEST):
             self._scale(SOC, ONE // 2)
@@ -135,7 +135,7 @@ class Filter:
     def add_process_noise(self, flowed: FineCharge, time_ms: int, bias_variance: int) -> None:
         """P += Q: random walks, with the charge that has flowed and with time."""
         self.widen(SOC, times(square(tuning.SOC_DRIFT), flowed) + time_ms // (_DAY_MS // square(tuning.SOC_LEAK)))
-        self.widen(FADE, times(square(tuning.FADE_DRIFT * PER_SOC), flowed), FADE_COUNTS)
+        self.widen(FADE, times(square(tuning.FADE_DRIFT), flowed), FADE_COUNTS)
         self.widen(OFFSET, time_ms // (_DAY_MS // square(tuning.OFFSET_DRIFT // FINE_RATES)), _OFFSET_COUNTS)
         self.widen(GROWTH, times(square(tuning.GROWTH_DRIFT * PER_RATIO), flowed), GROWTH_COUNTS)
         self.widen(BIAS, bias_variance)
@@ -155,7 +155,7 @@ class Filter:
 
     def constrain(self, growth_error: int) -> None:
         """No cell is far better than its profile, whose resistance has the joints of its own test in it."""
-        self._project(FADE, PER_SOC * (WHOLE * AS_RATED // tuning.MOST_CAPACITY - WHOLE))
+        self._project(FADE, WHOLE * AS_RATED // tuning.MOST_CAPACITY - WHOLE)
         self._project(GROWTH, -(UNITY * PER_RATIO + growth_error) // 2)
         self._project(CONTACT, -_CONTACT_COUNTS)
         self.x[OFFSET] = 0  # the counter has taken it
@@ -207,3 +207,8 @@ class Filter:
             self.x[state] = kept(record, 0)
         for at in range(_pair(CONTACT, 0)):
             self.p[at] = kept(record, 0)
+
+    def halve_fade(self) -> None:
+        """Up to version 3, its counts were twice as fine."""
+        self.x[FADE] //= 2
+        self._scale(FADE, ONE // 2)

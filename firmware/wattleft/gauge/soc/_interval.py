@@ -64,7 +64,7 @@ class Interval:
         low, high = observer.residual - band, observer.residual + band
         is_charging = model.rate(RC_16_S) > tuning.LOADED
         if is_charging:  # of which fits see little; and a charger may have run for an hour before, and harder
-            low -= of(max(model.rate(RC_16_S), tuning.GENTLE), circuit.resistance_from(RC_2_MIN))
+            low -= of(clamp(model.rate(RC_16_S), tuning.GENTLE, UNITY), circuit.resistance_from(RC_2_MIN))
             high += circuit.drop // 2
         if self._lowest_h != self._highest_h:
             low -= of(self._highest_h // (CHARGED // UNITY) - model.branches.load.hysteresis, circuit.hysteresis)

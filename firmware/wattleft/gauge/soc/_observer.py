@@ -35,7 +35,7 @@ class Observer:
         self.residual = measured - model.voltage(soc, r, estimate.counts(CONTACT) // kalman.PER_OHM)
         self.slope, self.waited_ms = self._ocv_slope(estimate), cell.waited_ms
         self.noise = measurement_noise(model, self.slope)
-        bias = bias_deviation(model, self.slope, estimate.counts(FADE) // kalman.PER_SOC)
+        bias = bias_deviation(model, self.slope, estimate.counts(FADE))
         if soc > tuning.TOP_SOC:  # on a steep top, a borrowed curve errs by more than the bias can hold
             self.noise += tuning.OUTLIER * max(bias - kalman.WIDEST // kalman.PER_VOLT, 0)
         self.usual = tuning.SIGMAS * hypot(bias, self.noise)

@@ -14,7 +14,7 @@ from wattleft.gauge.soc._cell import Cell
 from wattleft.gauge.soc._counter import Counter
 from wattleft.gauge.soc._filter import BIAS, PER_RATIO, PER_VOLT, SOC
 from wattleft.gauge.soc._interval import Interval
-from wattleft.gauge.soc._noise import widest_residual
+from wattleft.gauge.soc._noise import along, widest_residual
 from wattleft.gauge.soc._pack import Pack
 
 
@@ -72,7 +72,9 @@ class StartUp:
             abs(self._residual(cell, volts, cell.soc)),
             abs(self._residual(cell, volts, cell.soc + coarse(moved))),
         )
-        return if_so <= min(if_not + tuning.VOLTAGE_NOISE, widest_residual(self._model) + abs(self._model.circuit.drop) // 2)
+        return if_so <= min(
+            if_not + tuning.VOLTAGE_NOISE, widest_residual(self._model) + abs(self._model.circuit.drop) // 2
+        )
 
     def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
         """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
@@ -80,7 +82,8 @@ class StartUp:
         if not self._are_possible(cell_mv):
             return False
         residual = self._residual(cell, cell_mv[self._pack.weakest_index] * MV, cell.soc)
-        band = tuning.SIGMAS * tuning.VOLTAGE_NOISE + abs(self._model.circuit.drop)
+        band = along(self._model.tables.slope(cell.soc, 0), tuning.SLEPT_SOC) + tuning.VOLTAGE_NOISE
+        band = tuning.SIGMAS * band + abs(self._model.circuit.drop)
         if abs(residual - cell.filter.counts(BIAS) // PER_VOLT) > band:
             self._interval.open()  # it was off for longer than it knows, or its cells were changed
         if dt_ms >= tuning.TURN_MS:  # the caller knows how long it slept, so the branches are right
