@@ -113,13 +113,13 @@ class Chain:
         self._count(moved, dt_ms)
         if dt_ms > GAP_MS:  # that was a guess
             self._widen(abs(moved))
+        self.start_up.check_rest(dt_ms)
+        self.interval.follow(moved, dt_ms)
         if self._resumes:
             if not self.start_up.resume(cell_mv, dt_ms):
                 return False
             self.doubts.allow_for_new_cells()
             self.predict_all()
-        self.start_up.check_rest(dt_ms)
-        self.interval.follow(moved, dt_ms)
         self.standby.watch(measured, dt_ms)
         self.full.watch(dt_ms)
         self._observe(cell_mv, dt_ms, self._resumes)
@@ -139,7 +139,7 @@ class Chain:
         self.start_up.set_settling(self.start_up.settling_ms - dt_ms)
 
     def _take_turn(self, cell: Cell, volts: Volts) -> None:
-        observer, interval = self.observer, self.interval
+        observer, interval, before = self.observer, self.interval, cell.soc
         observer.predict(cell, volts)
         if interval.is_open and self._next == self.pack.weakest_index:
             interval.narrow(observer, cell, ONE // 2)
@@ -153,6 +153,8 @@ class Chain:
                 observer.correct(cell.filter)
             monitor(self.model, observer, interval, cell, self.doubts.probation > 0)
         cell.weigh_hypotheses()
+        if interval.is_open and self._next == self.pack.weakest_index:
+            interval.stay(cell.soc - before)
 
     def _follow_energy(self, moved: FineCharge, dt_ms: int) -> None:
         model, charge = self.model, coarse(moved + self._crumbs)

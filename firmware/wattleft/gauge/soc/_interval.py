@@ -55,6 +55,11 @@ class Interval:
     def widen(self, below: FineCharge, above: FineCharge) -> None:
         self.below, self.above = clamp(self.below + below, 0, ONE), clamp(self.above + above, 0, ONE)
 
+    def stay(self, corrected: Soc) -> None:
+        """Its ends do not move with a correction of the estimate."""
+        self.below = clamp(self.below + fine(corrected), -ONE, ONE)
+        self.above = clamp(self.above - fine(corrected), -ONE, ONE)
+
     def narrow(self, observer: Observer, cell: Cell, weight: Share) -> None:
         """By the residual that the observer has just found. The ends go `weight` of their way."""
         model, circuit = self._model, self._model.circuit
