@@ -87,13 +87,13 @@ CHEMISTRIES = {
     for chemistry in (
         Chemistry(
             "lfp",
-            ("a123_26650",),
+            ("a123_26650", "lfp_electrodes"),
             2.5,
             3.65,
             3.2,
             (1.8, 3.1),
             (3.42, 3.9),
-            0.02,
+            0.012,
             12,
             curve_error=0.035,
             capacity_error=0.04,
@@ -113,7 +113,7 @@ SOLD_AS = {"lipo": "lco", "li-ion": "nmc"}
 
 
 def typical_of(name: str, rated_c: float) -> Chemistry:
-    """LFP rests on a power cell. Its curve is nearer to others of that kind than to the flatter one of a large cell."""
+    """An LFP cell that is made for power has a higher and steeper curve than others, and the A123's is near it."""
     if name == "lfp" and rated_c >= _POWER_CELL_C:
-        return replace(CHEMISTRIES[name], hysteresis_v=0.012, curve_error=0.015, capacity_error=0.08)
+        return replace(CHEMISTRIES[name], cells=("a123_26650",), curve_error=0.015, capacity_error=0.08)
     return CHEMISTRIES[name]

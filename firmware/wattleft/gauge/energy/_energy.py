@@ -6,7 +6,7 @@ moving window measures it, and takes over as it sees more of the discharge.
 
 from wattleft._shim import Anything, Bytes, const, part
 from wattleft.gauge import _tuning as tuning
-from wattleft.gauge._fixed import by_capacity, clamp, of, ratio, scaled, times
+from wattleft.gauge._fixed import by_capacity, clamp, hypot, of, ratio, scaled, times
 from wattleft.gauge._record import kept
 from wattleft.gauge._units import AS_RATED, ONE, UNITY, WHOLE, Charge, Energy, Share, Soc
 from wattleft.gauge.energy._cutoff import Cutoff
@@ -46,7 +46,7 @@ class Energies:
     def sure(self, soc_error: Soc) -> Energy:
         """With the heaviest load, the least capacity that the evidence allows, and an SOC lower by `soc_error`."""
         pack, cutoff, cell = self._pack, self._cutoff, self._pack.weakest
-        lost = min(soc_error + max(cutoff.worst_soc - cutoff.soc, 0), WHOLE)
+        lost = min(hypot(soc_error, max(cutoff.worst_soc - cutoff.soc, 0)), WHOLE)  # the two are independent
         available = pack.available - by_capacity(lost, cell.capacity)
         soe = min(self._map.soe(ratio(available, pack.available + pack.room)), self.soe()) if available > 0 else 0
         return scaled(times(self.maximum(), soe), cell.stretch, cell.stretch + cell.fade_margin)

@@ -30,9 +30,13 @@ class Model:
         self.growth_error: int = stated[3]  # of the resistance, in counts of GROWTH
         # No number of readings averages away the fit's error at rest, or the sensor's. Over the OCV's mean slope, they
         # are an error of SOC. A fit error that is larger still is a borrowed curve's, which the filter allows for.
-        error = hypot(min(self.fit_error, tuning.SAME_VOLTS // tuning.SIGMAS), tuning.VOLTAGE_ERROR)
+        own = min(self.fit_error, tuning.SAME_VOLTS // tuning.SIGMAS)
+        error = hypot(own, tuning.VOLTAGE_ERROR)
         slope = max(self.tables.slope(WHOLE // 2, WHOLE // 2), tuning.SLOPED)
         self.soc_error: Soc = of(tuning.LASTING_ERROR, error) * WHOLE // slope
+        # Where a borrowed curve is mostly flat, an error along the SOC comes to nothing. Its level errs too.
+        is_flat = self.tables.slope(WHOLE // 2, WHOLE // 4) < tuning.SLOPED
+        self.level_error: Volts = 2 * (self.fit_error - own) if is_flat else 0
         self.lowest = self.highest = self.mean = 0  # the cells' voltages, as Volts
         self.temperature_dc = 250
 

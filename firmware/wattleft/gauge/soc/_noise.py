@@ -31,7 +31,7 @@ def bias_deviation(model: Model, slope: Volts, fade: Soc) -> Volts:
     """The part of the model's error that changes slowly."""
     by_cell = of(_cold(model), tuning.BIAS_AT_REST) + along(tuning.BIAS_OF_FADE, max(fade, 0))
     by_hysteresis = of(tuning.BIAS_OF_HYSTERESIS, model.circuit.hysteresis)
-    return hypot(_in_charge(model, hypot(by_cell, by_hysteresis)), along(slope, model.curve_error))
+    return hypot(_in_charge(model, hypot(by_cell, by_hysteresis)), along(slope, model.curve_error) + model.level_error)
 
 
 def lasting_bias(model: Model, flowed: FineCharge, time_ms: int) -> Share:
