@@ -7,6 +7,7 @@ from contextlib import contextmanager
 # The keywords that are not simply their flag with underscores.
 _KEYWORDS = {
     "temperature": "temperature_c",
+    "voltage-only": "voltage_only",
     "initial-soc": "initial_soc_pct",
     "reference-soc": "reference_soc_pct",
     "i-discharge-max": "discharge_max_a",
@@ -38,6 +39,7 @@ def worded(message: str) -> str:
     message = re.sub(r"--columns (\w+=\S*?)(?=[.,)]?(?:\s|$))", r"--columns '\1'", message)
     message = message.replace("--columns '", "columns='").replace("--columns", "`columns`")
     message = message.replace("--temperature DEGC", "--temperature").replace("`wattleft fit`", "`fit`")
+    message = message.replace("`wattleft replay --voltage-only`", "`replay` with `voltage_only=True`")
     return re.sub(
         rf"(?<![\w-])--({_FLAGS})(?![\w-])",
         lambda flag: f"`{_KEYWORDS.get(flag[1], flag[1].replace('-', '_'))}`",

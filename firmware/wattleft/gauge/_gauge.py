@@ -2,47 +2,43 @@
 
 from array import array
 
-from wattleft._shim import TYPE_CHECKING, Anything, const, seldom, shortcut
+from wattleft._shim import TYPE_CHECKING, Anything, seldom, shortcut
+from wattleft.gauge._arguments import HUGE, as_whole, copy_voltages
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._record import BLANK, record_of
 from wattleft.gauge._results import Results
 from wattleft.gauge._saved import from_bytes, to_bytes
 from wattleft.gauge._units import FINE, ONE, UNITY, WHOLE
-from wattleft.gauge.checks._readings import MOST_C, check_pack, check_series, check_whole
+from wattleft.gauge.checks._readings import MOST_C, check_pack, check_whole
 from wattleft.gauge.soc._counter import fine_rate
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-_HUGE = const((1 << 30) - 1)
-
-
-def _whole(name: str, value: Anything) -> int:
-    """Machine code would wrap a huge reading, perhaps into a possible one."""
-    if type(value) is not int:
-        try:
-            value = int(value | 0)
-        except TypeError:
-            raise TypeError("%s must be a whole number, not %r." % (name, value))
-    return value if -_HUGE < value < _HUGE else _HUGE if value > 0 else -_HUGE
-
-
-def _copy(cell_mv: "Sequence[int]", into: array) -> None:
-    check_series(cell_mv, len(into))
-    try:
-        for cell in range(len(into)):
-            mv = cell_mv[cell]
-            into[cell] = mv if 0 < mv < _HUGE else _whole("Each of cell_mv", mv)
-    except TypeError:
-        _whole("Each of cell_mv", cell_mv[cell])
-        raise
-
 
 class Gauge(Results):
-    """A pack of `series` groups of `parallel` cells. `cell` is a module written by `wattleft export`."""
+    """A pack of `series` groups of `parallel` cells. `cell` is a module written by `wattleft export`.
+
+    With `voltage_only=True` it is a `VoltageGauge` instead, which needs no current.
+    """
+
+    def __new__(cls, *given: Anything, **named: Anything) -> Anything:
+        if named.pop("voltage_only", False):
+            from wattleft.gauge.voltage_only import VoltageGauge
+
+            return VoltageGauge(*given, **named)
+        return object.__new__(cls)
 
     @seldom
-    def __init__(self, cell: Anything, series: int = 1, parallel: int = 1, soc_bp: "int | None" = None) -> None:
+    def __init__(
+        self,
+        cell: Anything,
+        series: int = 1,
+        parallel: int = 1,
+        soc_bp: "int | None" = None,
+        *,
+        voltage_only: bool = False,
+    ) -> None:
         check_pack(cell, series, parallel, soc_bp)
         self._identity, self._cell_mv = (series, parallel, cell.CHECKSUM), array("i", bytes(4 * series))
         self._chain = Chain(cell, series, parallel)
@@ -56,9 +52,9 @@ class Gauge(Results):
 
         A flagged step changes no estimate. After a bad sensor reading the limits are 0.
         """
-        _copy(cell_mv, self._cell_mv)
-        current_ma, temperature_dc = _whole("current_ma", current_ma), _whole("temperature_dc", temperature_dc)
-        return self._chain.step(self._cell_mv, current_ma, temperature_dc, _whole("dt_ms", dt_ms))
+        copy_voltages(cell_mv, self._cell_mv)
+        current_ma, temperature_dc = as_whole("current_ma", current_ma), as_whole("temperature_dc", temperature_dc)
+        return self._chain.step(self._cell_mv, current_ma, temperature_dc, as_whole("dt_ms", dt_ms))
 
     def set_isolated(self, isolated: bool) -> None:
         """Say whether the switches are open. While they are, nothing is counted and the sensor's offset is learned."""
@@ -66,7 +62,7 @@ class Gauge(Results):
 
     def allow_for(self, uncounted_mah: int) -> None:
         """Say that up to this much may have flowed unmeasured, either way. The bound widens until the voltage tells."""
-        check_whole("uncounted_mah", uncounted_mah, 0, _HUGE)
+        check_whole("uncounted_mah", uncounted_mah, 0, HUGE)
         capacity_mah = self._chain.model.capacity_mah
         self._chain.allow_for(fine_rate(min(uncounted_mah, capacity_mah), capacity_mah) * (ONE // UNITY // FINE))
 

@@ -13,7 +13,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import curves, decoding, layout, rows, timing, values
 from wattleft_tools.recordings.common import physics, refusals
 from wattleft_tools.recordings.decoding.frames import NamedFrame, library_of
-from wattleft_tools.recordings.layout.labels import Choices, parse_choices
+from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, parse_choices
 from wattleft_tools.recordings.recording import Curve, Recording
 
 __all__ = ["Curve", "NamedFrame", "Origin", "Recording", "library_of", "read_evidence", "read_recording"]
@@ -23,20 +23,31 @@ Evidence = Recording | list[Curve]
 
 
 def read_recording(
-    origin: Origin, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
+    origin: Origin,
+    columns: str | None = None,
+    temperature_c: float | None = None,
+    *,
+    extra: Sequence[str] = (),
+    with_current: bool = True,
 ) -> Recording:
     """Read a cycler's export or a logger's table, or raise UserError naming what stands in the way.
 
     `columns` is as `--columns`. `temperature_c` serves where the file logs none. `extra` names more columns to read.
+    Without `with_current`, a file needs no current and none is read from it: the recording's is 0.
     """
-    if isinstance(found := read_evidence(origin, columns, temperature_c, extra=extra), list):
+    if isinstance(found := read_evidence(origin, columns, temperature_c, extra=extra, with_current=with_current), list):
         advice = "Give it to `wattleft fit`."
         raise UserError(f"{_path(origin)} has no time column: it is a discharge curve, not a recording. {advice}")
     return found
 
 
 def read_evidence(
-    origin: Origin, columns: str | None = None, temperature_c: float | None = None, *, extra: Sequence[str] = ()
+    origin: Origin,
+    columns: str | None = None,
+    temperature_c: float | None = None,
+    *,
+    extra: Sequence[str] = (),
+    with_current: bool = True,
 ) -> Evidence:
     """Read a recording, or the discharge curves in a table of charge against voltage that has no time column."""
     choices, (low_c, high_c) = parse_choices(columns), physics.TEMPERATURE_RANGE_C
@@ -49,7 +60,7 @@ def read_evidence(
             return origin
         return replace(origin, temperature_c=np.full(len(origin.time_s), temperature_c), ambient=True)
     try:
-        return _stages(origin, choices, temperature_c, extra)
+        return _stages(origin, choices if with_current else choices | {"current": NO_CURRENT}, temperature_c, extra)
     except refusals.FileError as error:
         colon = ":" if isinstance(error, refusals.ColumnError) else ""
         raise UserError(f"{_path(origin)}{colon} {error}") from error.__cause__

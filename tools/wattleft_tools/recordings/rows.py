@@ -11,7 +11,7 @@ from wattleft_tools.recordings.common import fillers, habits
 from wattleft_tools.recordings.common.refusals import ColumnError, FileError, check_memory, check_size, counted
 from wattleft_tools.recordings.decoding.text import split_block, split_line
 from wattleft_tools.recordings.layout.columns import Layout
-from wattleft_tools.recordings.layout.labels import Column
+from wattleft_tools.recordings.layout.labels import NO_CURRENT, Column
 from wattleft_tools.terminal import new_progress
 
 FRAME_ROW = Column(-1, "", "row")  # each row's place in the frame that it came from
@@ -25,8 +25,10 @@ class Table:
 
     def __init__(self, layout: Layout, values: dict[Column, np.ndarray]) -> None:
         self.plan, self.notes, self.own_log, self.values = layout.plan, layout.notes, layout.own_log, values
-        self.current = self.plan["current"][0]
         self.cells = self.plan["cells"] or self.plan["voltage"]
+        self.current = next(iter(self.plan["current"]), NO_CURRENT)
+        if not self.plan["current"]:
+            values[NO_CURRENT] = np.zeros(len(values[self.cells[0]]))
 
     def filled(self, role: str) -> np.ndarray | None:
         """A column that may have blanks."""

@@ -104,7 +104,7 @@ class _Timeline:
         is_doubtful = self.timers and not self.timers[0].settled and not self._is_witnessed(self.timers[0])
         self._check_current_unit()
         if is_doubtful and not self.table.own_log:
-            self._check_duration(self.timers[0])
+            (self._check_duration if self.table.plan["current"] else self._check_pace)(self.timers[0])
         for clock in () if self.timers else self.table.plan["clock"]:
             # A count since power-on can be as large as a Unix time.
             if clock.spelling == "number" and not clock.settled and (run := self._longest_run()).too_long():
@@ -178,6 +178,18 @@ class _Timeline:
 
     def _longest_run(self) -> physics.Run:
         return physics.Run(self.time, fillers.held(self.values[self.table.cells[0]]), self.values[self.table.current])
+
+    def _check_pace(self, timer: Column) -> None:
+        """With no current either, a time with no unit is in seconds only if loggers keep such a pace."""
+        steps, is_count = np.diff(self.time), timer.spelling == "number"
+        if timer.scale is not None:
+            return
+        usual = fillers.median_of_known(steps[steps > 0])
+        may_be_ms = usual >= _SLOW_STEP_S and (round(usual) % 60 or usual > _MAX_USUAL_STEP_S or not round(usual) % 500)
+        if is_count and (may_be_ms or _is_in_sixtieths(steps, usual)):
+            advice = f"State it, as in --columns 'time={timer.label}:{'ms' if may_be_ms else 'min'}'."
+            raise ColumnError(f"{timer} has no unit, and its steps of {usual:g} may not be seconds. {advice}")
+        self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
 
     def _check_duration(self, timer: Column) -> None:
         """With no clock and no counter, only the charge that a battery can hold tells seconds from milliseconds."""

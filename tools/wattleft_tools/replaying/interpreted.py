@@ -17,7 +17,15 @@ _ESTIMATOR_ROWS = 100  # they allocate, and wasm32 collects garbage only between
 
 
 class InterpretedGauge:
-    def __init__(self, runtime: Runtime, estimator: str | None, series: int, parallel: int, soc_bp: int | None) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        estimator: str | None,
+        series: int,
+        parallel: int,
+        soc_bp: int | None,
+        voltage_only: bool = False,
+    ) -> None:
         self.description = runtime.description
         self.rows_a_chunk = max(runtime.chunk_bytes // (4 * (3 + series + len(COLUMNS))), 1)
         self._runtime, self._series = runtime, series
@@ -28,7 +36,7 @@ class InterpretedGauge:
             self.rows_a_chunk = min(self.rows_a_chunk, _ESTIMATOR_ROWS)
             build = f"from wattleft.estimators import load\ngauge = load({estimator!r})({arguments})"
         else:
-            build = f"from wattleft import Gauge\ngauge = Gauge({arguments})"
+            build = f"from wattleft import Gauge\ngauge = Gauge({arguments}, voltage_only={voltage_only})"
         try:
             runtime.run(f"import replay_cell, replay_stepper\n{build}")
         except ScriptError as error:
@@ -53,10 +61,16 @@ class InterpretedGauge:
 
 @contextmanager
 def interpreted_gauge(
-    on: str, profile: Profile, estimator: str | None, series: int, parallel: int, soc_bp: int | None
+    on: str,
+    profile: Profile,
+    estimator: str | None,
+    series: int,
+    parallel: int,
+    soc_bp: int | None,
+    voltage_only: bool = False,
 ) -> Iterator[InterpretedGauge]:
     """A MicroPython gets the gauge as a board does."""
     cell = module_source(profile, [estimator] if estimator else [])
     files: Files = {"replay_cell.py": cell, "replay_stepper.py": Path(stepper.__file__)}
     with open_runtime(on, files, ulab=bool(estimator), compiled=True) as runtime:
-        yield InterpretedGauge(runtime, estimator, series, parallel, soc_bp)
+        yield InterpretedGauge(runtime, estimator, series, parallel, soc_bp, voltage_only)

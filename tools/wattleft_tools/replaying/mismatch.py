@@ -37,7 +37,7 @@ def find_mismatch(result: Replay) -> str | None:
         return _refusal(result)
     rows = np.flatnonzero(faults == 0)
     rows = rows[:: -(-len(rows) // _MOST_ROWS)]
-    return _over_the_top(result, rows) or _off_the_curve(result, rows)
+    return _over_the_top(result, rows) or (None if result.setup.voltage_only else _off_the_curve(result, rows))
 
 
 def refusal_notes(result: Replay) -> list[str]:

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,13 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
 from wattleft_tools.replaying.columns import COLUMNS
+from wattleft_tools.replaying.stepper import BLANK
 from wattleft_tools.toolchain.compiling.library import translated
-from wattleft_tools.toolchain.compiling.linking import GAUGE, Linker
+from wattleft_tools.toolchain.compiling.linking import GAUGE, VOLTAGE_ONLY, Linker
 from wattleft_tools.toolchain.compiling.machine_code import host
 from wattleft_tools.toolchain.compiling.machine_code.assembling import HOST, object_file
 from wattleft_tools.toolchain.compiling.translating.syntax import WORDS
 
-_PATH = "wattleft/gauge/__init__.py"
-_RESULTS = [name for name in COLUMNS if name != "faults"]
 _CHUNK_WORDS = 1 << 19
 _LOADING = threading.Lock()
 
@@ -30,28 +29,49 @@ def replay(readings: Int32s, results: Int32s, cell_mv: Int32s, rows: int, series
         at = row * (3 + series)
         for cell in range(series):
             cell_mv[cell] = readings[at + 3 + cell]
-        results[row] = Chain.step(cell_mv, readings[at], readings[at + 1], readings[at + 2])
-""" + "".join(
-    f"        results[{k + 1} * rows + row] = Results.{COLUMNS[name].result}()\n" for k, name in enumerate(_RESULTS)
-)
+        results[row] = {0}.step(cell_mv, readings[at], readings[at + 1], readings[at + 2])
+"""
 
 
-def _compile() -> bytes:
+class _Kind(NamedTuple):
+    """A gauge's module, and the names of its classes."""
+
+    module: str
+    public: str
+    stepping: str
+    giving: str
+
+
+_WITH_CURRENT = _Kind(GAUGE, "Gauge", "Chain", "Results")
+_WITHOUT = _Kind(VOLTAGE_ONLY, "VoltageGauge", "Stages", "VoltageGauge")
+
+
+def _given(kind: _Kind) -> list[str]:
+    """The columns that it has, after the faults."""
+    return [name for name in COLUMNS if name != "faults" and hasattr(_translated_class(kind), COLUMNS[name].result)]
+
+
+def _compile(kind: _Kind) -> bytes:
     """The object file, and then a line with the places of its checks."""
-    program = Linker().program(GAUGE, HOST.bits)
-    made = object_file(program, [program.driver(_DRIVER)], HOST)
+    program = Linker().program(kind.module, HOST.bits)
+    driver = _DRIVER.format(kind.stepping) + "".join(
+        f"        results[{k} * rows + row] = {kind.giving}.{COLUMNS[name].result}()\n"
+        for k, name in enumerate(_given(kind), 1)
+    )
+    made = object_file(program, [program.driver(driver)], HOST)
     return made + b"\n" + " ".join(map(str, program.checks)).encode()
 
 
-def _portable() -> bytes:
-    return translated(Linker(sets_aside=False), None, GAUGE).sources[_PATH].encode()
+def _portable(kind: _Kind) -> bytes:
+    linker = Linker(sets_aside=False)
+    return translated(linker, None, kind.module).sources[linker.paths[kind.module]].encode()
 
 
 @functools.cache
-def _translated_class() -> Any:
+def _translated_class(kind: _Kind) -> Any:
     module: dict[str, Any] = {}
-    exec(cached("portable gauge", _portable), module)
-    return module["Gauge"]
+    exec(cached(f"portable {kind.public}", functools.partial(_portable, kind)), module)
+    return module[kind.public]
 
 
 class NativeGauge:
@@ -59,25 +79,31 @@ class NativeGauge:
 
     description = "this computer, as machine code"
 
-    def __init__(self, profile: Profile, series: int, parallel: int, soc_bp: int | None) -> None:
+    def __init__(
+        self, profile: Profile, series: int, parallel: int, soc_bp: int | None, voltage_only: bool = False
+    ) -> None:
+        kind = _WITHOUT if voltage_only else _WITH_CURRENT
         try:
-            gauge = _translated_class()(cell := cell_module(profile), series, parallel, soc_bp)
+            gauge = _translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
         self._words = np.array(getattr(gauge, WORDS), np.int32)
         self._table, self._cell_mv = np.array(cell._MODEL, np.uint16), np.zeros(series, np.int32)
         with _LOADING:
-            code, _, places = cached(f"gauge {host.processor()}", _compile).rpartition(b"\n")
+            made = cached(f"{kind.public} {host.processor()}", functools.partial(_compile, kind))
+            code, _, places = made.rpartition(b"\n")
             self._replay, self._places = host.loaded(code), places.decode().split()
+        self._names = ["faults", *_given(kind)]
         self.rows_a_chunk = _CHUNK_WORDS // (3 + series + len(COLUMNS))
 
     def run(self, readings: np.ndarray, wanted: Sequence[str], where: str) -> dict[str, np.ndarray]:
         """Gives every column, since they cost little here."""
         readings = np.ascontiguousarray(readings, np.int32)
-        results = np.empty((len(COLUMNS), len(readings)), np.int32)
+        results = np.empty((len(self._names), len(readings)), np.int32)
         try:
             self._replay(self._words, self._table, readings, results, self._cell_mv, len(readings), len(self._cell_mv))
         except (ArithmeticError, IndexError, ValueError) as error:
             failure = f"{type(error).__name__} at {self._places[error.args[0]]}"
             raise UserError(f"The firmware failed {where}: {failure}. Please report it.") from error
-        return dict(zip(["faults", *_RESULTS], results, strict=True))
+        blank = np.full(len(readings), BLANK, np.int32)
+        return dict.fromkeys(COLUMNS, blank) | dict(zip(self._names, results, strict=True))

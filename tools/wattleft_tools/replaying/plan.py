@@ -1,6 +1,7 @@
 """What to replay a recording on, and against which truth: the options of the command and of the function."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from wattleft.estimators import BASELINES, NAMES
 from wattleft_tools.errors import UserError
@@ -44,7 +45,18 @@ def percent_or_column(word: str | None) -> float | str | None:
 
 def read_with_truth(source: Origin, plan: Plan) -> tuple[Recording, Truth | None]:
     soc = plan.reference_soc
-    recording = read_recording(source, plan.columns, plan.temperature_c, extra=[soc] if isinstance(soc, str) else [])
+    read = partial(
+        read_recording, source, plan.columns, plan.temperature_c, extra=[soc] if isinstance(soc, str) else []
+    )
+    try:
+        recording = read(with_current=plan.reference or not plan.setup.voltage_only)  # the truth is counted from it
+    except UserError:
+        if not (plan.setup.voltage_only and plan.reference):
+            raise
+        recording = read(with_current=False)
+        if not isinstance(soc, str):
+            advice = "Leave --reference out, or name a column that holds the true SOC with --reference-soc."
+            raise UserError(f"{recording.name} has no current that the truth can be counted from. {advice}") from None
     if not plan.reference:
         return recording, None
     true_soc = recording.extra[soc] if isinstance(soc, str) else soc

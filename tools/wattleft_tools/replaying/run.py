@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from wattleft.gauge.checks._readings import GAP_MS
 from wattleft.links.doubts import in_sentences
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
@@ -20,6 +21,7 @@ from wattleft_tools.replaying.readings import Pack, find_pack, readings
 from wattleft_tools.toolchain.compiling.machine_code import assembling
 
 NATIVE = "native"
+_REAL_LOAD_C = 0.005  # less may be the sensor's offset
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,11 @@ class Setup:
     initial_soc_pct: float | None = None
     series: int | None = None  # None: a cell for each voltage column
     parallel: int = 1
+    voltage_only: bool = False  # the current is not used
+
+    def __post_init__(self) -> None:
+        if self.voltage_only and self.estimator:
+            raise UserError(f"{self.estimator} needs a current. Leave out --estimator or --voltage-only.")
 
     @property
     def runtime(self) -> str:
@@ -58,7 +65,21 @@ class Replay:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.pack.notes
+        return (*self.pack.notes, *self._gap_notes())
+
+    def _gap_notes(self) -> list[str]:
+        """A long step at rest is a sleep, and hides little. One with a load at both ends hides charge."""
+        recording, steps_s = self.recording, np.diff(self.recording.time_s)
+        rows = np.flatnonzero(1000 * steps_s > GAP_MS)
+        amps = np.minimum(np.abs(recording.current_a[rows]), np.abs(recording.current_a[rows + 1]))
+        rows = rows[amps > _REAL_LOAD_C * self.profile.capacity_ah * self.setup.parallel]
+        if self.setup.voltage_only or not len(rows):
+            return []
+        return [
+            f"{len(rows):,} step(s) under load are longer than {GAP_MS // 60_000} min, the first from "
+            f"{recording.time_s[rows[0]]:.10g} s. The charge over them is not measured, so the SOC there leans on the "
+            "voltage."
+        ]
 
     @property
     def doubt_notes(self) -> list[str]:
@@ -121,5 +142,7 @@ def replay(
 def _started(profile: Profile, setup: Setup, series: int) -> AbstractContextManager[NativeGauge | InterpretedGauge]:
     soc_bp = None if setup.initial_soc_pct is None else round(setup.initial_soc_pct * 100)
     if setup.runtime == NATIVE:
-        return nullcontext(NativeGauge(profile, series, setup.parallel, soc_bp))
-    return interpreted_gauge(setup.runtime, profile, setup.estimator, series, setup.parallel, soc_bp)
+        return nullcontext(NativeGauge(profile, series, setup.parallel, soc_bp, setup.voltage_only))
+    return interpreted_gauge(
+        setup.runtime, profile, setup.estimator, series, setup.parallel, soc_bp, setup.voltage_only
+    )

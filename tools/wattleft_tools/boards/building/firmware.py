@@ -20,6 +20,7 @@ from wattleft_tools.toolchain.compiling.library import Library
 from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy
 
 ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
+VOLTAGE_ONLY_FILE = "wattleft/gauge/voltage_only/__init__.py"
 
 
 def _imported(source: str) -> set[str]:
@@ -45,11 +46,12 @@ def compile_with_library(
     """The `.mpy` of `sources`, and of all the library that they lead to. `lines` keeps the library's line numbers."""
     library, files = linked_library(arch), {}
     sources, unread = dict(sources), list(sources)
+    left_out = (VOLTAGE_ONLY_FILE, *["wattleft/estimators/"] * (not estimators))  # unless they are among `sources`
     while unread:
         for path in _imported(sources[unread.pop()]) - sources.keys():
             if (native := path.removesuffix(".py") + ".mpy") in library.machine_code:
                 files[native] = library.machine_code[native]
-            elif path in library.sources and (estimators or not path.startswith("wattleft/estimators/")):
+            elif path in library.sources and not path.startswith(left_out):
                 sources[path] = library.sources[path]
                 unread.append(path)
     for name, source in sorted(sources.items()):

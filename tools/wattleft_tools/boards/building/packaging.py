@@ -6,14 +6,14 @@ from pathlib import Path
 
 from wattleft_tools.boards.building import source_map
 from wattleft_tools.boards.building.bundle import check_replaceable
-from wattleft_tools.boards.building.firmware import ARCHITECTURES, compile_with_library
+from wattleft_tools.boards.building.firmware import ARCHITECTURES, VOLTAGE_ONLY_FILE, compile_with_library
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import write_all
 from wattleft_tools.toolchain.compiling.mpy import linked_library
 
 INDEX = "package.json"
 PORTABLE = "portable"
-_GAUGE = ("wattleft/__init__.py", "wattleft/gauge/__init__.py")
+_GAUGE = ("wattleft/__init__.py", "wattleft/gauge/__init__.py", VOLTAGE_ONLY_FILE)
 
 
 def _earlier_files(folder: Path) -> list[str]:

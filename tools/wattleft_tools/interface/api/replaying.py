@@ -91,6 +91,7 @@ def replay(
     series: int | None = None,
     parallel: int = 1,
     estimator: str | None = None,
+    voltage_only: bool = False,
     on: str | None = None,
     columns: str | Mapping[str, str] | None = None,
     temperature_c: float | None = None,
@@ -107,6 +108,7 @@ def replay(
         series: Cells in series, if they have no column each.
         parallel: Cells in parallel, which share the current.
         estimator: Another method in place of the gauge, as for `wattleft replay --estimator`.
+        voltage_only: Go by the voltage alone. The source then needs no current.
         on: What runs the firmware, as for `wattleft replay --on`.
         columns: As for `read`, like `temperature_c` and `library`.
 
@@ -119,6 +121,8 @@ def replay(
             cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
         if not isinstance(reference, bool | np.bool_):
             raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
+        if not isinstance(voltage_only, bool | np.bool_):
+            raise wrong_type("voltage_only", "True or False", voltage_only)
         true_soc = reference_soc_pct
         if not isinstance(true_soc, str):
             true_soc = percent("--reference-soc", number("reference_soc_pct", true_soc))
@@ -128,6 +132,7 @@ def replay(
             percent("--initial-soc", number("initial_soc_pct", initial_soc_pct)),
             None if series is None else count("series", series, _MOST_SERIES),
             count("parallel", parallel),
+            bool(voltage_only),
         )
         reading = columns_option(columns), number("temperature_c", temperature_c)
         plan = Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)

@@ -18,6 +18,9 @@ def command(
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="dual-ekf, wavelet-pf or fractional-ekf, in place of the gauge.")
     ] = None,
+    voltage_only: Annotated[
+        bool, typer.Option("--voltage-only", help="Go by the voltage alone, as a device with no current sensor does.")
+    ] = False,
     on: Annotated[
         str | None,
         typer.Option(
@@ -74,7 +77,9 @@ def command(
     from wattleft_tools.replaying import Setup, scoring
     from wattleft_tools.replaying.plan import Plan, checked_estimator, percent, percent_or_column
 
-    setup = Setup(on, checked_estimator(estimator), percent("--initial-soc", initial_soc), series, parallel)
+    setup = Setup(
+        on, checked_estimator(estimator), percent("--initial-soc", initial_soc), series, parallel, voltage_only
+    )
     limits = scoring.parse_limits(max_error or [])
     scored = reference or bool(limits) or reference_soc is not None
     plan = Plan(load_profile(cell), setup, columns, temperature, scored, percent_or_column(reference_soc))

@@ -76,7 +76,7 @@ def _plots(result: Replay, truth: Truth | None) -> list[Plot]:
         ),
         plot(
             "Current, and what can be held for 10 s", "A",
-            line("Current", result.recording.current_a, GREY),
+            line("Current", None if result.setup.voltage_only else result.recording.current_a, GREY),
             shown("Charge limit", "charge_limit_a", GREEN), shown("Discharge limit", "discharge_limit_a", ORANGE, -1),
         ),
         plot("Cell voltage", "V", line("Measured", result.cell_v_mean, GREY), shown("Modelled", "model_v", BLUE)),
@@ -96,11 +96,12 @@ def replay_page(result: Replay, truth: Truth | None = None) -> Page:
     recording, profile, setup = result.recording, result.profile, result.setup
     flagged = np.count_nonzero(result.counts["faults"])
     refused = [f"{flagged:,} row(s) had impossible readings, and were not used."] if flagged else []
+    method = setup.estimator or ("the gauge, by the voltage alone" if setup.voltage_only else "the gauge")
     pack = f"{result.series} in series, {setup.parallel} in parallel"
     scoring = (*truth.notes, f"Errors count from {SETTLE_S} s after the load starts.") if truth else ()
     return Page(
         recording.name,
-        f"{profile.name}, {pack}. {len(recording.time_s):,} rows through {setup.estimator or 'the gauge'}.",
+        f"{profile.name}, {pack}. {len(recording.time_s):,} rows through {method}.",
         _figures(result, truth),
         warnings=[*result.doubt_notes, *refused, *(f"Profile: {warning}" for warning in profile.warnings)],
         notes=[*recording.notes, *result.notes, *scoring, *filter(None, [profile.credit])],

@@ -10,6 +10,7 @@ MAX_BYTES = 4_000_000_000
 MAX_ROWS = 25_000_000
 MAX_VALUES = 250_000_000  # rows times columns in use
 _RESERVE_BYTES = 100_000_000  # for the block being parsed
+VOLTAGE_ONLY_HINT = "A log with no current is for `wattleft replay --voltage-only`."
 
 
 class FileError(UserError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from wattleft_tools.recordings.common import fillers, physics
 from wattleft_tools.recordings.common.habits import COUNTERS, DAY_S, EXTREMES, SECONDS, TIME_ROLES, squash
-from wattleft_tools.recordings.common.refusals import ColumnError, FileError, listed
+from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, ColumnError, FileError, listed
 from wattleft_tools.recordings.decoding.fields import numbers, spelling
 from wattleft_tools.recordings.layout import head, labels
 from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column, Plan
@@ -29,22 +29,23 @@ class Layout(head.Head):
         found = f"(found: {listed(self.header)})"
         self.plan = plan = labels.candidates(self.labels, choices, guessing=True)
         for role, choice in choices.items():
-            if role != "sheet" and not plan[role]:
+            if role != "sheet" and choice != labels.NO_CURRENT and not plan[role]:
                 raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {role}=.")
         timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
         plan |= self._timers()
-        self._settle_battery()
+        self._settle_battery(labels.wants_current(choices))
         self._settle_others()
         if not plan["highest"] and set(EXTREMES) & set(choices):
             raise ColumnError("name both the highest and the lowest cell, --columns highest=A,lowest=B.")
         if self.own_log:
             plan["clock"] = []  # the host's, which need not run at the board's pace
-        if (missing := labels.missing_role(plan)) == "time" and timers:
+        if (missing := labels.missing_role(plan, choices)) == "time" and timers:
             value = listed(self.sample[timers[0].place].drop_nulls().head(1).to_list()) or "nothing"
             advice = "Name a column of seconds, h:mm:ss or dates with times, with --columns time=NAME."
             raise FileError(f"has no times in {timers[0]}, which starts with {value}. {advice}")
         if missing:
-            raise FileError(f"has no {missing} column {found}. Name it with --columns {missing}=NAME.")
+            hint = f" {VOLTAGE_ONLY_HINT}" if missing == "current" else ""
+            raise FileError(f"has no {missing} column {found}. Name it with --columns {missing}=NAME.{hint}")
         if len(plan["cells"]) > MAX_CELLS:
             raise FileError(f"has {len(plan['cells'])} cells; at most {MAX_CELLS} can be read.")
         plan["extra"] = []
@@ -57,12 +58,12 @@ class Layout(head.Head):
     def in_roles(self, *roles: str) -> list[Column]:
         return [column for role in roles for column in self.plan[role]]
 
-    def _settle_battery(self) -> None:
+    def _settle_battery(self, wants_current: bool) -> None:
         """One current, at most one voltage of the pack, and its cells."""
         plan, notes = self.plan, self.notes
         for role in ("voltage", "current"):
             plan[role] = [column for column in plan[role] if not np.isnan(self.typical(column))] or plan[role]
-        self._settle_guesses()
+        self._settle_guesses(not wants_current)
         # Where a row holds several readings under the same labels, it is the turn of the first that has a current.
         twins = [column for column in plan["current"] if column.label == plan["current"][0].label]
         turn = int(np.argmax([np.nan_to_num(values).any() for values in self.many(twins)])) if len(twins) > 1 else 0
@@ -93,14 +94,18 @@ class Layout(head.Head):
         plan["state"] = sorted(worded, key=lambda column: np.isnan(self.typical(column)))[:1]
         plan |= {role: plan[role][:1] for role in COUNTERS}
 
-    def _settle_guesses(self) -> None:
+    def _settle_guesses(self, is_alone: bool) -> None:
+        """`is_alone` says that no current is wanted."""
         plan = self.plan
         guessed = [role for role in ("voltage", "current") if plan[role] and plan[role][0].rank == GUESSED]
         rivals = {role: plan[role][: _MOST_RIVALS if role in guessed else 1] for role in ("voltage", "current")}
         voltages, currents = rivals["voltage"] or plan["cells"][:1], rivals["current"]
-        if not guessed or not voltages or not currents:
+        if not guessed or not voltages or not (currents or is_alone):
             return
-        pair = (0, 0) if len(voltages + currents) == 2 else _best_pair(self.many(voltages), self.many(currents))
+        if is_alone:  # no current can show which of several is the battery's
+            pair = (0, 0) if len(voltages) == 1 else None
+        else:
+            pair = (0, 0) if len(voltages + currents) == 2 else _best_pair(self.many(voltages), self.many(currents))
         if pair is None:
             roles = [role for role in guessed if len(rivals[role]) > 1]
             found = listed([column.label for role in roles for column in rivals[role]])

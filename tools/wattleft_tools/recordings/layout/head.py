@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from wattleft_tools.recordings.common import fillers, habits
-from wattleft_tools.recordings.common.refusals import FileError, listed
+from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, FileError, listed
 from wattleft_tools.recordings.decoding import text
 from wattleft_tools.recordings.decoding.fields import decimal_mark
-from wattleft_tools.recordings.layout.labels import Choices, Column, candidates, missing_role
+from wattleft_tools.recordings.layout.labels import Choices, Column, candidates, missing_role, wants_current
 
 LOG_VERSION = "1"
 _MAX_COLUMNS = 2000
@@ -37,12 +37,13 @@ def headers(lines: list[str], choices: Choices) -> Iterator[Header]:
 
 
 def _headers_by_labels(lines: list[str], choices: Choices) -> Iterator[Header]:
-    """The lines that name a time, a voltage and a current."""
-    by_place = bool(choices) and all(choice.label.replace(".", "").isdecimal() for choice in choices.values())
-    rows_seen = 0
+    """The lines that name a time, a voltage and, if one is wanted, a current."""
+    chosen = [choice.label for choice in choices.values() if choice.label]
+    by_place = bool(chosen) and all(label.replace(".", "").isdecimal() for label in chosen)
+    rows_seen, fewest = 0, 2 + wants_current(choices)
     for below, line in enumerate(lines, 1):
         splits = {mark: text.split_line(line, mark) for mark in text.SEPARATORS if mark in line}
-        splits = {mark: fields for mark, fields in splits.items() if 3 <= len(fields) <= _MAX_COLUMNS}
+        splits = {mark: fields for mark, fields in splits.items() if fewest <= len(fields) <= _MAX_COLUMNS}
         marks = [mark for mark in splits if mark != text.SPACES]
         rows_seen += any(_is_row(splits[mark]) for mark in marks)
         if rows_seen > 2000:
@@ -53,9 +54,13 @@ def _headers_by_labels(lines: list[str], choices: Choices) -> Iterator[Header]:
                     continue  # another separator splits the rows, so the blanks are within its labels
                 fields = fields[fields[0] in ("#", "~", "%") :]
             names = [field for field in fields if field and not _FIGURE.match(field)]
-            is_worded = len(names) >= 3 and 2 * len(names) >= sum(map(bool, fields))
-            if is_worded and not (by_place and _is_row(fields)) and not missing_role(candidates(fields, choices)):
+            is_worded = len(names) >= fewest and 2 * len(names) >= sum(map(bool, fields))
+            if is_worded and not (by_place and _is_row(fields)) and _names_all(fields, choices):
                 yield below, separator, fields, []
+
+
+def _names_all(fields: list[str], choices: Choices) -> bool:
+    return not missing_role(candidates(fields, choices), choices)
 
 
 def _header_by_rows(lines: list[str], choices: Choices) -> Header:
@@ -80,9 +85,11 @@ def _header_by_rows(lines: list[str], choices: Choices) -> Header:
         if above := [number for number, fields in split.items() if number < first and len(fields) >= width - 1]:
             number = max(above[-2:], key=lambda number: len(habits.squash("".join(split[number]))))
             return number + 1, separator, split[number], []
-        if {"time", "current"} <= set(choices):
+        if "time" in choices and len(choices) > 1:
             return first, separator, [f"column {place + 1}" for place in range(width)], []
-        advice = "Give the columns by place, as in --columns time=1:s,voltage=2:V,current=3:A."
+        current = ",current=3:A" if wants_current(choices) and width > 2 else ""
+        advice = f"Give the columns by place, as in --columns time=1:s,voltage=2:V{current}."
+        advice += f" {VOLTAGE_ONLY_HINT}" if wants_current(choices) else ""
         raise FileError(f"has no header (its first row: {listed(rows[first])}). {advice}")
     raise FileError("holds no table of time, voltage and current. Export the test as CSV or xlsx.")
 

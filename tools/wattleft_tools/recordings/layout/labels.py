@@ -11,7 +11,16 @@ import numpy as np
 import polars as pl
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.recordings.common.habits import EXTREMES, FAHRENHEIT, KELVIN, LABELS, TIME_ROLES, UNITS, squash
+from wattleft_tools.recordings.common.habits import (
+    COUNTERS,
+    EXTREMES,
+    FAHRENHEIT,
+    KELVIN,
+    LABELS,
+    TIME_ROLES,
+    UNITS,
+    squash,
+)
 from wattleft_tools.recordings.decoding.fields import directions, durations, numbers, stamps
 
 BARE = 3  # the rank of time labels such as `t`, which other quantities have too
@@ -81,6 +90,11 @@ class Column(NamedTuple):
 
 Plan = dict[str, list[Column]]  # by role
 Choices = dict[str, Column]  # by role; each has no place yet, and its label is the user's name for it
+NO_CURRENT = Column(-1, "", "current", scale=1, sign=1)  # as a choice: none is read, and it is 0 in every row
+
+
+def wants_current(choices: Choices) -> bool:
+    return choices.get("current") != NO_CURRENT
 
 
 def parse_choices(option: str | None) -> Choices:
@@ -109,6 +123,8 @@ def candidates(labels: Sequence[str], choices: Choices, guessing: bool = False) 
     """For each role, the columns whose labels fit it, the best first. Guesses fill only the roles that are empty."""
     chosen = {role: list(_chosen(labels, role, choice)) for role, choice in choices.items() if role != "sheet"}
     closed: Plan = {role: [] for role, rivals in _RULED_OUT_BY.items() if set(rivals) & set(choices)} | chosen
+    if not wants_current(choices):  # nor then what only checks it
+        closed |= {role: [] for role in ("current", "state", *COUNTERS)}
     plan = {role: sorted(_fitting(labels, chosen, role, _recognise), key=lambda one: one.rank) for role in LABELS}
     plan |= {role: _fitting(labels, chosen, role, _guess) for role in EXTREMES} | closed
     if not guessing:
@@ -119,9 +135,10 @@ def candidates(labels: Sequence[str], choices: Choices, guessing: bool = False) 
     return plan | guesses | {"cells": plan["cells"] or _fitting(labels, plan, "cells", _numbered)} | closed
 
 
-def missing_role(plan: Plan) -> str | None:
-    """The first of the three roles that every recording needs, and this plan lacks."""
-    return next((need for need, roles in _FILLED_BY.items() if not any(map(plan.get, roles))), None)
+def missing_role(plan: Plan, choices: Choices) -> str | None:
+    """The first of the three roles that a recording needs, and this plan lacks."""
+    needs = (need for need in _FILLED_BY if need != "current" or wants_current(choices))
+    return next((need for need in needs if not any(map(plan.get, _FILLED_BY[need]))), None)
 
 
 def places_named(labels: Sequence[str], name: str) -> list[int]:

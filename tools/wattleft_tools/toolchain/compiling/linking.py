@@ -28,9 +28,10 @@ from wattleft_tools.toolchain.compiling.translating.syntax import (
     walk,
 )
 
-GAUGE = "wattleft.gauge"
+GAUGE, VOLTAGE_ONLY = "wattleft.gauge", "wattleft.gauge.voltage_only"
 # The modules whose names begin like this, and the one that they become.
 _MERGED = {
+    VOLTAGE_ONLY: VOLTAGE_ONLY,
     "wattleft.gauge.": "wattleft.gauge",
     "wattleft._console": "wattleft._clock",
     "wattleft._heap": "wattleft._clock",
@@ -158,6 +159,10 @@ class Linker:
         node = self._constants.source(module, name)[1]
         return isinstance(node, ast.ClassDef) and "part" in marks(node)
 
+    def _is_copied(self, module: str, name: str, home: str) -> bool:
+        """The voltage-only gauge copies functions too: the other gauge would spend RAM to offer them."""
+        return self._is_part(module, name) or (home == VOLTAGE_ONLY and self._constants.value(module, name) is None)
+
     def _members(self, home: str) -> list[str]:
         """Its modules, each after those that it needs. One that borrows a part gets all that the part needs too."""
         own = {module for module in self._bodies if _home(module) == home}
@@ -169,7 +174,7 @@ class Linker:
                 needs[module] = [
                     source
                     for source, name in taken
-                    if source in own or module not in own or self._is_part(source, name)
+                    if source in own or module not in own or self._is_copied(source, name, home)
                 ]
                 waiting += needs[module]
         return list(TopologicalSorter(needs).static_order())
