@@ -85,7 +85,7 @@ def test_mip_installs_the_tuned_gauge_alone(tmp_path, expected):
     assert (tmp_path / "out/wattleft/drivers/ina228.mpy").is_file()
     run("package", "--arch", "x64", "--gauge-only", "-o", tmp_path / "out")
     flash = installed(tmp_path / "out/package.json", tmp_path)
-    assert [path.suffix for path in flash.rglob("*.*")] == [".mpy"] * 4
+    assert [path.suffix for path in flash.rglob("*.*")] == [".mpy"] * 6  # two are the voltage-only gauge's
     assert used(flash) == expected
 
 

@@ -198,3 +198,52 @@ def test_what_is_not_a_cell_or_not_its_voltages_is_refused():
         Gauge(np)
     with pytest.raises(ValueError, match="each series cell"):
         Gauge(cell_module(linear_profile()), 4).step(array("i", [3700] * 3), 0, 250, 1000)
+
+
+VOLTAGE_ONLY_DRIVER = """
+import cell, sys
+from array import array
+from wattleft import Gauge
+
+def walk(gauge, cell_mv, rows, names):
+    digest = 0
+    for mv, spread, current_ma, temperature_dc, dt_ms, states in rows:
+        for k in range(len(cell_mv)):
+            cell_mv[k] = mv + spread * (k % 5 - 2)
+        digest = (digest * 31 + gauge.step(cell_mv, current_ma, temperature_dc, dt_ms)) & 0xFFFFF
+        if states:
+            gauge.set_voltage_error(500 * (mv & 1))
+            gauge.expect_load(None if mv & 2 else 1, 16 * cell.CAPACITY_MAH)
+        for name in names:
+            digest = (digest * 31 + (getattr(gauge, name) & 0xFFFFF)) & 0xFFFFF
+        if not 0 <= gauge.energy_sure_mwh <= gauge.energy_usable_mwh <= gauge.energy_max_mwh:
+            return -1
+    return digest
+
+def run(series, parallel, rows, names):
+    gauge, cell_mv = Gauge(cell, series, parallel, voltage_only=True), array("i", [0] * series)
+    if sys.implementation.name == "micropython":
+        import micropython
+        micropython.heap_lock()
+    try:
+        digest = walk(gauge, cell_mv, rows, names)
+    finally:
+        if sys.implementation.name == "micropython":
+            micropython.heap_unlock()
+    return digest, gauge.save()
+"""
+
+
+@pytest.mark.parametrize("seeds", [[0], *long([1, 2, 3, 4, 5])], ids=str)
+@pytest.mark.parametrize("name", quick_only(["500 kWh", "the least known"], PACKS))
+def test_by_voltage_only_every_runtime_gives_the_same_at_the_corners_and_none_allocates(name, seeds):
+    make, series, parallel = PACKS[name]
+    profile, found = make(), []
+    names = [one for one in RESULTS if hasattr(Gauge(cell_module(profile), voltage_only=True), one)]
+    for on, compiled in (("cpython", False), ("wasm32", False), ("wasm32", True), ("micropython", True)):
+        with open_runtime(on, {"cell.py": module_source(profile)}, compiled=compiled) as runtime:
+            runtime.run(VOLTAGE_ONLY_DRIVER)
+            cases = (wild_rows(profile, parallel, seed, 500) for seed in seeds)
+            found.append([runtime.evaluate(f"run({series}, {parallel}, {rows}, {names})") for rows in cases])
+    assert found[0] == found[1] == found[2] == found[3]
+    assert min(found[0])[0] >= 0

@@ -11,7 +11,8 @@ from accuracy.tuning.search import START
 from wattleft.gauge import _tuning, _units
 
 TABLE = Path(_tuning.__file__)
-OTHERS = {path: path.read_text() for path in TABLE.parent.rglob("*.py") if path != TABLE}
+OWN_TABLE = TABLE.parent / "voltage_only/_table.py"
+OTHERS = {path: path.read_text() for path in TABLE.parent.rglob("*.py") if path not in (TABLE, OWN_TABLE)}
 ENTRIES = re.findall(r"(?m)^(\w+) = (.+?)(?:  # (derived|set|tuned): .{15,})?$", TABLE.read_text())
 
 

@@ -17,19 +17,22 @@ from rich.live import Live
 
 from wattleft.bms.settings import Settings
 from wattleft_tools.boards.building.contradictions import check_settings, check_voltages
+from wattleft_tools.boards.building.voltage_only import checked_sleeper
 from wattleft_tools.boards.monitor import view
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.monitor.log import Log
 from wattleft_tools.boards.monitor.telemetry import Sample, State
+from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import last_heard
-from wattleft_tools.simulation.host import boot, on_bench, plugged_in
+from wattleft_tools.simulation.host import boot, is_voltage_only, on_bench, plugged_in
 from wattleft_tools.simulation.ina_chip import InaChip
 from wattleft_tools.simulation.jbd_chip import JbdChip
 from wattleft_tools.simulation.pack import VirtualPack
 from wattleft_tools.simulation.serial_chip import SerialChip
+from wattleft_tools.simulation.sleeping_board import run_sleeper
 from wattleft_tools.simulation.usb import UsbPort
 from wattleft_tools.simulation.world import World
 
@@ -118,8 +121,29 @@ def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, pro
     )
 
 
+def _simulate_sleeper(board_file: Path, profile: Profile, scenario: Scenario) -> None:
+    """A steady C/5 until the cell is empty, and then C/2 until it is full."""
+    cells, is_charging = checked_sleeper(board_file, profile)[0].PACK, False
+    pack = VirtualPack(profile, cells["series"], cells["parallel"], scenario.soc_pct / 100, 1, 1, scenario.ambient_c)
+
+    def demand_a() -> float:
+        nonlocal is_charging
+        charge_a = pack.current_for(len(pack.soc) * profile.v_max, pack.capacity_ah / 2)
+        is_charging = charge_a > pack.capacity_ah / 20 if is_charging else pack.cell_v.min() <= profile.v_min
+        return charge_a if is_charging else -pack.capacity_ah / 5
+
+    print(f"Simulated: a steady load, and a charger once the cell is empty. The profile is {profile.name}.")
+    run_sleeper(board_file, cell_module(profile), pack, demand_a, 60 * scenario.minutes)
+    print(f"Simulated: the true SOC is now {100 * pack.soc.min():.1f} %.")
+
+
 def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | None) -> None:
     check_voltages(profile)
+    if is_voltage_only(board_file):
+        if log or scenario.speed:
+            raise UserError("A voltage-only board sends no telemetry to log or to watch. Leave --log and --speed out.")
+        _simulate_sleeper(board_file, profile, scenario)
+        return
     bench, listener, console = Bench(), Listener(), Console(file=sys.stdout)
     with contextlib.ExitStack() as stack:
         board, settings = stack.enter_context(on_bench(bench, board_file, cell_module(profile, profile.estimators)))

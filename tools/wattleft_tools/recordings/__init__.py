@@ -13,7 +13,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import curves, decoding, layout, rows, timing, values
 from wattleft_tools.recordings.common import physics, refusals
 from wattleft_tools.recordings.decoding.frames import NamedFrame, library_of
-from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, parse_choices
+from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, parse_choices, wants_current
 from wattleft_tools.recordings.recording import Curve, Recording
 
 __all__ = ["Curve", "NamedFrame", "Origin", "Recording", "library_of", "read_evidence", "read_recording"]
@@ -36,7 +36,7 @@ def read_recording(
     Without `with_current`, a file needs no current and none is read from it: the recording's is 0.
     """
     if isinstance(found := read_evidence(origin, columns, temperature_c, extra=extra, with_current=with_current), list):
-        advice = "Give it to `wattleft fit`."
+        advice = f"Give it to `wattleft fit`. {refusals.VOLTAGE_ONLY_HINT}"
         raise UserError(f"{_path(origin)} has no time column: it is a discharge curve, not a recording. {advice}")
     return found
 
@@ -75,7 +75,7 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
     try:
         parts = layout.find_table(sources, choices, extra)
     except refusals.FileError:
-        if found := list(curves.find_curves(path.name, sources, choices, given_c)):
+        if wants_current(choices) and (found := list(curves.find_curves(path.name, sources, choices, given_c))):
             return found
         raise
     table = rows.read_rows(path.name, parts)

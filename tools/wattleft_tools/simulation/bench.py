@@ -44,6 +44,7 @@ class Bench:
         self.terminal_mv: int | None = None  # outside the switches; None: as the pack's
         self.temperature_dc = self.fet_dc = 250
         self.thermistors: dict[Any, bool] = {}  # by pin: whether it lies on the FETs rather than on a cell
+        self.divided_uv: dict[Any, Any] = {}  # by a divider's pin: what gives each reading there
         # Faults
         self.offset_ma = 0
         self.shunt_sign = 1  # -1: its sense wires are swapped

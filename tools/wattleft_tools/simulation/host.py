@@ -4,10 +4,11 @@ import io
 import re
 import runpy
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from types import ModuleType
+from typing import TypeVar
 
 from wattleft import _clock
 from wattleft.bms.settings import Settings
@@ -20,19 +21,31 @@ from wattleft_tools.simulation.bench import Bench, DeepSleepReset
 from wattleft_tools.simulation.usb import UsbPort
 
 BOARD_FILE, CELL_FILE = "board.py", "cell.json"  # in a pack's folder
+_VOLTAGE_ONLY = r"""(?m)^[^#\n]*(["']voltage_only["']\s*:|\bvoltage_only\s*=)\s*True\b"""
+_Found = TypeVar("_Found")
 _FOR_RP2 = r"(?m)^(from|import) wattleft\.drivers\b.*\brp2\b"  # ARCH cannot tell: a Pico 2's is an STM32's
 
 
+def _shipped() -> dict[str, Path]:
+    return {path.parent.name: path for path in sorted(BOARDS.glob(f"*/{BOARD_FILE}"))}
+
+
 def board_names() -> list[str]:
-    return sorted(path.parent.name for path in BOARDS.glob(f"*/{BOARD_FILE}"))
+    """The shipped boards that run the BMS."""
+    return [name for name, path in _shipped().items() if not is_voltage_only(path)]
+
+
+def is_voltage_only(path: Path) -> bool:
+    """By its text, since it can be run only once its kind is known."""
+    return bool(re.search(_VOLTAGE_ONLY, board_source(path)))
 
 
 def find_board(board: str) -> Path:
     """`board` is a file, a folder with a board.py, or the name of a shipped board."""
-    for path in (Path(board), Path(board, BOARD_FILE), *([BOARDS / board / BOARD_FILE] * (board in board_names()))):
+    for path in (Path(board), Path(board, BOARD_FILE), *([BOARDS / board / BOARD_FILE] * (board in _shipped()))):
         if path.is_file():
             return path
-    raise UserError(f"There is no board {board}. Name a board file, or one of: {', '.join(board_names())}.")
+    raise UserError(f"There is no board {board}. Name a board file, or one of: {', '.join(_shipped())}.")
 
 
 def board_source(path: Path) -> str:
@@ -40,9 +53,24 @@ def board_source(path: Path) -> str:
     return io.StringIO(decoded(path.read_bytes()), newline=None).read()
 
 
-@contextmanager
-def on_bench(bench: Bench, path: Path, cell: ModuleType) -> Iterator[tuple[ModuleType, Settings]]:
+def _settings(board: ModuleType, cell: ModuleType) -> Settings:
+    settings = Settings(board, cell)
+    board.connect()[0].prepare(settings)
+    if settings.estimator not in (None, *NAMES):
+        raise ValueError(f"PACK['estimator'] must be one of: {', '.join(NAMES)}.")
+    return settings
+
+
+def on_bench(bench: Bench, path: Path, cell: ModuleType) -> AbstractContextManager[tuple[ModuleType, Settings]]:
     """The board at `path`, checked as it checks itself at boot, and wired to `bench`."""
+    return loaded_board(bench, path, cell, _settings)
+
+
+@contextmanager
+def loaded_board(
+    bench: Bench, path: Path, cell: ModuleType, check: Callable[[ModuleType, ModuleType], _Found]
+) -> Iterator[tuple[ModuleType, _Found]]:
+    """The board at `path`, and what `check` makes of it and the cell."""
     board = ModuleType("wattleft_board")
     modules = {"machine": machine, "wattleft_board": board, "wattleft_cell": cell}
     clock = dict(vars(_clock))
@@ -55,14 +83,11 @@ def on_bench(bench: Bench, path: Path, cell: ModuleType) -> Iterator[tuple[Modul
             if bench.is_rp2:
                 sys.modules["machine"] = rp2_machine
             exec(compile(source, path, "exec"), vars(board))
-            settings = Settings(board, cell)
-            board.connect()[0].prepare(settings)
-            if settings.estimator not in (None, *NAMES):
-                raise ValueError(f"PACK['estimator'] must be one of: {', '.join(NAMES)}.")
+            found = check(board, cell)
         except Exception as error:  # it is the user's code
             kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
             raise UserError(f"{path} cannot run {cell.NAME}. {kind}{error}") from error
-        yield board, settings
+        yield board, found
     finally:
         vars(_clock).update(clock)
         for name in modules:

@@ -74,7 +74,7 @@ def CAN(id: int, bitrate: int) -> MachineCanChip:
 
 
 class ADC:
-    """A 10 kOhm NTC of beta 3435 under 47 kOhm, at 3.3 V."""
+    """A 10 kOhm NTC of beta 3435 under 47 kOhm, at 3.3 V; or a divider."""
 
     ATTN_11DB = 3
 
@@ -83,6 +83,8 @@ class ADC:
         self._dc, self._uv = None, 3_300_000
 
     def read_uv(self) -> int:
+        if self.pin in Bench.current.divided_uv:
+            return Bench.current.divided_uv[self.pin]()
         found_dc = Bench.current.thermistor_dc(self.pin)
         if found_dc is None:
             return 3_300_000

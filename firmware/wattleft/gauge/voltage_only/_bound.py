@@ -54,8 +54,9 @@ class Bound:
         """Of the OCV that lies behind the measured voltage."""
         model = self._model
         drop = min(abs(model.lowest - model.tables.ocv(self._tracker.soc)), WHOLE)
-        drop_error = hypot(table.DROP_ERROR, _SIGMAS * model.growth_error // 32)  # which is in Q15
-        at_rest = hypot(model.fit_error * _SIGMAS, of(table.HYSTERESIS_ERROR, model.circuit.hysteresis))
+        is_lifted = model.rate(RC_2_MIN) > table.CLEAR_LOAD
+        drop_error = hypot(table.LIFT_ERROR if is_lifted else table.DROP_ERROR, self._tracker.resistance - UNITY)
+        at_rest = of(table.HYSTERESIS_ERROR, model.circuit.hysteresis)
         return hypot(hypot(self.sensor_error, at_rest), of(drop_error, drop))
 
     def _reach(self, side: int, error: Volts) -> FineCharge:
@@ -64,18 +65,22 @@ class Bound:
         return fine(clamp(side * (tables.soc_at(tables.ocv(soc) + side * error) - soc), 0, WHOLE))
 
     def _resistance(self) -> Volts:
-        return self._model.circuit.resistance_from(NOW) + self._model.circuit.transfer
+        return of(self._tracker.resistance, self._model.circuit.resistance_from(NOW) + self._model.circuit.transfer) + 1
 
     def _shift(self) -> Soc:
         """Of the electrodes' surface, at 1C."""
         diffusion = 0
         for branch in range(RC_16_S, BRANCHES):
             diffusion += self._model.circuit.diffusions[branch]
-        return min(shift_by(diffusion, UNITY), WHOLE)
+        return min(shift_by(diffusion, self._tracker.resistance), WHOLE)
 
     def _behind_load(self, side: int) -> FineCharge:
-        error = self._error() + of(table.UNSEEN_LOAD, self._resistance())
-        return min(self._reach(side, error) + fine(of(table.UNSEEN_LOAD, self._shift())), fine(WHOLE))
+        """A load hides charge, so its `side` is 1; a charger feigns it."""
+        rate = (
+            table.UNSEEN_LOAD if side > 0 else min(table.UNSEEN_LOAD, table.UNSEEN_LIFT * UNITY // self._resistance())
+        )
+        reach = self._reach(side, self._error() + of(rate, self._resistance())) + fine(of(rate, self._shift()))
+        return min(reach, self._reach(side, WHOLE))
 
     def _after(self, edge: FineCharge, side: int, error: Volts, dt_ms: int) -> FineCharge:
         """The part of `error` that the edge has not yet explained drives a current through the cell's resistance."""

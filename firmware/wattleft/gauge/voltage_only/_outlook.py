@@ -3,7 +3,7 @@
 from wattleft._shim import Bytes, const, part
 from wattleft.gauge._fixed import clamp, fine, of, scaled
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import FINE, UNITY, WHOLE, Energy, FineRate, Soc, Volts
+from wattleft.gauge._units import FINE, ONE, UNITY, WHOLE, Energy, FineRate, Soc, Volts
 from wattleft.gauge.model._circuit import BRANCHES, RC_2_MIN, RC_16_S, Load
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.voltage_only import _table as table
@@ -34,9 +34,11 @@ class Outlook:
         steady = self._cutoff_under(mean, mean)
         # Where peaks would end it at once, the cell still carries its mean load, and so is not empty.
         self.cutoff = min(self._cutoff_under(mean, usual), soc - max(soc - steady, 0) // 4 if soc > steady else WHOLE)
-        self.worst_cutoff = self._cutoff_under(mean, peak)
+        self.worst_cutoff = max(
+            self._cutoff_under(mean, min(of(table.SURE_PEAK, peak // FINE) * FINE, ONE)), self.cutoff
+        )
         halfway = (soc + self.cutoff) // 2
-        loaded = self._voltage_under(mean + (usual - mean) // 4, mean + (usual - mean) // 4, halfway)
+        loaded = self._voltage_under(mean, mean + (usual - mean) // 2, halfway)
         self._loss, self._waited_ms = clamp(self._model.tables.ocv(halfway) - loaded, 0, self._model.nominal // 2), 0
 
     def _voltage_under(self, mean: FineRate, peak: FineRate, soc: Soc) -> Volts:
@@ -46,7 +48,7 @@ class Outlook:
             self._load.rates[branch] = -rate // FINE
         self._load.hysteresis = -UNITY
         self._model.circuit.look_up(soc, self._model.temperature_dc)
-        return self._model.circuit.voltage(self._load, soc, UNITY, 0)
+        return self._model.circuit.voltage(self._load, soc, self._tracker.resistance, 0)
 
     def _cutoff_under(self, mean: FineRate, peak: FineRate) -> Soc:
         soc = 0
@@ -63,7 +65,7 @@ class Outlook:
 
     def seconds_left(self) -> int:
         mean = self._usage.mean()
-        if not mean or (self._usage.is_charging() and not self._usage.is_stated()):
+        if not mean:
             return -1
         return scaled(fine(clamp(self._tracker.soc - self.cutoff, 0, WHOLE)), FASTEST_MS // 1000, mean)
 

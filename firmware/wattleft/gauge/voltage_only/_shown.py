@@ -27,7 +27,7 @@ class Shown:
         if model.lowest <= model.v_min:
             return 0
         top = model.tables.soc_at(model.tables.ocv(WHOLE) - self._bound.sensor_error)
-        top = clamp(top, WHOLE - table.SHOWN_RISE, WHOLE - table.LEAST_SPAN)
+        top = clamp(top, WHOLE - table.SHOWN_RISE, WHOLE - table.CURVE_ERROR)
         return max(ratio(self._tracker.soc - cutoff, max(top - cutoff, 1)), _ONE_PERCENT)
 
     def start(self) -> None:

@@ -4,13 +4,14 @@ An SOC that is too high makes the cell seem more loaded than it is, so the count
 """
 
 from wattleft._shim import Bytes, const, part
-from wattleft.gauge._fixed import clamp, coarse, fine, ratio, times
+from wattleft.gauge._fixed import clamp, coarse, fine, of, ratio, times
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import CHARGE_MS, FINE, ONE, UNITY, FineCharge, FineRate, Soc, Volts
+from wattleft.gauge._units import CHARGE_MS, FINE, ONE, UNITY, FineCharge, FineRate, Ratio, Soc, Volts
 from wattleft.gauge.model._branches import CHARGED, hysteresis_after
 from wattleft.gauge.model._circuit import BRANCHES, NOW, RC_2_S, Load
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.model._tables import HIGHEST_SOC, LOWEST_SOC
+from wattleft.gauge.voltage_only import _table as table
 
 FASTEST_C = const(16)  # the largest current that is looked for; as a FineRate it is ONE
 FASTEST_MS = 4 * CHARGE_MS  # in which that moves the whole capacity
@@ -24,6 +25,7 @@ class Tracker:
         self._trial = Load()
         self._charge: FineCharge = 0
         self.soc: Soc = 0  # the same, coarser
+        self.resistance: Ratio = UNITY + of(table.DOUBTED_RESISTANCE, model.growth_error // 32)  # that is in Q15
 
     def start(self, soc: Soc) -> None:
         """As a rested cell."""
@@ -56,7 +58,7 @@ class Tracker:
         for branch in range(RC_2_S, BRANCHES):
             self._trial.rates[branch] = (branches.lagged(branch, branches.fine_rates[branch], rate) + FINE // 2) // FINE
         self._trial.hysteresis = hysteresis_after(fine_hysteresis, moved) // (CHARGED // UNITY)
-        return self._model.circuit.voltage(self._trial, coarse(self._charge + moved), UNITY, 0)
+        return self._model.circuit.voltage(self._trial, coarse(self._charge + moved), self.resistance, 0)
 
     def _set_charge(self, charge: FineCharge) -> None:
         self._charge = clamp(charge, fine(LOWEST_SOC), fine(HIGHEST_SOC))

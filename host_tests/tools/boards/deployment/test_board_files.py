@@ -77,3 +77,11 @@ def test_a_folder_from_init_deploys_with_no_cell_named(device, tmp_path):
     printed = run("deploy", tmp_path / "bank", "--portable", "--port", device[0]).out
     assert "16 x 1 cells, 280 Ah" in printed and "bank with lfp 280 Ah" in printed and "all verified" in printed
     assert (device[1] / "wattleft/links/inverter.mpy").is_file()
+
+
+def test_a_voltage_only_folder_deploys_and_deploys_again(device, tmp_path):
+    (tmp_path / "rom/machine.py").write_text((tmp_path / "rom/machine.py").read_text() + "def reset(): pass\n")
+    run("init", tmp_path / "watch", "--voltage-only", "--chemistry", "lipo", "--capacity-ah", 0.5)
+    first, second = (run("deploy", tmp_path / "watch", "--portable", "--port", device[0]).out for _ in range(2))
+    assert "all verified" in first and "mpremote repl" in first and " 0 files changed" in second
+    assert (device[1] / "wattleft/sleeper.mpy").is_file() and not (device[1] / "main.py.old").exists()

@@ -129,7 +129,7 @@ def test_a_pack_that_outreaches_a_sunny_island_is_pointed_out():
 def test_it_offers_every_shipped_board_and_its_help_names_every_choice():
     assert set(board_names()) <= BOARDS.keys()
     told = " ".join(hint.__metadata__[0].help for hint in init.command.__annotations__.values() if hint)
-    assert all(name in told for name in (*BOARDS, *INVERTERS, *CHEMISTRIES))
+    assert all(name in told for name in (*BOARDS, *INVERTERS, *CHEMISTRIES, "lipo", "li-ion", "esp32_divider"))
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,18 @@ from wattleft_tools.boards.building.contradictions import check_settings, check_
 from wattleft_tools.boards.building.line_tables import without_lines
 from wattleft_tools.boards.building.source_map import map_of
 from wattleft_tools.boards.building.summary import summarise
+from wattleft_tools.boards.building.voltage_only import SLEEPER, checked_sleeper
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.profile import Profile, load_profile
 from wattleft_tools.shipped import MAIN as MAIN_FILE
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import BOARD_FILE, board_source, find_board, on_bench
+from wattleft_tools.simulation.host import BOARD_FILE, board_source, find_board, is_voltage_only, on_bench
 from wattleft_tools.toolchain.compiling.library import Library
 from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy
 
 ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
+_BMS = "wattleft.bms.boot"
 VOLTAGE_ONLY_FILE = "wattleft/gauge/voltage_only/__init__.py"
 
 
@@ -66,30 +68,39 @@ def compile_with_library(
 
 class Checked(NamedTuple):
     arch: str | None
-    settings: Settings
+    settings: Settings | None  # a voltage-only board has no BMS to set
+    series: int
     summary: tuple[str, ...]
 
 
 def checked(path: Path, profile: Profile) -> Checked:
     """Refuses a board file and a cell that would not boot, or whose limits the cell contradicts."""
     check_voltages(profile)
+    if is_voltage_only(path):
+        board, summary = checked_sleeper(path, profile)
+        return Checked(getattr(board, "ARCH", None), None, board.PACK["series"], summary)
     cell = cell_module(profile)
     with on_bench(Bench(), path, cell) as (board, settings):
         check_settings(path, board.PACK, settings, profile)
-        return Checked(getattr(board, "ARCH", None), settings, summarise(board, cell, profile))
+        return Checked(getattr(board, "ARCH", None), settings, settings.series, summarise(board, cell, profile))
 
 
 def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bundle:
     path, profile = find_board(board_name), load_profile(cell)
-    arch, settings, summary = checked(path, profile)
+    arch, settings, series, summary = checked(path, profile)
     arch = None if portable else arch
     if arch not in (None, *ARCHITECTURES):
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
-    chosen = [settings.estimator] if settings.estimator else []
+    chosen = [settings.estimator] if settings and settings.estimator else []
     own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
     main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
+    if is_voltage_only(path):  # its first line still names the BMS, by which `deploy` knows a main.py for its own
+        main = main.replace(f"from {_BMS}", f"from {SLEEPER}").replace(
+            f"Starts {_BMS}", f"Starts {SLEEPER}, not {_BMS}"
+        )
+        own[VOLTAGE_ONLY_FILE] = linked_library(arch).sources[VOLTAGE_ONLY_FILE]
     files, library = compile_with_library({MAIN: main, **own}, arch, bool(chosen), lines)
     del files["main.mpy"]  # a board starts only the source
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
     needs, source_map = ["ulab"] * bool(chosen), map_of(files, library)
-    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, settings.series, source_map)
+    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, series, source_map)

@@ -22,7 +22,7 @@ _BLOCK, _WORD = 16, 4
 _CLASS_BYTES = 64
 _TABLE_SIZES = 0, 2, 4, 6, 8, 10, 12, 17, 23, 29, 37, 47, 59, 73, 97, 127, 167, 223, 293, 389, 521  # py/map.c
 _FIRST_POOL, _POOL_HEAD_BYTES, _POOL_ENTRY_BYTES = 20, 24, 7  # py/qstr.c: each pool of names is twice the last
-_STARTED = "wattleft_cell", "wattleft_board", "wattleft.bms.boot"  # by main.py
+_STARTED = "wattleft_cell", "wattleft_board", "wattleft.bms.boot", "wattleft.sleeper"  # by main.py
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,13 @@ from wattleft_tools.boards.building.bundle import is_build
 from wattleft_tools.boards.building.firmware import checked
 from wattleft_tools.boards.starting import hardware as parts
 from wattleft_tools.boards.starting.board_file import board_file
+from wattleft_tools.boards.starting.divider_folder import DIVIDER_BOARD, check_options, divider_board_file
 from wattleft_tools.boards.starting.hardware import BOARDS, INVERTERS, NO_INVERTER, Hardware
 from wattleft_tools.boards.starting.questions import UNKNOWN, Questions, number, one_of, whole
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import scratch_folder, write_all
 from wattleft_tools.fitting import CHEMISTRIES, Ratings, fit_cell
+from wattleft_tools.fitting.chemistries import SOLD_AS
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C
 from wattleft_tools.profile import Profile, save_profile
 from wattleft_tools.simulation.host import BOARD_FILE, CELL_FILE
@@ -39,8 +41,9 @@ def _check_free(folder: Path) -> None:
 
 
 def _cell(ask: Questions) -> Profile:
-    chemistry = ask.answer("--chemistry", f"Chemistry ({', '.join(CHEMISTRIES)})", one_of(CHEMISTRIES))
-    usual = CHEMISTRIES[chemistry]
+    names = [*CHEMISTRIES, *SOLD_AS]
+    chemistry = ask.answer("--chemistry", f"Chemistry ({', '.join(names)})", one_of(names))
+    usual = CHEMISTRIES[SOLD_AS.get(chemistry, chemistry)]
     ratings = Ratings(1, usual.v_min, usual.v_max, chemistry=chemistry)
 
     def settle(field: str, option: str, question: str, default: Any, parse: Any = number) -> None:
@@ -196,22 +199,49 @@ def _next_steps(ask: Questions, folder: Path, profile: Profile, hardware: Hardwa
     ]
 
 
-def start(folder: Path, given: dict[str, Any]) -> None:
-    """`given` has each option's value, or None. Nothing is written unless it would build."""
-    _check_free(folder)
-    ask = Questions(given)
-    profile = _cell(ask)
-    hardware = _hardware(ask, profile)
+def _write(folder: Path, profile: Profile, board: str, source: str) -> tuple[str, ...]:
+    """Returns the build's summary. Nothing is written unless it would build."""
     with scratch_folder() as scratch:
-        (scratch / BOARD_FILE).write_text(board_file(hardware), encoding="utf-8")
+        (scratch / BOARD_FILE).write_text(source, encoding="utf-8")
         save_profile(profile, scratch / CELL_FILE)
         try:
             summary = checked(scratch / BOARD_FILE, profile).summary
         except UserError as error:
             cause = str(error.__cause__ or error).replace(str(scratch / BOARD_FILE), "It")
-            raise UserError(f"{hardware.board.name} cannot serve this pack. {cause}") from error
+            raise UserError(f"{board} cannot serve this pack. {cause}") from error
         _check_free(folder)  # the questions may have taken long
         write_all(folder, {name: (scratch / name).read_bytes() for name in (CELL_FILE, BOARD_FILE)})
+    return summary
+
+
+def _start_voltage_only(folder: Path, given: dict[str, Any]) -> None:
+    check_options(given)
+    ask = Questions(given)
+    profile = _cell(ask)
+    summary = _write(folder, profile, DIVIDER_BOARD, divider_board_file(ask, profile))
+    print(f"Wrote {folder / CELL_FILE} and {folder / BOARD_FILE}: {profile.name} on {DIVIDER_BOARD}, by voltage only.")
+    print(*summary, sep="\n")
+    print(
+        "\nCheck before you connect a cell:",
+        f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet. "
+        "If the device stops at a higher voltage, give that as --v-min.",
+        f"Wire it as the top of {BOARD_FILE} says, and calibrate it: until then the bound is wide.",
+        sep="\n  - ",
+    )
+    steps = f"wattleft simulate {_typed(folder)}", f"wattleft deploy {_typed(folder)}", "mpremote repl"
+    print(f"\nThen put your own work into {BOARD_FILE}, try it, put it on the board, and watch it:", *steps, sep="\n  ")
+
+
+def start(folder: Path, given: dict[str, Any]) -> None:
+    """`given` has each option's value, or None."""
+    _check_free(folder)
+    if given.get("--voltage-only") or given["--board"] == DIVIDER_BOARD:
+        _start_voltage_only(folder, given | {"--voltage-only": True})
+        return
+    ask = Questions(given)
+    profile = _cell(ask)
+    hardware = _hardware(ask, profile)
+    summary = _write(folder, profile, hardware.board.name, board_file(hardware))
     link = "no inverter link" if hardware.inverter == NO_INVERTER else f"{hardware.inverter} frames on CAN"
     print(f"Wrote {folder / CELL_FILE} and {folder / BOARD_FILE}: {profile.name} on {hardware.board.name}, {link}.")
     print(*summary, sep="\n")

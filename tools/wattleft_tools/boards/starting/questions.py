@@ -51,6 +51,8 @@ class Questions:
         self.given = given
         self.chosen: dict[str, Any] = {}  # by option: the answers that were not left to the usual value
         missing = [option for option in _NEEDED if given[option] is None]
+        if given.get("--voltage-only") and "--series" in missing:  # such a device mostly has one cell
+            missing.remove("--series")
         self._asks = bool(missing)
         if missing and not (sys.stdin and sys.stdin.isatty()):
             raise UserError(

@@ -35,4 +35,5 @@ def command(
     port = choose_port(port)
     print(*built.summary or ["An earlier wattleft made this build. Build again to see its limits."], sep="\n")
     copied = deploy(built, port)
-    print(f"Deployed {built} to {port}: {copied} files changed, all verified. Watch it with: wattleft monitor")
+    watcher = "mpremote repl" if "wattleft/sleeper.mpy" in built.files else "wattleft monitor"
+    print(f"Deployed {built} to {port}: {copied} files changed, all verified. Watch it with: {watcher}")

@@ -12,7 +12,9 @@ def _option(panel: str, metavar: str, text: str) -> Any:
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets cell.json and board.py.")],
-    chemistry: Annotated[str | None, _option(_CELL, "NAME", "lfp, nmc, nca, lco, lmo or sodium-ion.")] = None,
+    chemistry: Annotated[
+        str | None, _option(_CELL, "NAME", "lfp, nmc, nca, lco, lmo, sodium-ion, lipo or li-ion.")
+    ] = None,
     capacity_ah: Annotated[float | None, _option(_CELL, "AH", "The rated capacity.")] = None,
     v_min: Annotated[float | None, _option(_CELL, "V", "The cut-off voltage; without it, the usual one.")] = None,
     v_max: Annotated[float | None, _option(_CELL, "V", "The charge voltage; without it, the usual one.")] = None,
@@ -57,10 +59,19 @@ def command(
             "--home-assistant", help="Publish over Wi-Fi, as a board on another BMS always can.", rich_help_panel=_PACK
         ),
     ] = False,
+    voltage_only: Annotated[
+        bool,
+        typer.Option(
+            "--voltage-only",
+            help="No current sensor and no BMS: an ESP32 and a divider, esp32_divider.",
+            rich_help_panel=_PACK,
+        ),
+    ] = False,
 ) -> None:
     """Start from a datasheet: write a cell profile and a board file.
 
     It asks its questions, unless --chemistry, --capacity-ah and --series are all given.
+    With --voltage-only the first two are enough.
     """
     options = {f"--{name.replace('_', '-')}": value for name, value in locals().items() if name != "folder"}
     from wattleft_tools.boards.starting.folder import start
