@@ -5,7 +5,7 @@ from wattleft._shim import Anything, const
 from wattleft.gauge.voltage_only import VoltageGauge
 
 _SETTINGS = ("voltage_only", "series", "parallel", "period_s", "error_mv")
-_LONGEST_S = const(500_000)  # within a step's range
+_LONGEST_S = const(1_000_000)  # within a step's range
 _REACHABLE_MS = const(30_000)  # after a reset, for `wattleft deploy`: a board in deep sleep hears nothing
 _ROOM_DC = const(250)
 

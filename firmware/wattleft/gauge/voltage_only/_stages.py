@@ -1,7 +1,7 @@
 """The voltage-only gauge's stages, and the order in which a step passes through them."""
 
-from wattleft._shim import Anything, Bytes, Int32s, fast, part
-from wattleft.gauge._fixed import LARGE, clamp
+from wattleft._shim import Anything, Bytes, Int32s, const, fast, part
+from wattleft.gauge._fixed import clamp
 from wattleft.gauge._units import Soc
 from wattleft.gauge.checks._readings import BAD_TEMPERATURE, Readings
 from wattleft.gauge.model._model import Model
@@ -10,6 +10,8 @@ from wattleft.gauge.voltage_only._load import Usage
 from wattleft.gauge.voltage_only._outlook import Outlook
 from wattleft.gauge.voltage_only._shown import Shown
 from wattleft.gauge.voltage_only._tracker import Tracker
+
+_LONGEST_MS = const(1_000_000_000)  # of a step: 11 days
 
 
 @part
@@ -33,7 +35,7 @@ class Stages:
         if len(cell_mv) != self.model.series:
             return -1
         self.faults = faults = self._readings.take(cell_mv, 0, temperature_dc, dt_ms)
-        self._lost_ms += clamp(dt_ms, 0, LARGE - self._lost_ms)
+        self._lost_ms += clamp(dt_ms, 0, _LONGEST_MS - self._lost_ms)
         if faults == BAD_TEMPERATURE:  # the last good one serves
             self._readings.take(cell_mv, 0, self.model.temperature_dc, dt_ms)
         elif faults:
