@@ -16,6 +16,8 @@ _MAX_USUAL_STEP_S = 3 * 3600
 _MAX_USUAL_STEP_MS = 65_000  # more may as well be microseconds
 _FEW_ROWS = 20  # which show no habit
 _SLOW_STEP_S = 90  # a logger that is slower than this is set to whole minutes
+_FAST_STEP_S = 0.1  # a log of the voltage alone is seldom faster
+_FIRST_SHEET_DAY = 32_000  # 1987, as a spreadsheet counts
 # A counter that wraps, or a clock that is put back, falls by just this much.
 _WRAPS_S = {DAY_S: "at midnight", 3600: "by an hour", 2**32 / 1000: "as a 32-bit counter", 2**30 / 1000: "as ticks do"}
 _GLITCH_ROWS = 3
@@ -186,8 +188,9 @@ class _Timeline:
             return
         usual = fillers.median_of_known(steps[steps > 0])
         may_be_ms = usual >= _SLOW_STEP_S and (round(usual) % 60 or usual > _MAX_USUAL_STEP_S or not round(usual) % 500)
-        if is_count and (may_be_ms or _is_in_sixtieths(steps, usual)):
-            advice = f"State it, as in --columns 'time={timer.label}:{'ms' if may_be_ms else 'min'}'."
+        if is_count and (may_be_ms or usual < _FAST_STEP_S or _is_in_sixtieths(steps, usual)):
+            unit = "ms" if may_be_ms else "d" if self.time[0] > _FIRST_SHEET_DAY else "min"
+            advice = f"State it, as in --columns 'time={timer.label}:{unit}'."
             raise ColumnError(f"{timer} has no unit, and its steps of {usual:g} may not be seconds. {advice}")
         self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
 

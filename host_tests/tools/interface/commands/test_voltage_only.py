@@ -35,7 +35,9 @@ def rows():
 
 
 def log(folder, rows, header, form):
-    (folder / "log.csv").write_text(header + "".join(form.format(*row, ms=1000 * row[0]) + "\n" for row in rows))
+    (folder / "log.csv").write_text(
+        header + "".join(form.format(*row, ms=1000 * row[0], day=45_000 + row[0] / 86_400) + "\n" for row in rows)
+    )
     return folder / "log.csv"
 
 
@@ -79,6 +81,7 @@ def test_without_the_flag_the_refusal_names_it(tmp_path, rows, header, form, wor
     ("header", "form", "words", "why"),
     [
         ("time,voltage\n", "{ms},{1}", (), "time=time:ms"),
+        ("timestamp,voltage\n", "{day},{1}", (), "time=timestamp:d"),
         ("Time (s),left volts,right volts\n", "{0},{1},3.3", (), "--columns voltage=NAME"),
         (*PLAIN, ("--reference",), "no current that the truth"),
         (*PLAIN, ("--estimator", "dual-ekf"), "needs a current"),

@@ -223,3 +223,15 @@ def test_the_emulated_cortex_m0_lacks_what_the_real_one_does():
     mpy[2] = ARCH_NUMBERS["armv6m"] << 2 | 3
     with pytest.raises(unicorn.UcError, match="UC_ERR_INSN_INVALID"):
         on_processor(library, mpy)[0](cell())
+
+
+@pytest.mark.parametrize("arch", ["armv6m", "armv7emsp", "rv32imc"])
+def test_the_voltage_only_gauge_gives_the_plain_results(arch):
+    library, native = linked_library(arch), "wattleft/_voltage_only_native.mpy"
+    names, _ = load(library.sources["wattleft/gauge/voltage_only/__init__.py"], {native: library.machine_code[native]})
+    compiled, plain = names["VoltageGauge"](cell()), Gauge(cell(), voltage_only=True)
+    for step, mv in enumerate([*range(4100, 3300, -20), *range(3600, 4200, 50)]):
+        for gauge in (compiled, plain):
+            assert gauge.step(array("i", [mv]), 0, 100, HOUR_MS if step % 7 == 0 else 15_000) == 0
+        assert [getattr(compiled, name, None) for name in RESULTS] == [getattr(plain, name, None) for name in RESULTS]
+    assert compiled.save() == plain.save()

@@ -91,7 +91,8 @@ def _header_by_rows(lines: list[str], choices: Choices) -> Header:
         advice = f"Give the columns by place, as in --columns time=1:s,voltage=2:V{current}."
         advice += f" {VOLTAGE_ONLY_HINT}" if wants_current(choices) else ""
         raise FileError(f"has no header (its first row: {listed(rows[first])}). {advice}")
-    raise FileError("holds no table of time, voltage and current. Export the test as CSV or xlsx.")
+    needed = "time, voltage and current" if wants_current(choices) else "time and voltage"
+    raise FileError(f"holds no table of {needed}. Export the test as CSV or xlsx.")
 
 
 def _figures(fields: Sequence[str]) -> int:
