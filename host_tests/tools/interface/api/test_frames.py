@@ -108,7 +108,11 @@ def test_columns_are_named_or_counted_as_in_a_file():
 @pytest.mark.parametrize(
     ("source", "options", "cause"),
     [
-        (DRIVE.drop(columns="current_a"), {}, r"the frame has no current column .* with columns='current=NAME'\.$"),
+        (
+            DRIVE.drop(columns="current_a"),
+            {},
+            r"the frame has no current column .* with columns='current=NAME'\. A log .*`voltage_only=True`\.$",
+        ),
         (UNTIMED, {}, "no time column"),
         (pd.DataFrame(DRIVE.to_numpy()), {}, "has no header"),
         (DRIVE[:0], {}, "no rows"),

@@ -11,7 +11,7 @@ ARGUMENTS = {
     "fit": "sources capacity_ah v_min v_max chemistry resistance_mohm discharge_max_a charge_max_a series parallel "
     "estimator name columns temperature_c",
     "replay": "source cell initial_soc_pct reference reference_soc_pct series parallel estimator on columns "
-    "temperature_c library",
+    "temperature_c library voltage_only",
     "plot": "result",
 }
 MEMBERS = {

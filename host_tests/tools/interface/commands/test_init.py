@@ -228,7 +228,7 @@ def on_a_terminal(typed, *words):
 
 
 def test_on_a_terminal_it_asks_and_asks_again_after_a_mistake(tmp_path):
-    answers = ["lipo", "lfp", "", "280", "", "58.4", "3.6", "", "", "", "", "", "victron", "200", "80", "", ""]
+    answers = ["lead", "lfp", "", "280", "", "58.4", "3.6", "", "", "", "", "", "victron", "200", "80", "", ""]
     done = on_a_terminal("\n".join([*answers, ""]), "asked", "--series", "16")
     assert done.returncode == 0 and "Cells in series" not in done.stdout, done.stderr
     assert all(cause in done.stdout for cause in ("takes one of: lfp", "one cell's limits", "rated 1 x 140 A"))

@@ -91,11 +91,11 @@ def replay(
     series: int | None = None,
     parallel: int = 1,
     estimator: str | None = None,
-    voltage_only: bool = False,
     on: str | None = None,
     columns: str | Mapping[str, str] | None = None,
     temperature_c: float | None = None,
     library: Library | None = None,
+    voltage_only: bool = False,
 ) -> ReplayResult:
     """Run a recording through the gauge firmware.
 
