@@ -68,7 +68,7 @@ def _portable(kind: _Kind) -> bytes:
 
 
 @functools.cache
-def _translated_class(kind: _Kind) -> Any:
+def _translated_class(kind: _Kind = _WITH_CURRENT) -> Any:
     module: dict[str, Any] = {}
     exec(cached(f"portable {kind.public}", functools.partial(_portable, kind)), module)
     return module[kind.public]

@@ -35,8 +35,8 @@ class Model:
         slope = max(self.tables.slope(WHOLE // 2, WHOLE // 2), tuning.SLOPED)
         self.soc_error: Soc = of(tuning.LASTING_ERROR, error) * WHOLE // slope
         # Where a borrowed curve is mostly flat, an error along the SOC comes to nothing. Its level errs too.
-        is_flat = self.tables.slope(WHOLE // 2, WHOLE // 4) < tuning.SLOPED
-        self.level_error: Volts = 2 * (self.fit_error - own) if is_flat else 0
+        self.is_flat = self.tables.slope(WHOLE // 2, WHOLE // 4) < tuning.SLOPED
+        self.level_error: Volts = 2 * (self.fit_error - own) if self.is_flat else 0
         self.lowest = self.highest = self.mean = 0  # the cells' voltages, as Volts
         self.temperature_dc = 250
 

@@ -67,7 +67,7 @@ class Cell:
         misplaced = times(misled, clamp(ONE - estimate.x[SOC], 0, ONE))
         used = max(ratio(self._counter.cycles_centi - tuning.RUN_IN_CENTI, tuning.AGEING_CENTI), 0)
         if_new = square(tuning.NEW_CELL_FADE) + square(model.fade_error)
-        if estimate.x[FADE] > 0 or not misled:
+        if estimate.x[FADE] > 0 or not (misled or model.is_flat):  # or else a gain is mostly the model's error
             if_new += times(square(kalman.FADE_COUNTS), used)
         spread = root(estimate.variance(FADE) + square(misled) + if_new)
         score = clamp(estimate.counts(FADE) * UNITY // spread, -8 * UNITY, 8 * UNITY)
