@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PARTICLES = const(64)
+_NEAR_FULL = const(4)  # of them start in the last gap, which can hold the whole upper knee of an LFP cell
 _NOISE_TABLE = const(512)
 _EVERY_S = 0.99  # the network is trained on steps of 1 s
 _ERROR_S = 1000  # its errors repeat for about this long
@@ -51,7 +52,8 @@ class WaveletPf(Estimator):
         self._net = {name: floats(self._data[name]) for name in ("inner", "outer", "linear")}
         self._inputs = floats([[1] * 5] * _PARTICLES)
         # All are possible; those near the given SOC are likelier.
-        self._soes = floats([k / (_PARTICLES - 1) for k in range(_PARTICLES)])
+        last = _PARTICLES - _NEAR_FULL - 1
+        self._soes = floats([k / last for k in range(last + 1)] + [1 - 0.6**k / last for k in range(1, _NEAR_FULL + 1)])
         apart = self._soes - self._soe(self._first_soc(volts))
         self._weights = np.exp(apart * apart * (-5000 if self._told is not None else 0)) + 0.002
         self._volts = floats([volts] * _PARTICLES)

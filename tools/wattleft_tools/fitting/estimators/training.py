@@ -27,6 +27,16 @@ class Discharge:
         return bool(np.count_nonzero(np.abs(np.diff(self.rate_c)) > 0.1) >= 20)
 
     @property
+    def loaded(self) -> np.ndarray:
+        return np.abs(self.rate_c) >= 0.1 * np.abs(self.rate_c).mean()
+
+    @property
+    def duty(self) -> float:
+        """The share of the time under load, from its first load to its last: near 1 in a drive, 0.1 in a pulse test."""
+        rows = np.flatnonzero(self.loaded)
+        return len(rows) / (np.ptp(rows) + 1)
+
+    @property
     def work(self) -> np.ndarray:
         """Each row's energy, over the capacity: in volts."""
         return self.volts * self.rate_c / 3600
