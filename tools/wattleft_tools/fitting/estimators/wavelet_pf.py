@@ -62,7 +62,7 @@ def _soe(discharge: Discharge, energy: np.ndarray, profile: Profile) -> np.ndarr
 
 
 def _odds(discharge: Discharge, soe: np.ndarray) -> np.ndarray:
-    """Of each row being trained on: more at the two knees, and less in a long rest, which has only one thing to show."""
+    """Of each row being trained on: more at the two knees, and less in a long rest, which shows little."""
     lately_loaded = np.convolve(discharge.loaded, np.ones(60))[: len(soe)] > 0
     odds = (1 + 5 * (np.abs(soe - 0.5) > 0.47)) * (0.1 + lately_loaded)
     odds[0] = odds.sum() / 100  # the rest before the discharge
