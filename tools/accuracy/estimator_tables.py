@@ -5,16 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from accuracy.cells import LFP, NCA, NMC, at, profile_of
+from accuracy.cells import LFP, LMO, NCA, NMC, at, profile_of
 from accuracy.pages import Rows
 from accuracy.runs import Runs, Way
 from accuracy.scores import SCORED, Score, score
-from accuracy.trials import WRONG_START_PCT, Trial, with_sensor_errors, wrong_start
+from accuracy.trials import WRONG_START_PCT, Trial, field_run, with_sensor_errors, wrong_start
 from wattleft.estimators import BASELINES, NAMES, load
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying.readings import Pack, readings
+
+_DRIVES = "us06", "hwfet", "mixed2", "mixed3", "mixed4"
 
 
 def _biased_wrong_start(run: Recording, capacity_ah: float) -> Trial:
@@ -43,7 +45,7 @@ def side_by_side(data: Path) -> Rows:
     found = {"The gauge": drives.score(data, wrong_start)}
     for name in (*NAMES, *BASELINES):
         found[f"`{name}`"] = drives.score(data, wrong_start, name)
-        if name == "wavelet-pf":  # two trainings on the same recordings can differ widely
+        if name == "wavelet-pf":  # a second training, on the same recordings
             found["The same, with the built-in profile"] = drives.score(
                 data, wrong_start, name, load_profile(NCA.folder)
             )
@@ -67,6 +69,18 @@ def papers(data: Path) -> Rows:
         ("`power-integral` on those biased runs", "power-integral"),
     ):
         yield label, " and ".join(f"{one.soe_rmse:.1f}" for one in _each(data, lfp, estimator, _biased_wrong_start)), ""
+    warm, cold = (Runs(NCA, at(celsius, *_DRIVES)) for celsius in ((25, 10), (-10, -20)))
+    for label, runs, way in (
+        ("`wavelet-pf`, ten NCA drives at 25 and 10 °C: SOE RMSE / worst", warm, wrong_start),
+        ("The same, switched on under load with biased sensors", warm, field_run),
+        ("Ten NCA drives at -10 and -20 °C", cold, wrong_start),
+    ):
+        one = runs.score(data, way, "wavelet-pf")
+        yield label, f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}", ""
+    rates = (Runs(LMO, (name,)) for name in at((25,), "cc_1c", "cc_2c", "cc_3c"))
+    found = [runs.score(data, wrong_start, "wavelet-pf", load_profile(LMO.folder)) for runs in rates]
+    label = "The built-in Leaf profile, trained up to 1C, at 1C, 2C and 3C: SOE RMSE"
+    yield label, ", ".join(f"{one.soe_rmse:.1f}" for one in found), ""
     for label, test, reported in (
         ("`fractional-ekf`, NMC at 0, 25 and 45 °C: SOE RMSE in DST", "dst_from50", "0.5 to 1.5"),
         ("The same in US06", "us06_from80", ""),
