@@ -12,7 +12,7 @@ _MAGIC = b"WLGS"
 _VERSION = const(4)
 _HEAD = "<4sHHII"  # magic, version, series, parallel, the cell's checksum
 _HEAD_BYTES = const(16)
-_PACK_BYTES = const(332)
+_PACK_BYTES = const(334)
 _CELL_BYTES = const(64)
 _SIZES = ((64, 80), (360, 66), (364, 66), (_PACK_BYTES + 24, _CELL_BYTES))  # by version: bytes, and more for each cell
 _SAME_MV = const(150)  # of the nominal voltage
@@ -57,7 +57,18 @@ def _pack_of_version_3(old: bytes, v_min_mv: int) -> bytes:
     for at in range(228, 252, 6):
         past += struct.pack("<i", struct.unpack_from("<i", old, at)[0] // 2) + old[at + 4 : at + 6]
     usual, periods = old[122:126] + old[130:134], b"\4" if any(old[162:164]) else b"\0"
-    first = old[8:16] + old[20:24] + old[44:49] + old[24:44] + old[49:80] + old[:4] + old[80:84] + old[16:20]
+    first = (
+        old[8:16]
+        + old[20:24]
+        + old[44:49]
+        + old[24:44]
+        + old[49:63]
+        + bytes(2)
+        + old[63:80]
+        + old[:4]
+        + old[80:84]
+        + old[16:20]
+    )
     draw = old[85:98] + old[104:114] + old[118:122] + usual + usual + bytes(8) + periods + bytes(3)
     return first + draw + past + old[253:257] + old[258:270] + old[4:8] + old[270:307] + old[310:336] + bytes(3)
 

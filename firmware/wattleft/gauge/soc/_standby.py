@@ -27,6 +27,7 @@ class Standby:
         self._quiet_ms = 0
         self._mean = 0  # of the voltage, with _MEAN_BITS more
         self._judged: Volts = 0  # when it was last looked at; while still, where it started from
+        self._halfway: FineRate = 0  # the mean current, halfway to the next look
         self._withheld: FineCharge = 0  # since then
 
     def watch(self, measured: FineRate, dt_ms: int) -> None:
@@ -40,14 +41,18 @@ class Standby:
         if not self._quiet_ms:
             self._mean, self._judged = volts << _MEAN_BITS, volts
         self._mean = self._model.branches.lagged(RC_2_MIN, self._mean, volts << _MEAN_BITS)
+        if self._quiet_ms <= tuning.STILL_MS // 2:
+            self._halfway = self._model.branches.fine_rates[RC_2_MIN]
         self._quiet_ms += dt_ms
         if self._quiet_ms >= tuning.STILL_MS:
             self._quiet_ms, drift = 1, (self._mean >> _MEAN_BITS) - self._judged
-            if self._counter.check_zero():
+            # An offset is steady. What is left of the sun after the load is not.
+            is_steady = abs(self._model.branches.fine_rates[RC_2_MIN] - self._halfway) < tuning.KNOWN_OFFSET
+            if is_steady and self._counter.check_zero():
                 for cell in self._pack.cells:
                     cell.filter.reset(OFFSET, 0, tuning.OFFSET_PRIOR // FINE_RATES)
             elif not self._counter.is_still:
-                self._assume_offset(drift)
+                self._assume_offset(drift, is_steady)
             elif self._has_verdict(drift):
                 self._judged += drift
 
@@ -55,12 +60,12 @@ class Standby:
         self._quiet_ms = 0
         self._counter.stir()
 
-    def _assume_offset(self, drift: Volts) -> None:
+    def _assume_offset(self, drift: Volts, is_steady: bool) -> None:
         counter, rate = self._counter, self._model.branches.fine_rates[RC_2_MIN]
         is_small = abs(counter.offset + rate) < tuning.IDLE * FINE
         is_usual = abs(rate) <= tuning.SIGMAS * self._pack.offset_deviation
         self._judged += drift
-        if is_small and is_usual and abs(drift) <= tuning.VOLTAGE_NOISE:
+        if is_steady and is_small and is_usual and abs(drift) <= tuning.VOLTAGE_NOISE:
             self._withheld = 0
             counter.assume_offset(rate)
 
@@ -84,4 +89,4 @@ class Standby:
     def keep(self, record: Bytes) -> None:
         self._quiet_ms = kept(record, self._quiet_ms, 3)
         self._mean, self._judged = kept(record, self._mean), kept(record, self._judged, 3)
-        self._withheld = kept(record, self._withheld)
+        self._withheld, self._halfway = kept(record, self._withheld), kept(record, self._halfway, 2, 8)
