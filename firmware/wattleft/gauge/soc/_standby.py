@@ -32,9 +32,10 @@ class Standby:
 
     def watch(self, measured: FineRate, dt_ms: int) -> None:
         withheld, volts = self._counter.withheld, self._model.mean
-        if withheld:
-            self._interval.widen(max(-withheld, 0), max(withheld, 0))
-            self._withheld = clamp(self._withheld + withheld, -ONE, ONE)
+        if withheld:  # by its sum, in which noise cancels
+            before, after = self._withheld, clamp(self._withheld + withheld, -ONE, ONE)
+            self._interval.widen(min(before, 0) - min(after, 0), max(after, 0) - max(before, 0))
+            self._withheld = after
         if abs(measured) >= tuning.TRICKLE * FINE:
             self.restart()
             return
