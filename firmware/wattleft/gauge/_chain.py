@@ -4,7 +4,7 @@ from wattleft._shim import Anything, Bytes, Int32s, fast, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import LARGE, clamp, coarse, fine, of, scaled
 from wattleft.gauge._units import FINE, MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Soc, Volts
-from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST, Doubts
+from wattleft.gauge.checks._doubts import Doubts
 from wattleft.gauge.checks._monitor import monitor
 from wattleft.gauge.checks._readings import BAD_CURRENT, BAD_TEMPERATURE, BAD_TIME, GAP_MS, Readings
 from wattleft.gauge.energy._cutoff import Cutoff
@@ -61,56 +61,47 @@ class Chain:
         if len(cell_mv) != self.model.series:
             return -1
         self.faults = faults = self._readings.take(cell_mv, current_ma, temperature_dc, dt_ms)
-        is_reversed, recovery_ms = self.doubts.polarity.is_reversed, tuning.RECOVERY_MS if self._resumes else dt_ms
+        is_reversed = self.doubts.polarity.is_reversed
         current_ma = 0 if faults & BAD_CURRENT else -current_ma if is_reversed else current_ma
         measured = fine_rate(current_ma, self.model.capacity_mah)
-        if faults and not (faults == BAD_TEMPERATURE and self.is_ready):  # a temperature changes slowly
-            self._coast(measured, clamp(dt_ms, 0, GAP_MS))
+        if faults and not (faults == BAD_TEMPERATURE and self.is_ready):  # the last temperature serves
+            self._coast(measured, dt_ms)
         else:
             is_asleep = self._lost_ms >= GAP_MS or (dt_ms > GAP_MS and not self.start_up.is_sparse(measured, dt_ms))
             if is_asleep or not self._advance(cell_mv, measured, dt_ms):
                 self._wake(cell_mv, measured, dt_ms)
-                recovery_ms = tuning.RECOVERY_MS
+            dt_ms = tuning.RECOVERY_MS if is_asleep or self._resumes else dt_ms
             self.is_ready, self._resumes = True, False
             self._lost_ms = 0 if self.doubts.polarity.is_reversed == is_reversed else GAP_MS  # it counted the wrong way
         if faults != BAD_TIME:
-            share = (
-                UNITY // 4 if self.doubts.bits & LOST else UNITY // 2 if self.doubts.bits & DOUBT_CAPACITY else UNITY
-            )
-            self.limiter.update(coarse(self.interval.above), 0 if faults else share, 0 if faults else recovery_ms)
+            self.limiter.update(coarse(self.interval.above), 0 if faults else self.doubts.limit_share, max(dt_ms, 0))
         return faults
 
     def _coast(self, measured: FineRate, dt_ms: int) -> None:
         """With no voltage or no current: count what is known, and widen the bound by what is not."""
-        self._lost_ms = min(self._lost_ms + dt_ms, GAP_MS)
-        if not (dt_ms and self.is_ready):
+        self._lost_ms += clamp(dt_ms, 0, GAP_MS - self._lost_ms)
+        if not (0 < dt_ms <= GAP_MS and (self.is_ready or self._resumes)):
             return
-        unknown = abs(measured) // FINE // 8 + 1  # the capacity may be off by so much
+        unknown = of(tuning.FADE_PRIOR * UNITY // WHOLE, abs(measured) // FINE)  # as the capacity may be off
         if self.faults & BAD_CURRENT:  # the last one holds for a moment
             is_brief = self._lost_ms <= tuning.TURN_MS
             measured = self.counter.offset + (self.model.branches.fine_rates[RC_2_S] if is_brief else 0)
             unknown = 0 if is_brief else max(2 * self.loads.mean, tuning.GENTLE)
             self._lost_ms = self._lost_ms if self._lost_ms < tuning.MEAN_MS else GAP_MS
-        self._widen(scaled(unknown * FINE, dt_ms, FINE_CHARGE_MS))
-        moved = self._count(self.counter.count(measured, dt_ms), dt_ms)
+        moved = self.counter.count(measured, dt_ms)
+        self.pack.count(moved, dt_ms)
+        self._widen(min(scaled(unknown * FINE, dt_ms, FINE_CHARGE_MS), ONE))
         self.survey()
         self.display.follow(moved, False, moved < 0, dt_ms)
-
-    def _count(self, moved: FineCharge, dt_ms: int) -> FineCharge:
-        for cell in self.pack.cells:
-            cell.count(moved, dt_ms)
-        return moved
 
     def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
         """Returns False, half done, if the voltages contradict a state that was restored, or a long step's count."""
         moved = self.counter.count(measured, dt_ms)
         if not self.start_up.admit(cell_mv, moved, dt_ms):
             return False
-        if (
-            moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming
-        ):  # a heater or a balancer takes that
-            moved = 0
-        self._count(moved, dt_ms)
+        if moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming:
+            moved = 0  # a heater or a balancer takes it
+        self.pack.count(moved, dt_ms)
         if dt_ms > GAP_MS:  # that was a guess
             self._widen(abs(moved))
         self.start_up.check_rest(dt_ms)

@@ -50,7 +50,7 @@ class Gauge(Results):
     def step(self, cell_mv: "Sequence[int]", current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Take in the readings at the end of `dt_ms`. Returns 0, or the BAD_ bits of those that are impossible.
 
-        A flagged step changes no estimate. After a bad sensor reading the limits are 0.
+        It goes on with the readings that are good. After a bad sensor reading the limits are 0.
         """
         copy_voltages(cell_mv, self._cell_mv)
         current_ma, temperature_dc = as_whole("current_ma", current_ma), as_whole("temperature_dc", temperature_dc)

@@ -63,7 +63,7 @@ def counted_pct(rows, true_pct, capacity_ah):
     return np.array(found[1:])
 
 
-@pytest.mark.parametrize("seed", range(100, 100 + MONTHS))  # the gauge's constant was chosen on 0 to 5
+@pytest.mark.parametrize("seed", range(100, 100 + MONTHS))
 @pytest.mark.long
 def test_through_a_month_with_a_hidden_standby_load_the_bound_holds_and_a_counter_drifts(seed):
     profile = fit_cell([], Ratings(100, 2.5, 3.65, chemistry="lfp"), "lfp").profile

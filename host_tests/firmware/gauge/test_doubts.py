@@ -151,3 +151,17 @@ def test_each_doubt_has_its_own_sentence():
     assert "sense wires" in in_sentences(DOUBT_REVERSED)[0]
     assert len(set(in_sentences(31))) == 5
     assert in_sentences(0) == [] and "upgrade" in in_sentences(64)[0]
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+def test_a_swollen_cell_with_40_percent_of_its_rating_is_doubted_and_still_gauged(name):
+    diary = Diary(VirtualPack(load_profile(name), soc=0.99, capacity=0.4, resistance=2))
+    for _ in range(7):
+        diary.drain(0.15, 0.05)
+        diary.run(0, 3600, 120)
+        diary.charge(load_profile(name).v_max - 0.05 * (name == LFP), 0.2)
+        diary.run(0, 3600, 120)
+    rows, true_pct = diary.take()
+    out, last = FastGauge(fitted(name)).live(rows), slice(-len(rows) // 7, None)
+    assert out["soh_capacity_pct"][-1] == pytest.approx(40, abs=4) and out["doubts"][-1] == DOUBT_CAPACITY
+    assert np.abs(out["soc_pct"] - true_pct)[last].max() < 7

@@ -173,3 +173,22 @@ def test_the_bound_narrows_after_a_boot_under_load_in_deep_cold(data):
     late = true_pct < 70
     out = FastGauge(profile).live(rows[late])
     assert held_pct(out, true_pct[late]) >= 95 and np.median(out["soc_bound_pct"]) < 15
+
+
+@pytest.mark.parametrize("name", ["mixed2_-10C", "mixed3_-10C", "mixed4_-20C", "hwfet_-20C", "hppc_0C"])
+def test_a_cold_cell_that_carries_its_load_is_not_shown_empty(data, name):
+    profile = load_profile(NCA)
+    rows, _ = discharge(data, f"{NCA}/{name}", profile.capacity_ah)
+    rows = rows[: np.argmax(rows[:, 3] < 2504) or None]
+    out, drawn = FastGauge(profile).live(rows), np.cumsum(rows[:, 0] * rows[:, 2] * rows[:, 3])
+    early = drawn / drawn[-1] < 0.9
+    assert out["display_pct"][early].min() >= 1 and np.mean(out["energy_usable_wh"][early] == 0) == 0
+
+
+def test_one_hard_peak_in_the_cold_does_not_empty_the_best_guess():
+    diary = diary_of(NCA, soc=0.6, ambient_c=-10)
+    diary.run(-0.2, 300, 5)
+    diary.run(-6, 20, 0.5, lambda pack: pack.cell_v[0] < 2.6)
+    diary.run(-0.2, 600, 5)
+    out = FastGauge(fitted(NCA)).live(diary.take()[0])
+    assert out["energy_sure_wh"][-1] < 0.1 < out["energy_usable_wh"][-100:].min() and out["display_pct"].min() >= 1

@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 import pytest
 
-from support.native import Diary, FastGauge, discharge, held_pct
+from support.native import Diary, FastGauge, discharge, held_pct, recorded, rows_of
 from support.rig import LFP, NCA, Rig, fitted, results
 from wattleft import Gauge
 from wattleft_tools.export import cell_module
@@ -35,10 +35,9 @@ def test_a_device_that_restarts_at_every_wake_follows_as_one_that_stays_awake(da
     soc_pct, bound_pct, display_pct = np.transpose(found) / 100
     awake = FastGauge(profile).live(rows)
     assert np.mean(np.abs(soc_pct - true_pct[wakes]) <= bound_pct) >= 0.95
-    if every_min < 30 or NCA in recording:  # a longer sleep on a plateau hides what was drawn
-        assert np.abs(soc_pct - true_pct[wakes]).max() < 5
-        assert np.abs(soc_pct - awake["soc_pct"]).max() < 0.5
-        assert np.abs(display_pct - awake["display_pct"]).max() < 1.5
+    assert np.abs(soc_pct - true_pct[wakes]).max() < 5
+    assert np.abs(soc_pct - awake["soc_pct"]).max() < 0.5
+    assert np.abs(display_pct - awake["display_pct"]).max() < 1.5
 
 
 def test_the_first_step_after_a_restore_counts_its_time_and_keeps_the_forecasts():
@@ -123,3 +122,86 @@ def test_a_standby_load_is_counted_or_within_the_bound(name, standby_c, offset_c
     out = FastGauge(fitted(name), 1, 100).live(rows)
     assert held_pct(out, true_pct) > 95 and not out["doubts"].any()
     assert np.abs(out["soc_pct"] - true_pct).mean() < 5
+
+
+def hourly(name, rate):
+    diary = Diary(VirtualPack(load_profile(name), soc=0.95))
+    diary.take()
+    diary.drain(rate, 0.08, 600)
+    rows, true_pct = (column[5::6] for column in diary.take())
+    rows[:, 2] = HOUR_MS
+    return rows, true_pct
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("rate", [0.01, 0.1])
+def test_hourly_readings_under_a_real_load_are_counted(name, rate):
+    rows, true_pct = hourly(name, rate)
+    out, half = FastGauge(fitted(name)).live(rows), len(rows) // 2
+    assert np.abs(out["soc_pct"] - true_pct).max() < 6 and held_pct(out, true_pct) == 100
+    assert out["time_to_empty_s"][half] == pytest.approx(36 * true_pct[half] / rate, rel=0.1)
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("rate", [0.002, 0.01])
+def test_the_current_of_an_hourly_wake_is_not_taken_for_the_whole_hours(name, rate):
+    rows, true_pct = hourly(name, rate)
+    rows[:, 0] *= 30
+    rows[:, 3] -= 29 * rate * (75 if name == NCA else 20)  # mV at 1C
+    out = FastGauge(fitted(name)).live(rows)
+    assert np.abs(out["soc_pct"] - true_pct).max() < 10 and held_pct(out, true_pct) == 100 and not out["doubts"].any()
+    assert np.mean(out["time_to_empty_s"] < 18 * true_pct / rate) < 0.05  # half the truth; NaN claims nothing
+
+
+@pytest.mark.parametrize("awake_s", [2, 120])
+def test_the_time_to_empty_of_a_device_that_wakes_hourly_includes_its_sleeps(awake_s):
+    diary, rate = Diary(VirtualPack(load_profile(NCA), soc=0.9)), 0.3
+    for _ in range(24):
+        diary.run(0, 3600 - awake_s, 3600 - awake_s)
+        diary.run(-rate, awake_s, 2)
+    rows, true_pct = diary.take()
+    said_s = FastGauge(fitted(NCA)).live(rows)["time_to_empty_s"][-1]
+    assert said_s == pytest.approx(36 * true_pct[-1] / (rate * awake_s / 3600), rel=0.15)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.6, 0.46), (0.45, 0.6), (0.9, 0.76), (0.8, 0.35)])
+@pytest.mark.parametrize("was_charged", [False, True])
+@pytest.mark.parametrize("slept_ms", [250, 600_000, 3 * HOUR_MS])
+def test_the_bound_holds_after_lfp_cells_were_swapped(before, after, was_charged, slept_ms):
+    old, gauge = Diary(VirtualPack(load_profile(LFP), soc=1)), FastGauge(fitted(LFP))
+    old.drain(0.3, before)
+    old.run(0, 1800, 60)
+    gauge.live(earlier := old.take()[0])
+    new = Diary(VirtualPack(load_profile(LFP), soc=after + (-0.15 if was_charged else 0.15)))
+    new.run(0.3 if was_charged else -0.3, 1800, 60)
+    new.run(0, 7200, 600)
+    new.take()
+    new.run(0, 600, 10)
+    new.drain(0.3, 0.05)
+    rows, true_pct = new.take()
+    rows[0, 2] = slept_ms
+    out = FastGauge(fitted(LFP), saved=gauge.save()).live(rows)
+    if slept_ms < HOUR_MS and abs(rows[0, 3] - earlier[-1, 3]) < 3:  # hysteresis hides it, until charge has flowed
+        out, true_pct = {name: column[len(rows) // 2 :] for name, column in out.items()}, true_pct[len(rows) // 2 :]
+    assert held_pct(out, true_pct) >= 95
+
+
+@pytest.mark.parametrize("name", [NCA, LFP])
+@pytest.mark.parametrize("rate", [0.2, 1])
+def test_the_bound_holds_after_a_first_boot_on_a_running_charger(name, rate):
+    diary = Diary(VirtualPack(load_profile(name), soc=0.03))
+    diary.charge(load_profile(name).v_max - 0.05 * (name == LFP), rate, tail=0.05, dt_s=10)
+    rows, true_pct = diary.take()
+    for from_pct in (20, 50, 80, 92):
+        late = true_pct > from_pct
+        assert held_pct(FastGauge(fitted(name)).live(rows[late]), true_pct[late]) >= 95, from_pct
+
+
+@pytest.mark.parametrize("from_pct", [20, 50, 80, 92])
+def test_the_bound_holds_after_a_first_boot_in_a_real_charge(data, from_pct):
+    profile, rows = load_profile("lg_m50"), rows_of(recorded(data, "lg_m50/cc_1c_25C"))
+    rows = rows[rows[:, 0] > 100]
+    charge_pct = np.cumsum(rows[:, 0] * rows[:, 2]) / 3.6e7 / profile.capacity_ah
+    true_pct = 100 + charge_pct - charge_pct[-1]
+    late = true_pct > from_pct
+    assert held_pct(FastGauge(profile).live(rows[late]), true_pct[late]) >= 95

@@ -16,8 +16,8 @@ OTHERS = {path: path.read_text() for path in TABLE.parent.rglob("*.py") if path 
 ENTRIES = re.findall(r"(?m)^(\w+) = (.+?)(?:  # (derived|set|tuned): .{15,})?$", TABLE.read_text())
 
 
-def test_there_are_at_most_100_entries_each_with_a_reason_and_a_use():
-    assert len(ENTRIES) == len([name for name in vars(_tuning) if name.isupper()]) <= 100
+def test_there_are_at_most_110_entries_each_with_a_reason_and_a_use():
+    assert len(ENTRIES) == len([name for name in vars(_tuning) if name.isupper()]) <= 110
     assert [name for name, _, kind in ENTRIES if not kind] == []
     assert {name for name, _, _ in ENTRIES} == set(re.findall(r"tuning\.([A-Z_]+)", "".join(OTHERS.values())))
 

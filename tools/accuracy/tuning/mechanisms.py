@@ -30,6 +30,7 @@ MECHANISMS: dict[str, Changes] = {
     "Full charge": {"FullCharge.watch": 1},
     "Earlier discharges, and a change of load": {"LoadTotals.is_like": 1},
     "Rare peaks count for less": {"HIGH_PEAK_WEIGHT": percent(100)},
+    "A peak is not due at once": {"PEAK_WAIT": 0},
     "Peaks rise as the voltage falls": {"POWER_SHARE": 0},
     "The heaviest peak is remembered": {"PEAK_FADE": percent(100)},
     "Peaks not yet seen": {"UNSEEN_PEAK": 0},

@@ -36,6 +36,7 @@ START: dict[str, tuple[float, float]] = {
     "LASTING_ERROR": (360, 600),
     "UNSEEN_MS": (45_000, 200_000),
     "HIGH_PEAK_WEIGHT": (41, 100),
+    "PEAK_WAIT": (6, 25),
     "POWER_SHARE": (37, 100),
     "UNSEEN_PEAK": (37, 100),
     "COLD_KNEE": (3, 10),

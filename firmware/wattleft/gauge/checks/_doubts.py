@@ -7,7 +7,7 @@ from wattleft._shim import Bytes, const, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import clamp, of
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import AS_RATED, CHARGE_MS, UNITY, WHOLE, Charge, Rate, Soc
+from wattleft.gauge._units import AS_RATED, CHARGE_MS, UNITY, WHOLE, Charge, Rate, Ratio, Soc
 from wattleft.gauge.model._circuit import NOW, RC_2_S, RC_16_S
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.model._tables import HIGHEST_SOC
@@ -83,6 +83,10 @@ class Doubts:
     @property
     def bits(self) -> int:
         return DOUBT_REVERSED if self.polarity.is_reversed else self._found
+
+    @property
+    def limit_share(self) -> Ratio:
+        return UNITY // 4 if self.bits & LOST else UNITY // 2 if self.bits & DOUBT_CAPACITY else UNITY
 
     def watch(self, charge: Charge, dt_ms: int) -> None:
         self.polarity.watch(dt_ms)

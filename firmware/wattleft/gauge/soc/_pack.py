@@ -2,7 +2,7 @@
 
 from wattleft._shim import busy, part
 from wattleft.gauge._fixed import LARGE, by_capacity, clamp, ratio, root
-from wattleft.gauge._units import Charge, FineRate, Share, Soc
+from wattleft.gauge._units import Charge, FineCharge, FineRate, Share, Soc
 from wattleft.gauge.model._model import Model
 from wattleft.gauge.model._tables import HIGHEST_SOC, LOWEST_SOC
 from wattleft.gauge.soc._cell import Cell
@@ -35,6 +35,10 @@ class Pack:
     @property
     def offset_deviation(self) -> FineRate:
         return root(self.cells[0].filter.variance(OFFSET)) * FINE_RATES
+
+    def count(self, moved: FineCharge, dt_ms: int) -> None:
+        for cell in self.cells:
+            cell.count(moved, dt_ms)
 
     def forget(self) -> None:
         """What was learned of the cells' age and joints."""

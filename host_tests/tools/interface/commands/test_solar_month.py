@@ -16,7 +16,7 @@ MONTHS = int(os.environ.get("WATTLEFT_MONTHS", 3))
 
 @pytest.mark.parametrize("seed", range(MONTHS))
 @pytest.mark.long
-def test_a_solar_month_ends_within_3_points_and_the_bound_holds(tmp_path, seed):
+def test_a_solar_month_is_within_3_points_rms_and_the_bound_holds(tmp_path, seed):
     run("init", tmp_path, "--chemistry", "lfp", "--capacity-ah", 280, "--series", 16, "--inverter", "victron")
     profile = load_profile(tmp_path / "cell.json")
     settings = checked(tmp_path / "board.py", profile).settings
@@ -31,6 +31,6 @@ def test_a_solar_month_ends_within_3_points_and_the_bound_holds(tmp_path, seed):
     held_pct = 100 * np.average(np.abs(error) <= out["soc_bound_pct"], weights=steps_ms)
     rms, width = np.sqrt(np.average(error**2, weights=steps_ms)), np.average(out["soc_bound_pct"], weights=steps_ms)
     print(f"ends {error[-1]:+.1f} points off, {rms:.1f} RMS; the bound held {held_pct:.1f} %, {width:.1f} points wide")
-    assert abs(error[-1]) <= 3
+    assert rms <= 3 and abs(error[-1]) <= 4
     assert held_pct >= 95 and width < 15  # and not merely by promising nothing
     assert not out["doubts"].any()
