@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from accuracy import estimator_tables, parameter_sets, tables
+from accuracy import each_recording, estimator_tables, parameter_sets, tables, voltage_only
 from accuracy.pages import Rows, markdown, pages_with, write_table
 from accuracy.picture import draw
 from accuracy.tuning import mechanisms
@@ -29,6 +29,8 @@ TABLES: dict[str, Callable[[Path], Rows]] = {
     "left-out": tables.each_left_out,
     "vehicles": tables.vehicles,
     "untuned": tables.untuned,
+    "each-recording": each_recording.table,
+    "voltage-only": voltage_only.table,
     "mechanisms": mechanisms.table,
     "sources": tables.sources,
     "side-by-side": estimator_tables.side_by_side,

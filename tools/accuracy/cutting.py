@@ -8,6 +8,7 @@ from wattleft_tools.replaying.truth import discharges
 
 CYCLE = "Cycle Count / 1"
 _LOADED_C = 0.02
+_AT_CUTOFF_V = 0.003
 _CHARGING_C = 0.005  # below the end of any taper
 
 
@@ -73,6 +74,12 @@ def first_discharge(recording: Recording, capacity_ah: float, with_rest: bool, s
         charging = np.flatnonzero(recording.current_a[: start + 1] > _CHARGING_C * capacity_ah)
         start = charging[-1] if len(charging) else 0
     return rows_of(recording, slice(start, found[0].stop))
+
+
+def until_cutoff(run: Recording, v_min: float) -> Recording:
+    """To the first touch. A cycler may go on from there, with its current cut back."""
+    touches = np.flatnonzero(run.cell_v[:, 0] <= v_min + _AT_CUTOFF_V)
+    return rows_of(run, slice(touches[0] + 1 if len(touches) else None))
 
 
 def in_a_row(runs: list[Recording], pause_s: float) -> Recording:

@@ -68,6 +68,12 @@ CELLS = {
     "bms_logger_lfp": RatedCell(
         "90 Ah battery", Ratings(90, 2.5, 3.65, 100, 45, "lfp"), None, ["field/bms_logger_lfp_4s_90ah_discharge.txt"]
     ),
+    "ae_lfp_18650": _laboratory(
+        "LFP 18650",
+        Ratings(2, 2, 3.65, 10, 4, "lfp"),
+        cells.LFP_18650,
+        at((25,), "cc_0p5c", "cc_1c", "cc_2c", "drive"),
+    ),
     "a123_26650": _laboratory(
         "A123 26650", Ratings(2.3, 2, 3.6, 50, 10, "lfp"), cells.LFP, at((25, 35, 45), "dynamic")
     ),
@@ -85,7 +91,9 @@ CELLS = {
 
 
 def _other_cells(name: str) -> tuple[str, ...]:
-    return tuple(cell for cell in CHEMISTRIES[str(CELLS[name].ratings.chemistry)].cells if cell != name)
+    typical = CELLS[name].ratings.typical
+    assert typical
+    return tuple(cell for cell in typical.cells if cell != name)
 
 
 def is_left_out(name: str) -> bool:

@@ -71,6 +71,9 @@ SOURCES = {
     "field/bms_logger_": Source(
         "90 Ah LFP battery", "FurTrader", _NO_LICENCE, "FurTrader/OKS_BMS_Datalogger_Capacity_Tester"
     ),
+    "owners/watchy_": Source(
+        "A watch's lithium-polymer cell", "RoelandMatthijssens", _NO_LICENCE, "RoelandMatthijssens/watchy"
+    ),
     "field/dji_airdata/": Source("Drone", "iSensUIUC", _NO_LICENCE, "iSensUIUC/dji-flight-log"),
     "field/bmw_i3_": Source(
         "BMW i3",

@@ -7,21 +7,25 @@ import numpy as np
 
 from accuracy import left_out, pack_logs
 from accuracy.ageing import whole_life
-from accuracy.cells import LCO, LEAF, LFP, LMO, NASA, NCA, NCA_PACK, NMC, NMC811, at
+from accuracy.cells import LCO, LEAF, LFP, LFP_18650, LMO, NASA, NCA, NCA_PACK, NMC, NMC811, at
+from accuracy.each_recording import ending
 from accuracy.pages import Rows
 from accuracy.pulses import pulse_tests
 from accuracy.runs import Runs, score_after
 from accuracy.scores import COUNTER, Score
 from accuracy.sources import SOURCES
 from accuracy.trials import asleep, boot_under_load, field_run, from_full, known_start, poor_contact, wrong_start
+from accuracy.tuning.goals import LFP_THIRDS
 from wattleft_tools.demo.leaf import leaf_folder
 
 _NCA_WARM = Runs(NCA, at((25, 10), "us06", "hwfet", "mixed2"))
 _NCA_STEADY_END = Runs(NCA, (*at((25, 10), "us06", "hwfet"), *at((25,), "mixed2", "mixed3", "mixed4")))
 _NCA_CHANCE_END = Runs(NCA, at((10,), "mixed2", "mixed3", "mixed4"))
 _NCA_SERVICE = Runs(NCA, (*at((25, 10), "us06", "hwfet", "mixed2", "mixed3"), "mixed4_10C"))
+_NCA_COLD = at((-10, -20), "us06", "hwfet", "mixed2", "mixed3", "mixed4")
 _NMC_US06, _NMC_DST = (Runs(NMC, at((0, 25, 45), test)) for test in ("us06_from80", "dst_from50"))
 LEAF_RATES = Runs(LEAF, tuple(f"cc_{rate_c}c_25C#{number}" for rate_c in (1, 2, 3) for number in (1, 2, 3, 4)))
+_LFP_18650 = Runs(LFP_18650, at((25,), "cc_1c", "drive"))
 _LFP_BOTH, _LFP_WARM = Runs(LFP, at((-5, 35), "dynamic")), Runs(LFP, ("dynamic_35C",))
 
 
@@ -44,7 +48,19 @@ def _doubted(found: Score) -> str:
 def headline(data: Path) -> Rows:
     yield "", "wattleft", "Charge counter"
     energy = _NCA_STEADY_END.score(data, wrong_start), _NCA_STEADY_END.counter(data, wrong_start)
-    yield "Usable energy in drive cycles (NCA)", *(f"{found.usable_rmse:.1f} %" for found in energy)
+    yield "Usable energy in seven drives at 10 and 25 °C (NCA)", *(f"{one.usable_rmse:.1f} %" for one in energy)
+    energy = _NCA_CHANCE_END.score(data, wrong_start), _NCA_CHANCE_END.counter(data, wrong_start)
+    yield "The same in the other three, which a chance peak ended", *(f"{one.usable_rmse:.1f} %" for one in energy)
+    cold = [[ending(data, NCA, name, method) for name in _NCA_COLD] for method in (None, COUNTER)]
+    yield (
+        f"The same at -10 and -20 °C: median of the {sum(one.is_reached for one in cold[0])} that reach the cut-off",
+        *(f"{np.median([one.usable_rmse for one in ends if one.is_reached]):.0f} %" for ends in cold),
+    )
+    yield (
+        f"Energy still to come while it shows 0 %: the most in {len(_NCA_COLD)} cold drives",
+        f"{max(one.stranded for one in cold[0]):.1f} %",
+        "",
+    )
     lives = ([whole_life(data, cell, method).mean() for cell in (NASA, LCO)] for method in (None, COUNTER))
     yield "Maximum energy over a cell's life (mean error, two cells)", *(f"{a:.1f} and {b:.1f} %" for a, b in lives)
     boots = (
@@ -106,6 +122,7 @@ def bound(data: Path) -> Rows:
         *((f"NCA drives, {cold} °C", Runs(NCA, at((cold,), "us06", "hwfet", "mixed2"))) for cold in (-10, -20)),
         ("NMC, US06, 0 to 45 °C", _NMC_US06),
         ("LFP, -5 and 35 °C", _LFP_BOTH),
+        ("LFP 18650, 1C and a drive", _LFP_18650),
     ):
         found = runs.score(data, field_run)
         yield label, f"{found.soc_rmse:.2f}", *_bound(found)
@@ -121,6 +138,7 @@ def energy(data: Path) -> Rows:
         ("NCA drives, 10 and 25 °C, without the next row's", _NCA_STEADY_END),
         ("NCA, three mixed drives at 10 °C", _NCA_CHANCE_END),
         ("LFP, 35 °C", _LFP_WARM),
+        ("LFP 18650, 1C and a drive", _LFP_18650),
     ):
         both = runs.score(data, wrong_start), runs.counter(data, wrong_start)
         gauge, counter = ((one.soe_rmse, one.soe_worst, one.usable_rmse, one.maximum_energy) for one in both)
@@ -137,6 +155,7 @@ def sure_energy(data: Path) -> Rows:
             from_full,
         ),
         ("LFP, field run at 35 °C", _LFP_WARM, field_run),
+        ("LFP 18650 from full, 1C and a drive", _LFP_18650, from_full),
     ):
         found = runs.score(data, way)
         yield label, *_sure(found), _doubted(found)
@@ -147,6 +166,7 @@ def mishaps(data: Path) -> Rows:
     for label, runs, way in (
         ("Asleep from 85 to 50 %, and woken under load: NCA", Runs(NCA, ("us06_25C", "hwfet_10C")), asleep),
         ("The same: LFP", _LFP_BOTH, asleep),
+        ("The same: LFP 18650", _LFP_18650, asleep),
         (
             "Through a contact that drops 30 mV at 1C: NCA",
             Runs(NCA, ("us06_25C", "hwfet_25C", "mixed2_10C")),
@@ -212,6 +232,10 @@ def datasheet(data: Path) -> Rows:
         ("The same at 25 and 45 °C, after two earlier discharges", score_after(data, nmc, histories)[0]),
         ("The NCA cell as `nmc`: drives", Runs(NCA.from_ratings("nmc"), nca_drives).score(data, from_full)),
         ("The LFP cell as `lfp`, 35 °C", Runs(LFP.from_ratings("lfp"), _LFP_WARM.names).score(data, from_full)),
+        (
+            "The LFP 18650 as `lfp`, after two earlier discharges",
+            score_after(data, LFP_18650.from_ratings("lfp"), LFP_THIRDS)[0],
+        ),
         (
             "The NCA cell as `nca`, with a coarse pack log: field runs",
             Runs(NCA_PACK, nca_drives[:2]).score(data, field_run),

@@ -62,7 +62,7 @@ class Results:
         pack, doubts = self._chain.pack, self._chain.doubts.bits
         bound = tuning.SIGMAS * (max(pack.weakest.deviation, pack.fullest.deviation) + self._chain.model.soc_error)
         bound += WHOLE if doubts & LOST else tuning.MISCOUNTED if doubts & DOUBT_CAPACITY else 0
-        return _soc_bp(max(bound, self._chain.interval.reach))
+        return _soc_bp(max(bound, self._chain.interval.reach + self._chain.model.soc_error))
 
     @property
     def display_bp(self) -> int:

@@ -171,7 +171,7 @@ def test_the_bound_holds_after_lfp_cells_were_swapped(before, after, was_charged
     old, gauge = Diary(VirtualPack(load_profile(LFP), soc=1)), FastGauge(fitted(LFP))
     old.drain(0.3, before)
     old.run(0, 1800, 60)
-    gauge.live(earlier := old.take()[0])
+    gauge.live(old.take()[0])
     new = Diary(VirtualPack(load_profile(LFP), soc=after + (-0.15 if was_charged else 0.15)))
     new.run(0.3 if was_charged else -0.3, 1800, 60)
     new.run(0, 7200, 600)
@@ -181,8 +181,6 @@ def test_the_bound_holds_after_lfp_cells_were_swapped(before, after, was_charged
     rows, true_pct = new.take()
     rows[0, 2] = slept_ms
     out = FastGauge(fitted(LFP), saved=gauge.save()).live(rows)
-    if slept_ms < HOUR_MS and abs(rows[0, 3] - earlier[-1, 3]) < 3:  # hysteresis hides it, until charge has flowed
-        out, true_pct = {name: column[len(rows) // 2 :] for name, column in out.items()}, true_pct[len(rows) // 2 :]
     assert held_pct(out, true_pct) >= 95
 
 

@@ -9,21 +9,15 @@ import numpy as np
 
 from accuracy.ageing import life_errors_pct
 from accuracy.cells import LCO, LFP, LFP_18650, LMO, NASA, NCA, NCA_PACK, NMC, NMC811, Cell, at, profile_of
-from accuracy.cutting import drawn_wh, rows_of
+from accuracy.cutting import until_cutoff
+from accuracy.each_recording import stranded_pct
 from accuracy.pulses import judge
 from accuracy.runs import Way, true_capacity_ah
 from accuracy.scores import score, together
 from accuracy.trials import Trial, after, asleep, field_run, from_full, poor_contact, wrong_start
 from accuracy.tuning.adjustable import AdjustableGauge, Changes
-from wattleft_tools.recordings import Recording
 
 LIMITER = "Limiter.update"  # it takes most of a step's time, and only pulses need it
-_AT_CUTOFF_V = 0.003
-
-
-def _until_cutoff(run: Recording, v_min: float) -> Recording:
-    touches = np.flatnonzero(run.cell_v[:, 0] <= v_min + _AT_CUTOFF_V)
-    return rows_of(run, slice(touches[0] + 1 if len(touches) else None))
 
 
 class Goal(NamedTuple):
@@ -71,11 +65,13 @@ _WARM, _COLD = (at(celsius, "us06", "hwfet", "mixed2") for celsius in ((25, 10),
 _DRIVES = (*at((25, 10), "us06", "hwfet"), *at((25,), "mixed2", "mixed3", "mixed4"))
 _MIXED_25C, _MIXED_10C = (at((celsius,), "mixed2", "mixed3", "mixed4") for celsius in (25, 10))
 _HABITS = (at((25, 10), "us06"), at((25, 10), "hwfet"), _MIXED_25C, _MIXED_10C[:2], _MIXED_10C)
-_STRANDING = (*at((-10,), "us06", "hwfet", "mixed3"), "mixed4_-20C")
+_STRANDING = (*at((-10, -20), "us06", "hwfet", "mixed2", "mixed3", "mixed4"), "hppc_0C")
 _US06, _DST = at((0, 25, 45), "us06_from80"), at((0, 25, 45), "dst_from50")
 _LEARNED = tuple(at((celsius,), "dst_from80", "dst_from50", "us06_from80") for celsius in (25, 45))
 _RATES, _LEAF = at((0, 10, 25, 45), "cc_0p5c") + at((10, 25), "cc_2c"), at((25,), "cc_1c", "cc_2c", "cc_3c")
 _LFP, _LFP_18650 = at((-5, 35), "dynamic"), at((25,), "cc_1c", "drive")
+LFP_THIRDS = at((25,), "cc_0p5c", "cc_2c", "drive"), at((25,), "drive", "cc_0p5c", "cc_1c")
+_THIRD_RUN = {"soc_rmse": 2, "usable_rmse": 2.5}
 _AGED, _LIFE = {"soe_rmse": 3, "maximum_energy": 3}, {"life_mean": 1, "life_95th": 3}
 _RATED = _bound(3, 8) | {"usable_rmse": 5}
 _NCA_AS_NMC, _NMC_RATED, _LFP_RATED = NCA.from_ratings("nmc"), NMC.from_ratings("nmc"), LFP.from_ratings("lfp")
@@ -99,7 +95,7 @@ GOALS = (
     Goal("NMC field runs", NMC, field_run, _US06, _soc(1.5, 4) | {"median_bound": 4}),
     Goal("NMC, US06", NMC, wrong_start, _US06, _energy(1.2, 1.5, 2.3) | {"soe_worst": 3.2}),
     Goal("NMC from ratings", _NMC_RATED, from_full, _US06, _RATED),
-    Goal("NMC from ratings, third run", _NMC_RATED, from_full, _LEARNED, {"soc_rmse": 2, "usable_rmse": 2.5}),
+    Goal("NMC from ratings, third run", _NMC_RATED, from_full, _LEARNED, _THIRD_RUN),
     Goal("NMC811", NMC811, wrong_start, _RATES, _energy(1, 1.5, 2) | {"soe_worst": 2.5}),
     Goal("NMC811 from full", NMC811, from_full, at((0, 25), "cc_0p5c") + _RATES[4:], _sure(4)),
     Goal("NMC811 field runs", NMC811, field_run, _RATES[:4], _bound(3, 8)),
@@ -115,6 +111,7 @@ GOALS = (
     Goal("LFP 18650", LFP_18650, from_full, _LFP_18650, _energy(2.5, 2.5, 3) | _sure(6)),
     Goal("LFP 18650, after a sleep", LFP_18650, asleep, _LFP_18650[1:], {"outside_pct": 5, "median_bound": 20}),
     Goal("LFP 18650 field runs", LFP_18650, field_run, _LFP_18650, {"soc_rmse": 8, "outside_pct": 5}),
+    Goal("LFP 18650 from ratings, third run", LFP_18650.from_ratings("lfp"), from_full, LFP_THIRDS, _THIRD_RUN),
     Goal("NASA, aged", NASA, from_full, (60, 80, 110, 140), _AGED | _sure(8)),
     Goal("NASA, whole life", NASA, "life", (), _LIFE),
     Goal("LCO, aged", LCO, from_full, (94, 313, 532, 605), _AGED | _sure(8)),
@@ -144,9 +141,8 @@ def _measured(data: Path, gauge: AdjustableGauge, changes: Changes, goal: Goal) 
         verdicts = [judge(test, replay(test)["discharge_limit_a"], cell.measured_ah, v_min) for test in tests]
         _, allowed, completed, timid = np.sum(verdicts, axis=0)
         return {"allowed": allowed, "timid_pct": 100 * timid / completed}
-    runs = [_until_cutoff(_trial(data, cell, from_full, run).run, v_min) for run in goal.runs]
-    left_pct = [(100 - 100 * drawn_wh(run) / drawn_wh(run)[-1])[replay(run)["display_pct"] < 1] for run in runs]
-    return {"stranded": max(left.max(initial=0) for left in left_pct)}  # the energy to come while it shows 0 %
+    runs = [until_cutoff(_trial(data, cell, from_full, run).run, v_min) for run in goal.runs]
+    return {"stranded": max(stranded_pct(run, replay(run)) for run in runs)}
 
 
 def figures(data: Path, gauge: AdjustableGauge, changes: Changes, goals: Iterable[Goal] = GOALS) -> list[Figure]:
