@@ -10,8 +10,10 @@ from wattleft_tools.fitting.ratings import Ratings
 
 _AT_CUTOFF = 0.08  # of the voltage range
 _SLOW_C = 0.125
-_GENTLE_C = 0.25
-_WARM_C = 15, 35
+GENTLE_C = 0.25
+LEFT_PER_C = 0.08  # of the capacity: what a warm cell may well keep back
+COLD_C = 15
+_HOT_C = 35
 _BALANCED = 0.05  # of the count: a charge without a CV phase, or a cold one, puts back this much less
 
 
@@ -22,13 +24,14 @@ class WholeRun:
     counted_ah: float
     rate_c: float  # its mean, by charge
     is_typed: bool
+    is_warm: bool
     is_slow: bool  # and warm, so that it leaves next to nothing in the cell
     returned_ah: float | None  # by a whole charge that follows it
 
     @property
     def is_gentle(self) -> bool:
         """It shows where empty is, with little help from the model."""
-        return self.rate_c < _GENTLE_C
+        return self.rate_c < GENTLE_C
 
     @property
     def is_balanced(self) -> bool:
@@ -51,12 +54,13 @@ def whole_runs(legs: list[Leg], ratings: Ratings, from_full: np.ndarray) -> list
         if leg.charges or not from_full[k] or last_v > ratings.v_min + _AT_CUTOFF * ratings.range_v or not moved.any():
             continue
         rate_c = float(np.average(drawn_a, weights=moved)) / ratings.capacity_ah
-        is_slow = rate_c < _SLOW_C and _WARM_C[0] < leg.temperature_c.mean() < _WARM_C[1]
+        is_warm = bool(leg.temperature_c.mean() > COLD_C)
+        is_slow = rate_c < _SLOW_C and is_warm and leg.temperature_c.mean() < _HOT_C
         recording = leg.signals.recording
         returned_ah = None
         if k + 1 < len(legs) and legs[k + 1].follows and legs[k + 1].held(ratings).any():
             returned_ah = float(legs[k + 1].depth_ah.max())
         found.append(
-            WholeRun(k, recording.name, counted_ah, rate_c, isinstance(recording, Typed), is_slow, returned_ah)
+            WholeRun(k, recording.name, counted_ah, rate_c, isinstance(recording, Typed), is_warm, is_slow, returned_ah)
         )
     return sorted(found, key=lambda run: (run.is_typed, run.rate_c))

@@ -3,12 +3,10 @@
 import numpy as np
 
 from wattleft_tools.fitting.first_guess import Guess
-from wattleft_tools.fitting.legs import Leg
+from wattleft_tools.fitting.legs import FEW_STEPS, Leg, current_steps
+from wattleft_tools.fitting.placement import is_flat
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C, Ratings
 from wattleft_tools.fitting.solver import Solution
-from wattleft_tools.profile import OCV_SOC
-
-_PLATEAU_V = 0.2  # over the middle half of the SOC
 
 
 def assumed(ratings: Ratings) -> list[str]:
@@ -23,7 +21,7 @@ def simulated(parameter_set: str, ratings: Ratings, ocv_v: np.ndarray) -> list[s
         f"Nothing was measured: this is a simulated cell, from {parameter_set}.",
         "It was simulated at 25 degC, without hysteresis. For those effects a typical cell is assumed.",
     ]
-    if np.ptp(np.interp([0.25, 0.75], OCV_SOC, ocv_v)) < _PLATEAU_V:
+    if is_flat(ocv_v):
         found.append(
             "Its curve is so flat that a model's usual error can put the SOC far outside its bound. "
             "For a real cell, prefer one measured cycle, or --chemistry lfp with no parameter set."
@@ -56,7 +54,6 @@ def gaps(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) ->
     rate_c = np.concatenate([leg.amps for leg in legs]) / solution.capacity_ah
     temperature_c = np.concatenate([leg.temperature_c for leg in legs])
     coldest, hottest = np.percentile(temperature_c, [0.5, 99.5])
-    jumps = sum(int(np.sum(np.abs(np.diff(leg.amps)) > 0.3 * ratings.capacity_ah)) for leg in legs)
     found = [f"The voltages are those of {ratings.evident}, so it is assumed."] if ratings.evident else []
     unseen = f"that of a typical {ratings.typical.name} cell" if ratings.typical else "a guess"
     if not guess.from_full.any():
@@ -65,11 +62,11 @@ def gaps(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) ->
         capacity = "inferred from the voltage" if ratings.typical else "the rated one"
         found.append(f"No recording reaches the cut-off: the capacity is {capacity}, and the low end is {unseen}.")
         found += _about_limits(ratings)
-    if abs(solution.capacity_ah / ratings.capacity_ah - 1) > 0.15:
-        found.append(f"The capacity is {solution.capacity_ah:.3g} Ah, far from the rated {ratings.capacity_ah:g} Ah.")
+    if solution.keeps_curve:
+        found.append(f"Partial cycles on a plateau, or at one steady load, cannot show the curve: it is {unseen}.")
     if coldest > 5 or hottest < 35:
         found.append(f"The recordings span {coldest:.0f} to {hottest:.0f} degC. Beyond that a typical cell is assumed.")
-    if jumps < 20:
+    if current_steps(legs, ratings) < FEW_STEPS:
         found.append("There are few steps of current: add pulses or a drive before relying on the power limits.")
     if not any(leg.charges for leg in legs) and rate_c.max() < 0.1:
         found.append("There is no charging: hysteresis and the charge limits are guesses.")

@@ -1,10 +1,10 @@
 """A rough capacity, OCV curve and SOC for each leg, good enough for the solver to start from."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from wattleft_tools.errors import UserError
 from wattleft_tools.fitting.chemistries import CHEMISTRIES
 from wattleft_tools.fitting.counted import whole_runs
 from wattleft_tools.fitting.evidence import Typed
@@ -15,6 +15,7 @@ from wattleft_tools.profile import OCV_SOC
 _END_SHARE = 0.1  # of the voltage range: this near a limit, the cell is about full or empty
 _FULL_SOC = 0.97  # on a chemistry's curve...
 _FULL_V = 0.06  # ...or this near the top at rest
+_SAME_TOP = 1.02
 _EMPTY_SOC = 0.12
 _RELAXED_V = -0.02, 0.07  # how far a voltage may move in a pause, after the quick part
 _PLATEAU_SOC = 0.2
@@ -66,12 +67,27 @@ def with_evident_chemistry(legs: list[Leg], ratings: Ratings) -> Ratings:
     )
 
 
+def find_ends(
+    legs: list[Leg], rest_v: list[np.ndarray], ratings: Ratings, full_soc: float = _FULL_SOC
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of each leg, whether its top is full and whether its bottom is empty."""
+    from_full, to_empty = np.array([_ends(leg, v, ratings, full_soc) for leg, v in zip(legs, rest_v, strict=True)]).T
+    if any(is_full and not leg.charges for leg, is_full in zip(legs, from_full, strict=True)):
+        return from_full, to_empty
+    # Under load a cell need not look full. A whole charge shows that it was, before it or by putting back no more.
+    for k, (before, after) in enumerate(pairwise(legs)):
+        if after.follows and before.ends_full(ratings):
+            from_full[k + 1] = True
+        if after.follows and after.ends_full(ratings) and after.start_ah < _SAME_TOP * before.depth_ah.max():
+            from_full[k] = True
+    return from_full, to_empty
+
+
 def first_guess(legs: list[Leg], ratings: Ratings) -> Guess:
-    ohms = np.array([_step_ohm(leg, ratings) for leg in legs])
+    ohms = np.array([step_ohm(leg, ratings) for leg in legs])
     rest_v = [leg.volts - ohm * leg.amps for leg, ohm in zip(legs, ohms, strict=True)]
     swings_ah = np.array([leg.depth_ah.max() for leg in legs])
-    _check_swing(swings_ah.max(), ratings)
-    from_full, to_empty = np.array([_ends(leg, v, ratings) for leg, v in zip(legs, rest_v, strict=True)]).T
+    from_full, to_empty = find_ends(legs, rest_v, ratings)
     down = np.array([not leg.charges for leg in legs])
     best = int(np.argmax(swings_ah * (1 + 2 * down) * (1 + from_full) * (1 + to_empty)))
     whole = from_full[best] and to_empty[best]
@@ -102,17 +118,7 @@ def _is_unchanged(before_v: float, after_v: float, ocv_v: np.ndarray) -> bool:
     return bool(_RELAXED_V[0] < after_v - before_v < _RELAXED_V[1] and most - least < _PLATEAU_SOC)
 
 
-def _check_swing(swing_ah: float, ratings: Ratings) -> None:
-    is_short = swing_ah < 0.2 * ratings.capacity_ah and not ratings.typical
-    if is_short or swing_ah > 2 * ratings.capacity_ah:
-        raise UserError(
-            f"The longest charge or discharge in the recordings moves {swing_ah:.3g} Ah, and the cell is rated "
-            f"{ratings.capacity_ah:g} Ah. Check --capacity-ah, --parallel and the units"
-            + (", or give --chemistry, or add a discharge from full to empty." if is_short else ".")
-        )
-
-
-def _ends(leg: Leg, rest_v: np.ndarray, ratings: Ratings) -> tuple[bool, bool]:
+def _ends(leg: Leg, rest_v: np.ndarray, ratings: Ratings, full_soc: float = _FULL_SOC) -> tuple[bool, bool]:
     """Whether its top is full, and whether its bottom is empty."""
     near_v = _END_SHARE * ratings.range_v
     top, bottom = leg.depth_ah <= 0.002 * ratings.capacity_ah, leg.depth_ah >= 0.97 * leg.depth_ah.max()
@@ -121,7 +127,7 @@ def _ends(leg: Leg, rest_v: np.ndarray, ratings: Ratings) -> tuple[bool, bool]:
         ocv_v = from_ratings(ratings).ocv_v
         # A heavy or a cold load reaches the cut-off long before the cell is empty.
         is_empty &= rest_v[bottom].min() < np.interp(_EMPTY_SOC, OCV_SOC, ocv_v)
-        by_curve_v = min(np.interp(_FULL_SOC, OCV_SOC, ocv_v), ratings.v_max - _FULL_V)
+        by_curve_v = min(np.interp(full_soc, OCV_SOC, ocv_v), ratings.v_max - _FULL_V)
         full_v = max(full_v, by_curve_v) if leg.charges else by_curve_v
     return isinstance(leg.signals.recording, Typed) or np.median(rest_v[top]) > full_v, is_empty
 
@@ -131,7 +137,7 @@ def _typical_ohm(ratings: Ratings) -> float:
     return ratings.resistance_ohm or usual_ohm * (ratings.typical.resistance if ratings.typical else 1)
 
 
-def _step_ohm(leg: Leg, ratings: Ratings) -> float:
+def step_ohm(leg: Leg, ratings: Ratings) -> float:
     """From the voltage's jumps where the current jumps; where it never does, a typical cell's."""
     rows = slice(max(leg.rows.start - 1, 0), leg.rows.stop)
     step_a, step_v = np.diff(leg.signals.recording.current_a[rows]), np.diff(leg.signals.volts[rows])

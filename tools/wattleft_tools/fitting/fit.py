@@ -15,6 +15,8 @@ from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.first_guess import first_guess, from_ratings, with_evident_chemistry
 from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
 from wattleft_tools.fitting.model import Response
+from wattleft_tools.fitting.other_cell import mismatch
+from wattleft_tools.fitting.rated_capacity import check_inferred, far_from_rated, with_counted_capacity
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.fitting.solver import Solution, full_soc, importance, rows_of, solve
 from wattleft_tools.profile import OCV_SOC, Profile
@@ -57,7 +59,9 @@ def fit_cell(
     """`advance` is called STEPS times, and as often again if a recording has to be left out."""
     if not recordings:
         return Fit(_from_ratings(ratings, name), [])
-    legs = [leg for recording in recordings for leg in find_legs(find_signals(recording, ratings), ratings)]
+    rated_ah, legs = ratings.capacity_ah, _legs_of(recordings, ratings)
+    if (counted := with_counted_capacity(legs, ratings)) is not ratings:
+        ratings, legs = counted, _legs_of(recordings, counted)
     if len(legs) > _MOST_LEGS:
         raise UserError(
             f"The recordings hold {len(legs)} charges and discharges; a fit takes up to {_MOST_LEGS}. "
@@ -73,7 +77,11 @@ def fit_cell(
             legs = [leg for leg in legs if id(leg.signals.recording) not in unlike]
             guess = first_guess(legs, ratings)
             solution = solve(legs, ratings, guess, advance)
+        apart = mismatch(legs, ratings, guess, solution)
+        check_inferred(solution, ratings)
         left_open = uncertainty.of_fit(legs, ratings, guess, solution)
+    if apart:
+        left_open = uncertainty.of_two_cells(left_open, apart, ratings, solution)
 
     socs = [solution.soc(k, leg) for k, leg in enumerate(legs)]
     model_vs, drops_v, surfaces = zip(
@@ -90,7 +98,7 @@ def fit_cell(
         runs.append(Run(recording, soc, model_v, 1000 * float(rmse_v)))
 
     ocv_v = np.maximum.accumulate(solution.model.ocv_v)
-    if guess.reaches_empty:
+    if (solution.placement or guess).reaches_empty:
         ocv_v = _with_floor(ocv_v, min(surface.min() for surface in surfaces), ratings)
     ocv_v = ocv_v.clip(0.2, 5.5)
     heats_w = [leg.amps * (leg.volts - np.interp(soc, OCV_SOC, ocv_v)) for leg, soc in zip(legs, socs, strict=True)]
@@ -98,12 +106,18 @@ def fit_cell(
     error_v, error_share = summaries.model_error(miss_v, np.concatenate(drops_v), np.concatenate(weights))
     poor = [f"The model misses {run.recording.name} by {run.rmse_mv:.0f} mV." for run in runs if run.rmse_mv > _POOR_MV]
     poor += [f"{name} is left out: its voltage does not fit the others'. Check its wiring." for name in unlike.values()]
+    poor += [f"{apart.note} The profile is as uncertain as that. Fit each cell's files apart."] if apart else []
     amps = np.concatenate([leg.amps[leg.signals.possible[leg.rows]] for leg in legs])
     found = Findings(
         ocv_v,
         summaries.soe_map(legs, socs, ocv_v, ratings),
         left_open,
-        (*coverage.gaps(legs, ratings, guess, solution), *disagreements(legs, ratings, guess, solution), *poor),
+        (
+            *far_from_rated(solution.capacity_ah, rated_ah),
+            *coverage.gaps(legs, ratings, guess, solution),
+            *disagreements(legs, ratings, guess, solution),
+            *poor,
+        ),
         full_soc(legs, ratings, guess, solution),
         summaries.warming(legs, heats_w),
         error_v,
@@ -117,6 +131,10 @@ def fit_cell(
             found, warnings=warnings, discharge_a=0, charge_a=0, credit=SIMULATED_CREDIT + first.parameter_set
         )
     return Fit(assemble(name, ratings, solution, found), runs)
+
+
+def _legs_of(recordings: Sequence[Recording], ratings: Ratings) -> list[Leg]:
+    return [leg for recording in recordings for leg in find_legs(find_signals(recording, ratings), ratings)]
 
 
 def _from_ratings(ratings: Ratings, name: str) -> Profile:
@@ -135,7 +153,7 @@ def _unlike_the_rest(legs: list[Leg], solution: Solution) -> dict[int, str]:
     unlike = {
         id(leg.signals.recording): leg.signals.recording.name
         for leg, stretch in zip(legs, solution.stretches, strict=True)
-        if abs(stretch) > _WILD_STRETCH and leg.depth_ah.max() > 0.3 * solution.capacity_ah
+        if abs(stretch - solution.miscount) > _WILD_STRETCH and leg.depth_ah.max() > 0.3 * solution.capacity_ah
     }
     return unlike if 2 * len(unlike) < len(every) else {}
 

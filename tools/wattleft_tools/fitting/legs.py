@@ -12,6 +12,7 @@ from wattleft_tools.profile import TAUS_S
 from wattleft_tools.recordings import Recording
 
 HYSTERESIS_SWING = 1 / 16  # of the capacity: this much charge takes the cell from one branch to the other
+FEW_STEPS = 20
 _GAP_S = 1800
 _HOLE_S = 120  # a step longer than this, and ten times the usual, is a logger that was off
 _QUICK_S = 1.5
@@ -67,6 +68,15 @@ class Leg:
     def charges(self) -> bool:
         return bool(self.depth_ah[0] > self.depth_ah[-1])
 
+    @property
+    def count_error_ah(self) -> float:
+        """Without a counter, a log misses what the current did between its rows."""
+        if self.signals.recording.charge_ah is not None:
+            return 0.0
+        dt_s = self.signals.dt_s[self.rows]
+        unseen_s = np.minimum(dt_s[1:], dt_s[:-1])  # a cycler that logs more often in a pulse has its edges
+        return float(np.linalg.norm(np.diff(self.amps) * unseen_s * (unseen_s > _QUICK_S))) / 3600
+
     def held(self, ratings: Ratings) -> np.ndarray:
         """The rows in which a charger holds the top voltage."""
         return (self.volts > ratings.v_max - _HELD_V) & (self.amps > 0)
@@ -77,6 +87,16 @@ class Leg:
         if not self.charges or self.signals.dt_s[self.rows][held].sum() < 300:
             return False
         return bool(self.amps[held].min() < min(0.1 * ratings.capacity_ah, 0.5 * self.amps[held].max()))
+
+
+def count_error(legs: list[Leg]) -> float:
+    """As a share of the charge. It is taken to repeat from leg to leg, as it does under a periodic load."""
+    return sum(leg.count_error_ah for leg in legs) / max(sum(float(leg.depth_ah.max()) for leg in legs), 1e-9)
+
+
+def current_steps(legs: list[Leg], ratings: Ratings) -> int:
+    """How many are large enough to show the resistance."""
+    return sum(int(np.sum(np.abs(np.diff(leg.amps)) > 0.3 * ratings.capacity_ah)) for leg in legs)
 
 
 def lag(values: np.ndarray, dt_s: np.ndarray, tau_s: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from wattleft_tools.fitting.first_guess import Guess
-from wattleft_tools.fitting.model import INDEX, Model
+from wattleft_tools.fitting.model import HYSTERESIS, INDEX, Model
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.profile import OCV_SOC, TABLE_C, TABLE_SOC
 
@@ -98,6 +98,11 @@ def table_penalties(size: int, ratings: Ratings, is_steady: bool) -> sparse.csr_
             _differences(INDEX.bend, size, (0,), 0.2),
         ]
     ).tocsr()
+
+
+def slow_penalties(size: int) -> sparse.csr_array:
+    """Rows that keep the hysteresis and the slowest branch typical: on a drive, either can stand in for the curve."""
+    return _differences(INDEX.tables[[HYSTERESIS, -1]], size, (0, 0), np.array([0.7, 2])[:, None, None])
 
 
 def ceiling_penalties(tables: np.ndarray, size: int) -> tuple[sparse.csr_array, np.ndarray]:

@@ -7,6 +7,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.fitting.chemistries import CHEMISTRIES, SOLD_AS, Chemistry, typical_of
 
 USUAL_CHARGE_C = 0.5
+LEAST_AH = 0.1
 _DROP_RANGE_V = 0.003, 1  # at 1C, of any real cell
 
 
@@ -22,8 +23,8 @@ class Ratings:
     evident: str | None = None  # the chemistry that the recordings show, where none was given
 
     def __post_init__(self) -> None:
-        if not 0.1 <= self.capacity_ah <= 2000:
-            raise UserError(f"--capacity-ah must be from 0.1 to 2000, not {self.capacity_ah:g}.")
+        if not LEAST_AH <= self.capacity_ah <= 2000:
+            raise UserError(f"--capacity-ah must be from {LEAST_AH} to 2000, not {self.capacity_ah:g}.")
         if not (self.v_min >= 1 and self.v_min + 0.1 <= self.v_max <= 5):
             raise UserError("--v-min and --v-max are one cell's limits: from 1 to 5 V, and at least 0.1 V apart.")
         for option, amps in (("--i-discharge-max", self.discharge_max_a), ("--i-charge-max", self.charge_max_a)):

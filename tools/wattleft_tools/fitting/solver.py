@@ -11,11 +11,12 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from wattleft_tools.fitting import priors
-from wattleft_tools.fitting.counted import anchor, whole_runs
+from wattleft_tools.fitting.counted import COLD_C, GENTLE_C, anchor, whole_runs
 from wattleft_tools.fitting.evidence import Typed
 from wattleft_tools.fitting.first_guess import Guess
-from wattleft_tools.fitting.legs import Leg
-from wattleft_tools.fitting.model import INDEX, SIZE, Model, Response, Rows
+from wattleft_tools.fitting.legs import Leg, count_error
+from wattleft_tools.fitting.model import HYSTERESIS, INDEX, SIZE, TABLES, Model, Response, Rows
+from wattleft_tools.fitting.placement import RATING_ERROR, Placement, Stretch, is_flat, place
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.profile import OCV_SOC, TABLE_C
 
@@ -24,7 +25,6 @@ _RESCALE_AFTER = (8, 16, 24, 32)
 _ROWS = 40_000  # drawn from all legs together
 _LEG_WEIGHT = 300  # errors are correlated: a whole leg tells about as much as this many independent readings
 _TYPED_TRUST = 0.2
-_RATING_ERROR = 0.04
 _RATING_STANDS = 0.03  # what a fast discharge leaves in the cell is known no better than this
 _COUNT_ERROR = 0.005  # runs that agree this well are better than any one of them
 _SLOW_C = 0.05
@@ -39,6 +39,9 @@ class Solution:
     tops: np.ndarray  # each leg's highest SOC
     stretches: np.ndarray  # logarithm of the capacity over each leg's own: cells age, and counters err
     curvature: sparse.csc_array | None = None  # of the cost: by the model, the tops, the stretches and what they share
+    placement: Placement | None = None  # where no whole run fixed the ends of the SOC
+    miscount: float = 0.0  # the part of every stretch that is put down to a coarse count
+    keeps_curve: bool = False  # the chemistry's, since the recordings cannot better it
 
     def soc(self, k: int, leg: Leg) -> np.ndarray:
         return self.tops[k] - leg.depth_ah * (np.exp(self.stretches[k]) / self.capacity_ah)
@@ -85,7 +88,9 @@ class _Problem:
         parts = [vars(rows_of(leg, 1, rows)).values() for leg, rows in zip(legs, self.chosen, strict=True)]
         self.in_amps = Rows(*map(np.concatenate, zip(*parts, strict=True)))
         rate_c = self.in_amps.rate_c / ratings.capacity_ah
-        self.tables = priors.table_penalties(self.size, ratings, np.ptp(np.percentile(rate_c, [5, 95])) < _STEADY_C)
+        is_steady = np.ptp(np.percentile(rate_c, [5, 95])) < _STEADY_C
+        self.hides_level = bool(is_steady and abs(np.median(rate_c)) > GENTLE_C)  # the whole drop is a guess
+        self.tables = priors.table_penalties(self.size, ratings, is_steady)
         self.bends_v = np.diff(guess.ocv_v, 2) * bool(ratings.typical)
         if ratings.typical:
             self.tables = sparse.vstack([self.tables, priors.curve_penalties(ratings, self.size)], format="csr")
@@ -94,6 +99,11 @@ class _Problem:
         self.counted, self.has_whole_run = anchor(runs), bool(runs)
         # Unless a gentle discharge has shown where empty is, the chemistry's curve measures the capacity.
         self.infers_capacity = bool(ratings.typical) and not any(run.is_gentle for run in runs)
+        if self.infers_capacity:
+            self.tables = sparse.vstack([self.tables, priors.slow_penalties(self.size)], format="csr")
+        self.is_partial = self.infers_capacity and not any(run.is_warm for run in runs)
+        self.placement: Placement | None = None
+        self.count_error = count_error(legs) if ratings.typical else 0.0
         self.ends_ah = [(leg.start_ah, leg.depth_ah[-1]) for leg in legs]
 
     def respond(self, at: Solution) -> tuple[Response, np.ndarray]:
@@ -105,11 +115,14 @@ class _Problem:
     def leg_penalties(self, at: Solution) -> tuple[sparse.csr_array, np.ndarray]:
         """Legs start where the guess put them, join up, and have the cell's capacity; a flawed one may stray far."""
         count = len(self.legs)
-        rows, targets = sparse.lil_array((3 * count + 1, self.size)), np.zeros(3 * count + 1)
+        rows, targets = sparse.lil_array((3 * count + 2, self.size)), np.zeros(3 * count + 2)
         rows[-1, -1] = 1e4
-        if self.infers_capacity:
+        if self.is_partial:  # left to slide, they would go where the priors are slackest; `rescale` places them
+            if not self.guess.from_full.any():
+                rows[-2, SIZE : SIZE + count], targets[-2] = 1e4 / count, 1e4 * self.guess.tops.mean()
+        elif self.infers_capacity:
             aged = np.log(at.capacity_ah / self.ratings.capacity_ah)
-            rows[-1, -1] = weight = 1 / np.hypot(_RATING_ERROR, aged / 2)
+            rows[-1, -1] = weight = 1 / np.hypot(np.hypot(RATING_ERROR, self.count_error), aged / 2)
             targets[-1] = weight * aged
         for k, leg in enumerate(self.legs):
             top, stretch = SIZE + k, SIZE + count + k
@@ -120,6 +133,7 @@ class _Problem:
                 weight /= 2
             rows[k, top], targets[k] = weight, weight * self.guess.tops[k]
             usual, tail = (0.01, 2) if leg.charges else (0.002, 20)
+            usual = np.hypot(usual, min(self.count_error, 0.1) / 4)
             rows[count + k, [stretch, -1]] = np.array([1, -1]) / np.hypot(usual, at.stretches[k] / tail)
             if self.guess.goes_on[k]:
                 before, after = self.ends_ah[k - 1][1] / at.capacity_ah, self.ends_ah[k][0] / at.capacity_ah
@@ -181,11 +195,28 @@ class _Problem:
         least_ah = max(at.capacity_ah * (1 - _RATING_STANDS), min(deepest_ah, at.capacity_ah))
         return float(np.clip(self.ratings.capacity_ah, least_ah, at.capacity_ah * (1 + _RATING_STANDS)))
 
+    def _seen(self, at: Solution, full: float) -> Stretch:
+        socs = [at.soc(k, leg) for k, leg in enumerate(self.legs)]
+        deepest = int(np.argmin([soc.min() for soc in socs]))
+        return Stretch(
+            at.model.ocv_v,
+            at.capacity_ah,
+            socs[deepest].min(),
+            max(soc.max() for soc in socs),
+            full if self.guess.from_full.any() else None,
+            self.guess.reaches_empty and self.legs[deepest].temperature_c.mean() > COLD_C,
+            abs(float(np.median(self.respond(at)[0].drop_v))) * self.hides_level,
+            self.count_error,
+        )
+
     def rescale(self, at: Solution, is_last: bool) -> Solution:
         """Stretch the SOC axis so that 1 is a full charge, and 0 the end of a slow discharge in the warm."""
         full = full_soc(self.legs, self.ratings, self.guess, at).max() if self.guess.from_full.any() else 1.0
         empty = 0.0
-        if self.infers_capacity:
+        if self.is_partial:
+            self.placement = place(self._seen(at, full), self.ratings)
+            empty, full = self.placement.empty, self.placement.full
+        elif self.infers_capacity:
             empty = min([0.0, *(at.soc(k, leg).min() for k, leg in enumerate(self.legs) if not leg.charges)])
             if is_last and self.has_whole_run:
                 empty, self.infers_capacity = full - self._rating_if_it_stands(at) / at.capacity_ah, False
@@ -207,6 +238,15 @@ class _Problem:
         if self.counted and abs(at.stretches[self.counted.leg] - shared) > _COUNT_ERROR:
             shared = at.stretches[self.counted.leg]
         return _without(Solution(replace(at.model, ocv_v=ocv_v), at.capacity_ah * span, tops, at.stretches), shared)
+
+
+def _with_rating(at: Solution, error: float, ratings: Ratings) -> Solution:
+    """The capacity moves towards the rating as far as its count is the less sure. Voltages and SOCs stay the same."""
+    apart = np.log(ratings.capacity_ah / at.capacity_ah)
+    moved = apart * error**2 / (error**2 + RATING_ERROR**2 + max(abs(apart) - 3 * error, 0) ** 2)
+    tables = at.model.tables + moved * (np.arange(TABLES) != HYSTERESIS)[:, None, None]
+    model = replace(at.model, tables=tables, shifts=at.model.shifts + moved)
+    return _without(replace(at, model=model, miscount=moved), -moved)
 
 
 def _without(at: Solution, shared: float) -> Solution:
@@ -238,4 +278,9 @@ def solve(legs: list[Leg], ratings: Ratings, guess: Guess, advance: Callable[[],
             at = problem.rescale(at, done == _RESCALE_AFTER[-1])
         at, damping = problem.step(at, damping, looseness=1 + 8 * 0.6**done)
         advance()
-    return at
+    at = replace(at, placement=problem.placement)
+    if problem.is_partial and not guess.is_whole and (problem.hides_level or is_flat(guess.ocv_v)):
+        # Some millivolts of hysteresis or of drop are many points of SOC here. The free curve has served to keep the
+        # chemistry's errors out of the resistance.
+        at = replace(at, model=replace(at.model, ocv_v=guess.ocv_v), keeps_curve=True)
+    return _with_rating(at, problem.count_error, ratings) if problem.count_error else at
