@@ -47,7 +47,7 @@ def is_flat(ocv_v: np.ndarray) -> bool:
 
 
 def place(seen: Stretch, ratings: Ratings) -> Placement:
-    """The mean of all placements, each weighed by how likely it is. Arrays are by capacity, top SOC and reading."""
+    """Weigh every placement by how likely it is. Arrays are by capacity, top SOC and reading."""
     assert ratings.typical
     readings, spans = np.linspace(seen.lowest, seen.highest, _READINGS), np.exp(_LOG_SPANS)[:, None, None]
     tops = np.linspace(0, 1, 201)[:, None] if seen.full is None else 1 - max(seen.full - seen.highest, 0) / spans
@@ -62,11 +62,13 @@ def place(seen: Stretch, ratings: Ratings) -> Placement:
     cost += (soc[..., 0].clip(max=0) / 0.005) ** 2 / 2  # nothing was drawn below empty
     if seen.reaches_empty:
         cost += (soc[..., 0] / _EMPTY_SOC - 1) ** 2 / 2
-    likely = np.exp(cost.min() - cost)
-    likely /= likely.sum()
-    log_span = likely.sum(axis=1) @ _LOG_SPANS
-    span = float(np.exp(log_span))
-    full = seen.highest + (1 - float(np.sum(likely * soc[..., -1]))) * span if seen.full is None else seen.full
-    return Placement(
-        full - span, full, float(np.sqrt(likely.sum(axis=1) @ (_LOG_SPANS - log_span) ** 2)), seen.reaches_empty
-    )
+    likely = np.exp(cost.min() - cost).sum(axis=1)
+    mean = np.average(from_rated[:, 0], weights=likely)
+    variance = np.average((from_rated[:, 0] - mean) ** 2, weights=likely)
+    # The rating stands unless the voltage is clearly against it, or the recordings moved more charge than that.
+    span = np.exp(mean * max(1 - variance / (mean**2 + 1e-12), 0)) * ratings.capacity_ah / seen.capacity_ah
+    span = float(max(span, (seen.full or seen.highest) - seen.lowest))
+    row = np.argmin(np.abs(_LOG_SPANS - np.log(span)))
+    top = float(np.average(soc[row, :, -1], weights=np.exp(cost[row].min() - cost[row])))
+    full = seen.highest + (1 - top) * span if seen.full is None else seen.full
+    return Placement(full - span, full, float(np.sqrt(variance)), seen.reaches_empty)
