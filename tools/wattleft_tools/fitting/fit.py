@@ -125,6 +125,8 @@ def fit_cell(
         discharge_a=max(-amps.min(), 0),
         charge_a=max(amps.max(), 0),
     )
+    if solution.keeps_curve:  # what the model misses is then that curve's error, which the uncertainty states
+        found = replace(found, error_v=Findings.error_v, error_share=Findings.error_share)
     if isinstance(first := recordings[0], Simulated):  # a model survives any current, so its tests show no rating
         warnings = (*coverage.simulated(first.parameter_set, ratings, ocv_v), *poor)
         found = replace(

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import spsolve
 from wattleft_tools.fitting import priors
 from wattleft_tools.fitting.counted import COLD_C, GENTLE_C, anchor, whole_runs
 from wattleft_tools.fitting.evidence import Typed
-from wattleft_tools.fitting.first_guess import Guess
+from wattleft_tools.fitting.first_guess import Guess, from_ratings
 from wattleft_tools.fitting.legs import Leg, count_error
 from wattleft_tools.fitting.model import HYSTERESIS, INDEX, SIZE, TABLES, Model, Response, Rows
 from wattleft_tools.fitting.placement import RATING_ERROR, Placement, Stretch, is_flat, place
@@ -133,7 +133,6 @@ class _Problem:
                 weight /= 2
             rows[k, top], targets[k] = weight, weight * self.guess.tops[k]
             usual, tail = (0.01, 2) if leg.charges else (0.002, 20)
-            usual = np.hypot(usual, min(self.count_error, 0.1) / 4)
             rows[count + k, [stretch, -1]] = np.array([1, -1]) / np.hypot(usual, at.stretches[k] / tail)
             if self.guess.goes_on[k]:
                 before, after = self.ends_ah[k - 1][1] / at.capacity_ah, self.ends_ah[k][0] / at.capacity_ah
@@ -280,7 +279,9 @@ def solve(legs: list[Leg], ratings: Ratings, guess: Guess, advance: Callable[[],
         advance()
     at = replace(at, placement=problem.placement)
     if problem.is_partial and not guess.is_whole and (problem.hides_level or is_flat(guess.ocv_v)):
-        # Some millivolts of hysteresis or of drop are many points of SOC here. The free curve has served to keep the
-        # chemistry's errors out of the resistance.
-        at = replace(at, model=replace(at.model, ocv_v=guess.ocv_v), keeps_curve=True)
+        # Some millivolts of hysteresis or of drop are many points of SOC here, so the chemistry's curve is kept. A free
+        # one has served to keep that curve's errors out of the resistance, which a steady load does not show at all.
+        typical = priors.typical_model(from_ratings(ratings), ratings)
+        model = typical if problem.hides_level else replace(typical, tables=at.model.tables, bend=at.model.bend)
+        at = replace(at, model=model, keeps_curve=True)
     return _with_rating(at, problem.count_error, ratings) if problem.count_error else at
