@@ -1,5 +1,7 @@
 """What is true of cells in general. It decides whatever the recordings leave open."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -20,6 +22,8 @@ _LEAST_RISE_V = 0.0001  # from one OCV node to the next
 
 _EMPTY_RISE = np.array([0, 0.3, 1.5, 1.5, 2, 0.3, 0.7])  # of each table, for a cell of a known chemistry
 _EMPTY_SOC = 0.12
+_QUICK_FACTORS = np.array([1, 1, 15, 1, 0.5, 1, 0.1])  # of each table
+_KNEE_RISE = 30
 _LEVEL_ERROR_V = 0.01  # even where the OCV is flat
 _LEAST_CURVE_ERROR = 0.03  # at its knees, a curve that is mostly flat is no better known
 _CURVE_REACH = 0.3  # the SOC over which a curve's error lasts
@@ -103,6 +107,22 @@ def table_penalties(size: int, ratings: Ratings, is_steady: bool) -> sparse.csr_
 def slow_penalties(size: int) -> sparse.csr_array:
     """Rows that keep the hysteresis and the slowest branch typical: on a drive, either can stand in for the curve."""
     return _differences(INDEX.tables[[HYSTERESIS, -1]], size, (0, 0), np.array([0.7, 2])[:, None, None])
+
+
+def hysteresis_penalties(size: int) -> sparse.csr_array:
+    """Rows that fix it. Steady discharges cannot show it, and would use it to bend the curve."""
+    return _differences(INDEX.tables[HYSTERESIS], size, (0, 0), 0.03)
+
+
+def with_quick_drop(model: Model) -> Model:
+    """Where to start from, if steady discharges of LFP drop less than in proportion to their current.
+
+    From a typical start the solver puts that bend down to the slowest branch, which fits worse and fails on a drive.
+    No steady load shows how fast the knee builds up, so that starts in the middle branch.
+    """
+    tables = model.tables + np.log(_QUICK_FACTORS)[:, None, None]
+    tables[-2] += np.log1p(_KNEE_RISE * np.exp(-2 * TABLE_SOC / _EMPTY_SOC))
+    return replace(model, tables=tables)
 
 
 def ceiling_penalties(tables: np.ndarray, size: int) -> tuple[sparse.csr_array, np.ndarray]:

@@ -14,7 +14,7 @@ from wattleft_tools.fitting import priors
 from wattleft_tools.fitting.counted import COLD_C, GENTLE_C, anchor, whole_runs
 from wattleft_tools.fitting.evidence import Typed
 from wattleft_tools.fitting.first_guess import Guess, from_ratings
-from wattleft_tools.fitting.legs import Leg, count_error
+from wattleft_tools.fitting.legs import FEW_STEPS, Leg, count_error, current_steps
 from wattleft_tools.fitting.model import HYSTERESIS, INDEX, SIZE, TABLES, Model, Response, Rows
 from wattleft_tools.fitting.placement import RATING_ERROR, Placement, Stretch, is_flat, place
 from wattleft_tools.fitting.ratings import Ratings
@@ -102,6 +102,12 @@ class _Problem:
         if self.infers_capacity:
             self.tables = sparse.vstack([self.tables, priors.slow_penalties(self.size)], format="csr")
         self.is_partial = self.infers_capacity and not any(run.is_warm for run in runs)
+        # Three rates are the fewest that show how the drop bends.
+        rates = {round(np.log2(run.rate_c)) for run in runs}
+        is_rate_test = len(rates) >= 3 and current_steps(legs, ratings) < FEW_STEPS and is_flat(guess.ocv_v)
+        self.starts_quick = is_rate_test and bool(ratings.typical) and not any(leg.charges for leg in legs)
+        if self.starts_quick:
+            self.tables = sparse.vstack([self.tables, priors.hysteresis_penalties(self.size)], format="csr")
         self.placement: Placement | None = None
         self.count_error = count_error(legs) if ratings.typical else 0.0
         self.ends_ah = [(leg.start_ah, leg.depth_ah[-1]) for leg in legs]
@@ -270,7 +276,9 @@ def full_soc(legs: list[Leg], ratings: Ratings, guess: Guess, at: Solution) -> n
 
 def solve(legs: list[Leg], ratings: Ratings, guess: Guess, advance: Callable[[], None]) -> Solution:
     problem = _Problem(legs, ratings, guess)
-    at = Solution(priors.typical_model(guess, ratings), guess.capacity_ah, guess.tops, np.zeros(len(legs)))
+    start = priors.typical_model(guess, ratings)
+    start = priors.with_quick_drop(start) if problem.starts_quick else start
+    at = Solution(start, guess.capacity_ah, guess.tops, np.zeros(len(legs)))
     damping = 10.0
     for done in range(STEPS):
         if done in _RESCALE_AFTER:
