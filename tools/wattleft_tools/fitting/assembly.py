@@ -39,7 +39,7 @@ class Findings:
 
 def assemble(name: str, ratings: Ratings, solution: Solution, found: Findings) -> Profile:
     capacity_ah = _rounded(solution.capacity_ah)
-    error_v, error_share = found.error_v, found.error_share
+    error_v, error_share = float(np.hypot(found.error_v, solution.assumed_v)), found.error_share
     if found.uncertainty:
         error_v = min(np.hypot(error_v, _ERROR_V_BY_CURVE * found.uncertainty.curve), 0.25)
         error_share = min(np.hypot(error_share, _ERROR_SHARE_BY_RESISTANCE * found.uncertainty.resistance), 0.5)

@@ -42,6 +42,7 @@ class Solution:
     placement: Placement | None = None  # where no whole run fixed the ends of the SOC
     miscount: float = 0.0  # the part of every stretch that is put down to a coarse count
     keeps_curve: bool = False  # the chemistry's, since the recordings cannot better it
+    assumed_v: float = 0.0  # the error of a hysteresis that no recording shows
 
     def soc(self, k: int, leg: Leg) -> np.ndarray:
         return self.tops[k] - leg.depth_ah * (np.exp(self.stretches[k]) / self.capacity_ah)
@@ -285,7 +286,8 @@ def solve(legs: list[Leg], ratings: Ratings, guess: Guess, advance: Callable[[],
             at = problem.rescale(at, done == _RESCALE_AFTER[-1])
         at, damping = problem.step(at, damping, looseness=1 + 8 * 0.6**done)
         advance()
-    at = replace(at, placement=problem.placement)
+    assumed_v = float(np.exp(start.tables[HYSTERESIS]).mean()) / 2 if problem.starts_quick else 0.0
+    at = replace(at, placement=problem.placement, assumed_v=assumed_v)
     if problem.is_partial and not guess.is_whole and (problem.hides_level or is_flat(guess.ocv_v)):
         # Some millivolts of hysteresis or of drop are many points of SOC here, so the chemistry's curve is kept. A free
         # one has served to keep that curve's errors out of the resistance, which a steady load does not show at all.
