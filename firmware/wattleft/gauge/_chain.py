@@ -104,7 +104,6 @@ class Chain:
         self.pack.count(moved, dt_ms)
         if dt_ms > GAP_MS:  # that was a guess
             self._widen(abs(moved))
-        self.start_up.check_rest(dt_ms)
         self.interval.follow(moved, dt_ms)
         if self._resumes:
             if not self.start_up.resume(cell_mv, dt_ms):
@@ -165,6 +164,8 @@ class Chain:
 
     def _wake(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> None:
         pack, before, is_told = self.pack, self.pack.mean_soc, self.start_up.is_told
+        # A night between two rides is no pause of their load; an hour, or the sleep after a moment's work, is.
+        is_pause = (self.is_ready or self._resumes) and (dt_ms <= tuning.SPARSE_MS or self.start_up.fresh_ms > 0)
         self.cutoff.warming.start_from(0)
         self.standby.restart()
         self.doubts.allow_for_new_cells()
@@ -182,7 +183,7 @@ class Chain:
             pack.weakest.weigh_hypotheses()
         if pack.mean_soc > before + 2 * tuning.RECHARGED:
             self.loads.restart()
-        self.mean_current.sleep(dt_ms, self.is_ready or self._resumes, abs(pack.mean_soc - before))
+        self.mean_current.sleep(dt_ms, is_pause and abs(pack.mean_soc - before) < 2 * tuning.RECHARGED)
         self.predict_all()
         self.energies.restart()
         self.display.wake()

@@ -3,13 +3,12 @@
 from array import array
 
 from wattleft._shim import TYPE_CHECKING, Anything, seldom, shortcut
-from wattleft.gauge._arguments import HUGE, as_whole, copy_voltages
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._record import BLANK, record_of
 from wattleft.gauge._results import Results
 from wattleft.gauge._saved import from_bytes, to_bytes
 from wattleft.gauge._units import FINE, ONE, UNITY, WHOLE
-from wattleft.gauge.checks._readings import MOST_C, check_pack, check_whole
+from wattleft.gauge.checks._readings import HUGE, MOST_C, as_whole, check_pack, check_whole, copy_voltages
 from wattleft.gauge.soc._counter import fine_rate
 
 if TYPE_CHECKING:
@@ -17,10 +16,7 @@ if TYPE_CHECKING:
 
 
 class Gauge(Results):
-    """A pack of `series` groups of `parallel` cells. `cell` is a module written by `wattleft export`.
-
-    With `voltage_only=True` it is a `VoltageGauge` instead, which needs no current.
-    """
+    """`series` groups of `parallel` cells of an exported `cell`. With `voltage_only` it is a `VoltageGauge`."""
 
     def __new__(cls, *given: Anything, **named: Anything) -> Anything:
         if named.pop("voltage_only", False):

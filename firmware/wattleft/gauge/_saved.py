@@ -57,18 +57,8 @@ def _pack_of_version_3(old: bytes, v_min_mv: int) -> bytes:
     for at in range(228, 252, 6):
         past += struct.pack("<i", struct.unpack_from("<i", old, at)[0] // 2) + old[at + 4 : at + 6]
     usual, periods = old[122:126] + old[130:134], b"\4" if any(old[162:164]) else b"\0"
-    first = (
-        old[8:16]
-        + old[20:24]
-        + old[44:49]
-        + old[24:44]
-        + old[49:63]
-        + bytes(2)
-        + old[63:80]
-        + old[:4]
-        + old[80:84]
-        + old[16:20]
-    )
+    first = old[8:16] + old[20:24] + old[44:49] + old[24:44] + old[49:63] + bytes(2) + old[63:80]
+    first += old[:4] + old[80:84] + old[16:20]
     draw = old[85:98] + old[104:114] + old[118:122] + usual + usual + bytes(8) + periods + bytes(3)
     return first + draw + past + old[253:257] + old[258:270] + old[4:8] + old[270:307] + old[310:336] + bytes(3)
 

@@ -12,6 +12,7 @@ BAD_TIME = const(8)
 
 GAP_MS = const(1_800_000)  # over a longer step the current is unknown
 MOST_C = const(30)
+HUGE = const((1 << 30) - 1)
 _OVER_RANGE_MV = const(1000)
 _HOTTEST_DC = const(850)
 _CELL_FORMAT = const(2)
@@ -36,6 +37,27 @@ def check_pack(cell: Anything, series: int, parallel: int, soc_bp: "int | None")
 def check_series(cell_mv: Anything, series: int) -> None:
     if len(cell_mv) != series:
         raise ValueError("cell_mv must hold one voltage for each series cell.")
+
+
+def as_whole(name: str, value: Anything) -> int:
+    """Machine code would wrap a huge reading, perhaps into a possible one."""
+    if type(value) is not int:
+        try:
+            value = int(value | 0)
+        except TypeError:
+            raise TypeError("%s must be a whole number, not %r." % (name, value))
+    return value if -HUGE < value < HUGE else HUGE if value > 0 else -HUGE
+
+
+def copy_voltages(cell_mv: Anything, into: Int32s) -> None:
+    check_series(cell_mv, len(into))
+    try:
+        for cell in range(len(into)):
+            mv = cell_mv[cell]
+            into[cell] = mv if 0 < mv < HUGE else as_whole("Each of cell_mv", mv)
+    except TypeError:
+        as_whole("Each of cell_mv", cell_mv[cell])
+        raise
 
 
 @part

@@ -97,9 +97,7 @@ class Cutoff:
         # Charge that is returned and drawn again pays the drop each time.
         r, contact = min(of(loads.churn, r), _MOST), min(of(loads.churn, contact), _MOST)
         loaded = circuit.voltage(loads.typical, soc, r, contact)
-        if not (
-            self._at_worst or loads.stated
-        ):  # a peak is not due at once: the shorter a stretch, the lower its highest
+        if not (self._at_worst or loads.stated):  # the shorter a stretch, the lower its highest peak
             ahead = max(pack.weakest_soc - soc - self._sooner(), 0)
             lowest += times(max(loaded - lowest, 0), ONE - ratio(ahead, tuning.PEAK_WAIT))
         headroom = lowest - self._model.v_min

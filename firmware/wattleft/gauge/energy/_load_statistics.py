@@ -145,9 +145,7 @@ class LoadStatistics:
         seen.absorb(past)
         if block.net >= _LEAST_NET:
             seen.absorb(block)
-        within = tuning.LOAD_CHANGE + UNITY * tuning.LOAD_BLOCK // (
-            seen.net + tuning.LOAD_BLOCK
-        )  # few blocks stray far
+        within = tuning.LOAD_CHANGE + UNITY * tuning.LOAD_BLOCK // (seen.net + tuning.LOAD_BLOCK)  # few blocks stray
         if not seen.net or (self._earlier.is_like(seen, within) and not seen.is_steady):
             seen.absorb(self._earlier)
         if self.stated or not seen.net:

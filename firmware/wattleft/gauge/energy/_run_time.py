@@ -8,7 +8,7 @@ from wattleft._shim import Bytes, const, part
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import LARGE, clamp, of, scaled
 from wattleft.gauge._record import kept
-from wattleft.gauge._units import CHARGE_MS, FINE, ONE, UNITY, WHOLE, Charge, FineCharge, FineRate, Rate, Soc
+from wattleft.gauge._units import CHARGE_MS, FINE, ONE, UNITY, WHOLE, Charge, FineCharge, FineRate, Rate
 from wattleft.gauge.model._branches import Branches
 from wattleft.gauge.model._circuit import NOW, RC_2_MIN, RC_16_S, RC_17_MIN, shift_by
 from wattleft.gauge.model._model import Model
@@ -91,9 +91,8 @@ class MeanCurrent:
             self._count = min(self._count + 1, tuning.PERIODS)
             period.fade(1)
 
-    def sleep(self, time_ms: int, is_timed: bool, change: Soc) -> None:
-        """A sleep is one of the load's pauses, unless the SOC's `change` shows that the pack was used."""
-        if is_timed and change < 2 * tuning.RECHARGED:
+    def sleep(self, time_ms: int, is_pause: bool) -> None:
+        if is_pause:
             self.add(0, min(time_ms, ONE))
         else:
             self._count = 0

@@ -84,10 +84,7 @@ class Counter:
         self.offset = clamp(self.offset + change, -most, most)
 
     def check_zero(self) -> bool:
-        """After a long quiet. Returns whether the offset proves false: no load would cancel it so exactly.
-
-        It was then learned from something else, such as a heater inside the shunt.
-        """
+        """After a long quiet: drop an offset that the sensor does not show. A heater inside the shunt teaches one."""
         rate = self._branches.fine_rates[RC_2_MIN]
         self._reads_zero = abs(self.offset + rate) < tuning.CURRENT_NOISE
         is_false = self._reads_zero and abs(rate) > tuning.CURRENT_NOISE

@@ -35,10 +35,6 @@ class Interval:
     def is_open(self) -> bool:
         return self.reach > tuning.SIGMAS * tuning.SLEPT_SOC or self._fresh_ms > 0
 
-    @property
-    def has_just_opened(self) -> bool:
-        return self._fresh_ms == tuning.SETTLE_MS
-
     def open(self) -> None:
         self.below = self.above = ONE
         self._fresh_ms, self._lowest_h, self._highest_h = tuning.SETTLE_MS, -CHARGED, CHARGED
@@ -63,9 +59,8 @@ class Interval:
     def narrow(self, observer: Observer, cell: Cell, weight: Share) -> None:
         """By the residual that the observer has just found. The ends go `weight` of their way."""
         model, circuit = self._model, self._model.circuit
-        band = observer.usual + of(
-            cell.worst_resistance - cell.resistance + 2 * tuning.RESISTANCE_MARGIN, abs(circuit.drop)
-        )
+        unknown = cell.worst_resistance - cell.resistance + 2 * tuning.RESISTANCE_MARGIN
+        band = observer.usual + of(unknown, abs(circuit.drop))
         low, high = observer.residual - band, observer.residual + band
         is_charging = model.rate(RC_16_S) > tuning.LOADED
         if is_charging:  # of which fits see little; and a charger may have run for an hour before, and harder

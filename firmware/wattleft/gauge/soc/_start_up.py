@@ -25,7 +25,7 @@ class StartUp:
         self.settling_ms = 0  # left, until the RC branches' currents are known
         self.knows_soc = False  # the cells have one from before this boot
         self.is_told = False  # by the caller, who then answers for the time before
-        self._fresh_ms = 0  # SETTLE_MS, less the time awake since the last sleep
+        self.fresh_ms = 0  # SETTLE_MS, less the time awake since the last sleep
 
     def know_soc(self, knows_soc: bool, is_told: bool) -> None:
         self.knows_soc, self.is_told = knows_soc, is_told
@@ -54,27 +54,24 @@ class StartUp:
         elif not (are_kept and is_seen):
             self._interval.open()
         self.know_soc(True, False)
-        self._fresh_ms = tuning.SETTLE_MS
+        self.fresh_ms = tuning.SETTLE_MS
 
     def is_sparse(self, measured: FineRate, dt_ms: int) -> bool:
         """Whether a long step is one of a row of lone readings under a load, which may have lasted in between."""
         is_load = abs(measured - self._counter.offset) > tuning.IDLE * FINE and not self._counter.is_isolated
-        return self._fresh_ms == tuning.SETTLE_MS and dt_ms <= tuning.SPARSE_MS and is_load
+        return self.fresh_ms == tuning.SETTLE_MS and dt_ms <= tuning.SPARSE_MS and is_load
 
     def admit(self, cell_mv: Int32s, moved: FineCharge, dt_ms: int) -> bool:
         """Whether to count a step. A sparse one is, if the voltage agrees with that no less than with a pause."""
         if dt_ms <= GAP_MS:
-            self._fresh_ms = max(self._fresh_ms - dt_ms, 0)
+            self._check_rest(dt_ms)
+            self.fresh_ms = max(self.fresh_ms - dt_ms, 0)
             return True
         cell = self._pack.weakest
         volts = cell_mv[self._pack.weakest_index] * MV - cell.filter.counts(BIAS) // PER_VOLT
-        if_not, if_so = (
-            abs(self._residual(cell, volts, cell.soc)),
-            abs(self._residual(cell, volts, cell.soc + coarse(moved))),
-        )
-        return if_so <= min(
-            if_not + tuning.VOLTAGE_NOISE, widest_residual(self._model) + abs(self._model.circuit.drop) // 2
-        )
+        if_not = abs(self._residual(cell, volts, cell.soc)) + tuning.VOLTAGE_NOISE
+        if_so = abs(self._residual(cell, volts, cell.soc + coarse(moved)))
+        return if_so <= min(if_not, widest_residual(self._model) + abs(self._model.circuit.drop) // 2)
 
     def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
         """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
@@ -90,9 +87,9 @@ class StartUp:
             self.settling_ms = 0
         return True
 
-    def check_rest(self, dt_ms: int) -> None:
+    def _check_rest(self, dt_ms: int) -> None:
         """If a load follows a boot's reading at once, that voltage may have felt it already."""
-        if self._interval.has_just_opened and dt_ms < tuning.TURN_MS and abs(self._model.rate(NOW)) > tuning.LOADED:
+        if self.fresh_ms == tuning.SETTLE_MS and dt_ms < tuning.TURN_MS and abs(self._model.rate(NOW)) > tuning.LOADED:
             self._model.voltage(self._pack.mean_soc, UNITY, 0)
             by_drop = abs(self._model.soc_for(-self._model.circuit.drop) - self._pack.mean_soc)
             for cell in self._pack.cells:
@@ -112,7 +109,7 @@ class StartUp:
         top = max(top - of(model.growth_error // PER_RATIO, abs(circuit.drop)), model.tables.ocv(WHOLE // 2))
         is_at_top = model.rate(NOW) < tuning.TAPER and model.mean > top
         # A device that is never awake for long would never settle, and its load is the waking's own.
-        is_loaded = abs(model.rate(NOW)) > tuning.LOADED and not (is_at_top or (self._fresh_ms and self.knows_soc))
+        is_loaded = abs(model.rate(NOW)) > tuning.LOADED and not (is_at_top or (self.fresh_ms and self.knows_soc))
         self.settling_ms = tuning.SETTLE_MS if is_loaded else 0
         model.branches.restart(self.settling_ms > 0)
         self._counter.count(measured, 1)
@@ -155,4 +152,4 @@ class StartUp:
         cell.place(soc + times(found - soc, weight), WHOLE if self.settling_ms else high - low, True)
 
     def keep(self, record: Bytes) -> None:
-        self._fresh_ms = kept(record, self._fresh_ms, 3)
+        self.fresh_ms = kept(record, self.fresh_ms, 3)

@@ -5,12 +5,11 @@ from array import array
 from binascii import crc32
 
 from wattleft._shim import TYPE_CHECKING, Anything, const, shortcut
-from wattleft.gauge._arguments import as_whole, copy_voltages
 from wattleft.gauge._fixed import clamp, coarse, ratio, times
 from wattleft.gauge._record import BLANK, WRITING, reading, record_of
 from wattleft.gauge._units import MV, ONE, WHOLE, Energy
 from wattleft.gauge.checks._doubts import DOUBT_CHEMISTRY
-from wattleft.gauge.checks._readings import check_pack, check_whole
+from wattleft.gauge.checks._readings import as_whole, check_pack, check_whole, copy_voltages
 from wattleft.gauge.voltage_only import _table as table
 from wattleft.gauge.voltage_only._outlook import ALL_ENERGY
 from wattleft.gauge.voltage_only._stages import Stages
