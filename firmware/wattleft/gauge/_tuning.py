@@ -51,7 +51,7 @@ GROWTH_DRIFT = percent(0.7)  # set: a cell's resistance doubles in some hundreds
 CONTACT_DRIFT = millivolts(2)  # set: at 1C, as joints warm and cool
 BIAS_AT_REST = millivolts(0.8)  # tuned: of a new, warm cell
 BIAS_OF_HYSTERESIS = percent(28)  # tuned: the model has one state for it, where a cell has many
-BIAS_OF_FADE = millivolts(24)  # tuned: were all the capacity lost. An old cell's curve has another shape
+BIAS_OF_FADE = millivolts(18)  # tuned: were all the capacity lost. An old cell's curve has another shape
 BIAS_SOC = points(7)  # tuned: the bias is renewed over this much charge
 BIAS_MS = 1_900_000  # set: and in about two time constants of the slowest RC branch
 BIAS_REST = 256  # set: times as long at rest, where a day's readings are much like one
@@ -75,7 +75,7 @@ OTHER_CELL = percent(40)  # set: a drop that is off by this much after a sleep m
 
 # Start-up, charge that moved unseen, and a full charge
 SETTLE_MS = 400_000  # derived: three time constants of the 2 min RC branch
-UNSEEN_MS = 90_000  # tuned: for which a load that is met at a boot is taken to have flowed
+UNSEEN_MS = 45_000  # tuned: for which a load that is met at a boot is taken to have flowed
 SPARSE_MS = 7_500_000  # set: a little over 2 h. A current says nothing of a longer time before it
 TOLD_SOC = points(5)  # set: the error of an SOC that the caller gives
 SLEPT_SOC = points(1)  # set: what a sleep adds to the SOC's error; the least change that matters
@@ -102,7 +102,7 @@ WINDOW_MS = 200_000  # derived: Zheng et al.'s moving window
 WINDOW_SKIP_MS = 500_000  # derived: the start of a discharge, which they leave to the observer
 TRIM_WEIGHT = percent(80)  # set: of the last whole discharge, against those before
 MOST_TRIM = percent(10)  # set: past this, a discharge was not like the last
-SURE_SIGMAS = percent(120)  # set: deviations of the SOC that the sure energy sets aside. Chosen on simulated packs
+SURE_SIGMAS = percent(110)  # set: deviations of the SOC that the sure energy sets aside. Chosen on simulated packs
 SURE_FADE = percent(300)  # tuned: deviations of the capacity that it sets aside
 DISPLAY_MS = 60_000  # set: for each point by which it drifts toward the estimate
 DISPLAY_STALE = points(12)  # set: after a sleep, the truth then matters more than a steady needle

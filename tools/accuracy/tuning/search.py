@@ -45,6 +45,8 @@ START: dict[str, tuple[float, float]] = {
 _FACTORS = 0.5, 0.75, 1.33, 2
 _LEAST_GAIN = 0.02  # of the cost. A smaller one is as likely chance
 _MISS_COST = 2
+_WRONG_AND_SURE = "outside_pct", "overpromised_pct", "allowed"
+_SURE_COST = 5  # times as much: a promise that fails is worse than a cautious one
 _ENTRY = re.compile(r"(?m)^(\w+) = (?:(\w+)\([\d.]+\)|[\d_]+)(?=  # tuned)")
 
 
@@ -74,7 +76,8 @@ def write_entries(values: Values, table: Path = TABLE) -> None:
 
 def cost(found: Iterable[Figure]) -> float:
     """A figure costs its square, as a share of its goal. A miss costs more, but no one miss outweighs the rest."""
-    return sum(one.share**2 if one.share <= 1 else 1 + _MISS_COST + 2 * math.log(one.share) for one in found)
+    costs = ((one, one.share**2 if one.share <= 1 else 1 + _MISS_COST + 2 * math.log(one.share)) for one in found)
+    return sum(each * (_SURE_COST if one.name in _WRONG_AND_SURE else 1) for one, each in costs)
 
 
 def search(measure: Measure, left_out: Collection[str] = ()) -> dict[str, float]:
