@@ -17,6 +17,7 @@ from wattleft_tools.replaying.truth import SETTLE_S
 
 CELLS = {"NCA": NCA, "NMC": NMC, "NMC811": NMC811, "LMO": LMO, "LFP": LFP, "LFP 18650": LFP_18650}
 _AT_CUTOFF_V = 0.05
+_HIDDEN_DIP_V = 0.5  # the warm drives end at the cut-off, but their rows are averaged
 _BOOTS_BY = 0.45  # of the capacity: a shorter run leaves a field run nothing to score
 
 
@@ -38,9 +39,10 @@ def ending(data: Path, cell: Cell, name: str, estimator: str | None = None) -> E
     run = until_cutoff(cell.discharge(data, name), cell.ratings.v_min)
     names = ("energy_usable_wh", "energy_sure_wh", "display_pct")
     said = results_of(run, profile_of(data, cell), Setup(estimator=estimator), names)
-    # Warm runs all end at the cut-off, though rows that are averaged can hide the last dip.
-    is_reached = bool(run.cell_v.min() < cell.ratings.v_min + _AT_CUTOFF_V or run.require_temperature()[0] > 0)
-    spent_wh, loaded_s = drawn_wh(run), run.time_s - run.time_s[loaded_rows(run, cell.measured_ah)[0]]
+    first = loaded_rows(run, cell.measured_ah)[0]
+    near_v = _HIDDEN_DIP_V if run.require_temperature()[first] > 0 else _AT_CUTOFF_V
+    is_reached = bool(run.cell_v.min() < cell.ratings.v_min + near_v)
+    spent_wh, loaded_s = drawn_wh(run), run.time_s - run.time_s[first]
     scored = loaded_s > (SETTLE_S if loaded_s[-1] > SETTLE_S else 0)
     usable, sure = (100 * ((said[key] + spent_wh) / spent_wh[-1] - 1)[scored] for key in names[:2])
     error = rms(usable if is_reached else usable.clip(max=0))

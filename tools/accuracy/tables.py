@@ -286,7 +286,7 @@ def untuned(data: Path) -> Rows:
     yield "Runs", "SOC: RMSE / worst", "SOE RMSE", "Usable energy RMSE", "Maximum energy", "Overpromised", "Held back"
     for label, runs, way in (
         ("NASA 18650, cycles 30, 50, 70, 100 and 120", Runs(NASA, (30, 50, 70, 100, 120)), from_full),
-        ("NASA 18650, cycle 150", Runs(NASA, (150,)), from_full),
+        ("NASA 18650, cycle 150, whose sure energy alone is tuned on", Runs(NASA, (150,)), from_full),
         ("CALCE LCO, cycles 50, 150, 250, 350, 450 and 570", Runs(LCO, (50, 150, 250, 350, 450, 570)), from_full),
         ("NMC811, 2C at 0 °C and 1.5C at 45 °C", Runs(NMC811, ("cc_2c_0C", "cc_1p5c_45C")), from_full),
         (

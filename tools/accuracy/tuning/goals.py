@@ -113,6 +113,7 @@ GOALS = (
     Goal("LFP 18650 field runs", LFP_18650, field_run, _LFP_18650, {"soc_rmse": 8, "outside_pct": 5}),
     Goal("LFP 18650 from ratings, third run", LFP_18650.from_ratings("lfp"), from_full, LFP_THIRDS, _THIRD_RUN),
     Goal("NASA, aged", NASA, from_full, (60, 80, 110, 140), _AGED | _sure(8)),
+    Goal("NASA, cycle 150", NASA, from_full, (150,), {"overpromised_pct": 5}),
     Goal("NASA, whole life", NASA, "life", (), _LIFE),
     Goal("LCO, aged", LCO, from_full, (94, 313, 532, 605), _AGED | _sure(8)),
     Goal("LCO, whole life", LCO, "life", (), _LIFE),

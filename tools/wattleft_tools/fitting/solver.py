@@ -91,6 +91,7 @@ class _Problem:
         rate_c = self.in_amps.rate_c / ratings.capacity_ah
         is_steady = np.ptp(np.percentile(rate_c, [5, 95])) < _STEADY_C
         self.hides_level = bool(is_steady and abs(np.median(rate_c)) > GENTLE_C)  # the whole drop is a guess
+        self.is_light = bool(np.percentile(np.abs(rate_c), 95) < GENTLE_C)  # on LFP, hysteresis then passes for drop
         self.tables = priors.table_penalties(self.size, ratings, is_steady)
         self.bends_v = np.diff(guess.ocv_v, 2) * bool(ratings.typical)
         if ratings.typical:
@@ -292,6 +293,7 @@ def solve(legs: list[Leg], ratings: Ratings, guess: Guess, advance: Callable[[],
         # Some millivolts of hysteresis or of drop are many points of SOC here, so the chemistry's curve is kept. A free
         # one has served to keep that curve's errors out of the resistance, which a steady load does not show at all.
         typical = priors.typical_model(from_ratings(ratings), ratings)
-        model = typical if problem.hides_level else replace(typical, tables=at.model.tables, bend=at.model.bend)
+        shows_drop = not (problem.hides_level or problem.is_light)
+        model = replace(typical, tables=at.model.tables, bend=at.model.bend) if shows_drop else typical
         at = replace(at, model=model, keeps_curve=True)
     return _with_rating(at, problem.count_error, ratings) if problem.count_error else at
