@@ -89,7 +89,7 @@ class Chain:
             unknown = 0 if is_brief else max(2 * self.loads.mean, tuning.GENTLE)
             self._lost_ms = self._lost_ms if self._lost_ms < tuning.MEAN_MS else GAP_MS
         moved = self.counter.count(measured, dt_ms)
-        self.pack.count(moved, dt_ms)
+        self.pack.count(moved, dt_ms if self._lost_ms < GAP_MS else 0)  # no cell has a turn, and their wait has a limit
         self._widen(min(scaled(unknown * FINE, dt_ms, FINE_CHARGE_MS), ONE))
         self.survey()
         self.display.follow(moved, False, moved < 0, dt_ms)

@@ -55,7 +55,7 @@ class Cell:
         return is_sure and self._counter.cycles_centi > 2 * tuning.RUN_IN_CENTI
 
     def count(self, moved: FineCharge, dt_ms: int) -> None:
-        self.moved, self.waited_ms = clamp(self.moved + moved, -ONE, ONE), min(self.waited_ms + dt_ms, ONE)
+        self.moved, self.waited_ms = clamp(self.moved + moved, -ONE, ONE), self.waited_ms + dt_ms
 
     def end_turn(self) -> None:
         self.moved = self.waited_ms = 0
