@@ -123,7 +123,8 @@ def test_the_hosts_machine_code_gives_the_plain_results_at_the_corners(name):
         for mv, spread, *rest, _ in wild_rows(profile, parallel, 6, 12_000 // (series + 3))
     ]
     expected = [[plain.step(array("i", row[3:]), *row[:3]), *results(plain).values()] for row in rows]
-    assert np.transpose(list(compiled.run(np.array(rows), [], "").values())).tolist() == expected
+    found = compiled.run(np.array(rows), [], "")
+    assert np.transpose([found[name] for name in sorted(found, key="faults".__ne__)]).tolist() == expected
 
 
 @pytest.fixture(scope="module")

@@ -107,8 +107,8 @@ class LoadStatistics:
                 self.restart()
             elif block.net >= tuning.LOAD_BLOCK or block.gross > WHOLE // 3 or block.active_ms > ONE:
                 self._close_block()
-        is_recharging = block.net < 0 and not past.net  # and the end of a charge is no part of the load that follows
-        if is_recharging:
+        is_recharging = block.net < (1 if model.rate(NOW) > tuning.IDLE else 0) and not past.net
+        if is_recharging:  # and the end of a charge, counted or not, is no part of the load that follows
             block.fade(0)
         return is_recharging
 
