@@ -83,11 +83,11 @@ class Chain:
         if not (0 < dt_ms <= GAP_MS and (self.is_ready or self._resumes)):
             return
         unknown = of(tuning.FADE_PRIOR * UNITY // WHOLE, abs(measured) // FINE)  # as the capacity may be off
-        if self.faults & BAD_CURRENT:  # the last one holds for a moment
-            is_brief = self._lost_ms <= tuning.TURN_MS
-            measured = self.counter.offset + (self.model.branches.fine_rates[RC_2_S] if is_brief else 0)
+        if self.faults & BAD_CURRENT:  # the last one holds for a moment, and its mean a little longer
+            is_brief, is_long = self._lost_ms <= tuning.TURN_MS, self._lost_ms > tuning.MEAN_MS
+            held = 0 if is_long else self.model.branches.fine_rates[RC_2_S if is_brief else RC_2_MIN]
+            measured, self._lost_ms = self.counter.offset + held, GAP_MS if is_long else self._lost_ms
             unknown = 0 if is_brief else max(2 * self.loads.mean, tuning.GENTLE)
-            self._lost_ms = self._lost_ms if self._lost_ms < tuning.MEAN_MS else GAP_MS
         moved = self.counter.count(measured, dt_ms)
         self.pack.count(moved, dt_ms if self._lost_ms < GAP_MS else 0)  # no cell has a turn, and their wait has a limit
         self._widen(min(scaled(unknown * FINE, dt_ms, FINE_CHARGE_MS), ONE))
