@@ -208,6 +208,7 @@ class Chain:
 
     def allow_for(self, uncounted: FineCharge) -> None:
         self._widen(uncounted)
+        self.standby.restart()  # such a sensor's 0 says nothing of its offset
         if coarse(uncounted) > tuning.SIGMAS * tuning.SLEPT_SOC:  # so much was a real load, which may still show
             self.start_up.set_settling(tuning.SETTLE_MS)
             self.interval.open()

@@ -22,9 +22,9 @@ class FullCharge:
 
     @property
     def is_brimming(self) -> bool:
-        """Whether the voltage is a full cell's, and not merely lifted by a current."""
-        model = self._model
-        return model.rate(RC_16_S) < tuning.GENTLE and model.highest > model.tables.ocv(WHOLE - tuning.NEAR_FULL)
+        """Whether the voltage has left its plateau for the steep top, which no gentle current alone can make it do."""
+        model, is_gentle = self._model, self._model.rate(RC_16_S) < tuning.GENTLE
+        return model.is_flat and is_gentle and model.highest > model.tables.ocv(WHOLE - tuning.NEAR_FULL)
 
     def watch(self, dt_ms: int) -> None:
         model = self._model
