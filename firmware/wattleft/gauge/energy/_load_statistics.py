@@ -92,7 +92,7 @@ class LoadStatistics:
         self._block, self._seen = LoadTotals(), LoadTotals()  # being gathered; and all that counts, together
         self._heaviest = integers(_QUICK)  # the highest peaks lately
         self._top_peak: Rate = 0  # of this discharge
-        self._repeats: Ratio = 0  # 1 if that peak came again, and no higher: a set current, and not a set power
+        self._repeats: Ratio = 0  # 1 if that peak came again, as a set current's does. Each other one halves it
 
     def gather(self, charge: Charge, dt_ms: int) -> bool:
         """Returns whether the pack is being recharged."""
@@ -126,7 +126,8 @@ class LoadStatistics:
         block, past = self._block, self._past
         rise, same = block.peaks[NOW] - self._top_peak, self._top_peak // 256
         if block.net >= tuning.LOAD_BLOCK and (rise >= -same or not past.net):
-            self._repeats, self._top_peak = UNITY if abs(rise) <= same else 0, block.peaks[NOW]
+            self._repeats = UNITY if abs(rise) <= same else self._repeats // 2 if past.net else 0
+            self._top_peak = block.peaks[NOW]
         if block.net >= _LEAST_NET:
             past.absorb(block)
             for branch in range(_QUICK):
