@@ -97,7 +97,7 @@ class Chain:
     def _advance(self, cell_mv: Int32s, measured: FineRate, dt_ms: int) -> bool:
         """Returns False, half done, if the voltages contradict a state that was restored, or a long step's count."""
         moved = self.counter.count(measured, dt_ms)
-        if not self.start_up.admit(cell_mv, moved, dt_ms):
+        if not self.start_up.admit(cell_mv, moved, dt_ms, dt_ms > GAP_MS):
             return False
         if moved > 0 and self.pack.room < tuning.SLEPT_SOC and self.full.is_brimming:
             moved = 0  # a heater or a balancer takes it

@@ -5,7 +5,6 @@ from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._fixed import clamp, coarse, hypot, of, ratio, times
 from wattleft.gauge._record import kept
 from wattleft.gauge._units import FINE, MV, ONE, UNITY, WHOLE, FineCharge, FineRate, Share, Soc, Volts
-from wattleft.gauge.checks._readings import GAP_MS
 from wattleft.gauge.model._branches import CHARGED
 from wattleft.gauge.model._circuit import NOW, RC_16_S
 from wattleft.gauge.model._model import Model
@@ -61,9 +60,9 @@ class StartUp:
         is_load = abs(measured - self._counter.offset) > tuning.IDLE * FINE and not self._counter.is_isolated
         return self.fresh_ms == tuning.SETTLE_MS and dt_ms <= tuning.SPARSE_MS and is_load
 
-    def admit(self, cell_mv: Int32s, moved: FineCharge, dt_ms: int) -> bool:
+    def admit(self, cell_mv: Int32s, moved: FineCharge, dt_ms: int, is_sparse: bool) -> bool:
         """Whether to count a step. A sparse one is, if the voltage agrees with that no less than with a pause."""
-        if dt_ms <= GAP_MS:
+        if not is_sparse:
             self._check_rest(dt_ms)
             self.fresh_ms = max(self.fresh_ms - dt_ms, 0)
             return True
