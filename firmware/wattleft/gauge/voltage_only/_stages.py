@@ -36,9 +36,7 @@ class Stages:
             return -1
         self.faults = faults = self._readings.take(cell_mv, 0, temperature_dc, dt_ms)
         self._lost_ms += clamp(dt_ms, 0, _LONGEST_MS - self._lost_ms)
-        if faults == BAD_TEMPERATURE:  # the last good one serves
-            self._readings.take(cell_mv, 0, self.model.temperature_dc, dt_ms)
-        elif faults:
+        if faults & ~BAD_TEMPERATURE:  # without a temperature, the last good one serves
             return faults
         if self.has_past:
             self._advance(self._lost_ms)
