@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -27,6 +28,8 @@ class Recording:
     highest_v: np.ndarray | None = None
     lowest_v: np.ndarray | None = None
     frame_rows: np.ndarray | None = None  # the place of each row in the frame that was read; None for a file
+    bms_soc_pct: np.ndarray | None = None  # what the pack's own BMS showed, which is no truth; NaN where blank
+    started: datetime | None = None  # the date of the first row, where the log has dates; aware if it states its zone
 
     def require_temperature(self) -> np.ndarray:
         """The temperatures, for work that cannot do without them."""
