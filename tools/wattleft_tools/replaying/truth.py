@@ -1,6 +1,7 @@
 """The truth that a recording holds. It is worked out with hindsight, and the gauge never sees it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,12 +24,32 @@ _HIDDEN_SWINGS = 3
 _EMPTY_PCT = 3
 
 
+class FullDischarge(NamedTuple):
+    """From full to the cut-off, so its energy is the true maximum energy. The first three are rows."""
+
+    start: int
+    halfway: int  # by energy. An estimate is judged here: it has felt the load, and has yet to see the end
+    end: int
+    energy_wh: float
+
+    @classmethod
+    def of(cls, start: int, drawn_wh: np.ndarray) -> Self:
+        """`drawn_wh` counts from 0, at the row `start`."""
+        halfway = start + int(np.argmax(drawn_wh > drawn_wh[-1] / 2))
+        return cls(start, halfway, start + len(drawn_wh) - 1, float(drawn_wh[-1]))
+
+    def error_pct(self, maximum_wh: np.ndarray) -> float:
+        """Of an estimate that has a value for each row of the recording."""
+        return float(100 * (maximum_wh[self.halfway] / self.energy_wh - 1))
+
+
 @dataclass(frozen=True)
 class Truth:
     columns: dict[str, np.ndarray]  # by the replay's column names; NaN where unknown
     scored: np.ndarray  # the rows in which errors count
     run_wh: np.ndarray  # all the energy of the discharge that a row is in
     notes: tuple[str, ...]
+    full_discharges: tuple[FullDischarge, ...] = ()  # in time order: one for each cycle of a life
 
 
 def find_truth(
@@ -57,13 +78,13 @@ def find_truth(
         notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:g} s{again}."]
 
     loaded = np.abs(recording.current_a) > _LOADED_C * capacity_ah
-    energies, run_wh = _energies(recording, profile, pack, soc_pct, loaded, hours)
+    energies, run_wh, full = _energies(recording, profile, pack, soc_pct, loaded, hours)
     if not energies:
         notes.append(
             f"No discharge ends at the cut-off of {profile.v_min:g} V, so the true energy is unknown and is not scored."
         )
     scored = recording.time_s > recording.time_s[np.argmax(loaded)] + SETTLE_S
-    return Truth({"soc_pct": soc_pct, **energies}, scored, run_wh, tuple(notes))
+    return Truth({"soc_pct": soc_pct, **energies}, scored, run_wh, tuple(notes), tuple(full))
 
 
 def _runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,13 +112,14 @@ def _full_rows(recording: Recording, profile: Profile, pack: Pack, capacity_ah: 
 
 def _energies(
     recording: Recording, profile: Profile, pack: Pack, soc_pct: np.ndarray, loaded: np.ndarray, hours: np.ndarray
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The energy columns and `run_wh`, in each discharge that ends at the cut-off."""
+) -> tuple[dict[str, np.ndarray], np.ndarray, list[FullDischarge]]:
+    """The energy columns and `run_wh`, in each discharge that ends at the cut-off; and those that start full."""
     time_s, lowest_v = recording.time_s, recording.lowest_v
     if lowest_v is None:
         lowest_v = recording.cell_v.min(axis=1) / pack.cells_per_column
     watts = recording.cell_v.mean(axis=1) * (pack.series / pack.cells_per_column) * recording.current_a
     usable_wh, run_wh, max_wh = np.full((3, len(time_s)), np.nan)
+    full = []
     for start, end in discharges(soc_pct):
         drawing = np.flatnonzero(loaded[start : end + 1])
         end = start + drawing[-1] if len(drawing) else start
@@ -109,8 +131,9 @@ def _energies(
         run_wh[rows] = usable_wh[start]
         if soc_pct[start] >= _FULL_START_PCT:
             max_wh[rows] = usable_wh[start]
+            full.append(FullDischarge.of(int(start), drawn_wh - drawn_wh[0]))
     columns = {"energy_usable_wh": usable_wh, "energy_max_wh": max_wh, "soe_pct": 100 * usable_wh / max_wh}
-    return {name: values for name, values in columns.items() if not np.isnan(values).all()}, run_wh
+    return {name: values for name, values in columns.items() if not np.isnan(values).all()}, run_wh, full
 
 
 def _ends_empty(profile: Profile, time_s: np.ndarray, lowest_v: np.ndarray, soc_pct: np.ndarray, end: int) -> bool:
