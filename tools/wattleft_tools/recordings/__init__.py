@@ -80,7 +80,7 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
         raise
     table = rows.read_rows(path.name, parts)
     timing.settle_time(table)
-    return values.assemble(path.name, table, given_c)
+    return replace(values.assemble(path.name, table, given_c), started=timing.started(table))
 
 
 def _path(origin: Origin) -> Path:

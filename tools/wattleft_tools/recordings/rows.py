@@ -9,6 +9,7 @@ import polars as pl
 
 from wattleft_tools.recordings.common import fillers, habits
 from wattleft_tools.recordings.common.refusals import ColumnError, FileError, check_memory, check_size, counted
+from wattleft_tools.recordings.decoding.fields import zone
 from wattleft_tools.recordings.decoding.text import split_block, split_line
 from wattleft_tools.recordings.layout.columns import Layout
 from wattleft_tools.recordings.layout.labels import NO_CURRENT, Column
@@ -16,6 +17,7 @@ from wattleft_tools.terminal import new_progress
 
 FRAME_ROW = Column(-1, "", "row")  # each row's place in the frame that it came from
 TIME_S = Column(-1, "", "seconds")  # what the next stage makes of the timers and clocks
+UNIX_S = Column(-1, "", "date")  # of a log with dates. A clock that states no zone counts as if in UTC
 _BAR_FROM_BYTES = 20_000_000
 _WORKING_BYTES = 120  # for each row, while time and sign are checked
 
@@ -25,6 +27,8 @@ class Table:
 
     def __init__(self, layout: Layout, values: dict[Column, np.ndarray]) -> None:
         self.plan, self.notes, self.own_log, self.values = layout.plan, layout.notes, layout.own_log, values
+        clocks = self.plan["clock"] or self.plan["date"]
+        self.zone = zone(layout.sample[clocks[0].place]) if clocks else None
         self.cells = self.plan["cells"] or self.plan["voltage"]
         self.current = next(iter(self.plan["current"]), NO_CURRENT)
         if not self.plan["current"]:

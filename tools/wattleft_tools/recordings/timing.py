@@ -1,5 +1,7 @@
 """Stage 4: seconds that never run backwards, and the units of time and current, which the charge ties together."""
 
+from datetime import UTC, datetime, timedelta
+
 import numpy as np
 
 from wattleft_tools.recordings.common import fillers, physics
@@ -7,7 +9,7 @@ from wattleft_tools.recordings.common.habits import DAY_S
 from wattleft_tools.recordings.common.refusals import ColumnError, FileError, counted
 from wattleft_tools.recordings.decoding.fields import clock_readings
 from wattleft_tools.recordings.layout.labels import Column
-from wattleft_tools.recordings.rows import TIME_S, Table
+from wattleft_tools.recordings.rows import TIME_S, UNIX_S, Table
 
 _TIME_UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "ms": 1e-3, "us": 1e-6, "s/60": 1 / 60, "s/3600": 1 / 3600}
 _MAX_UNLABELLED_A = 300
@@ -20,6 +22,8 @@ _FAST_STEP_S = 0.1  # a log of the voltage alone is seldom faster
 _FIRST_SHEET_DAY = 32_000  # 1987, as a spreadsheet counts
 # A counter that wraps, or a clock that is put back, falls by just this much.
 _WRAPS_S = {DAY_S: "at midnight", 3600: "by an hour", 2**32 / 1000: "as a 32-bit counter", 2**30 / 1000: "as ticks do"}
+_UNIX_SHEET_DAY = 25_569  # 1 January 1970
+_DATED_S = (6e8, 5e9)  # 1989 to 2128: a clock outside that was never set
 _GLITCH_ROWS = 3
 _FEWEST_CLOCK_ROWS = 12
 
@@ -29,6 +33,18 @@ def settle_time(table: Table) -> None:
     timeline = _Timeline(table)
     timeline.check_units()
     table.values[TIME_S] = np.ascontiguousarray(timeline.straightened())
+
+
+def started(table: Table) -> datetime | None:
+    """The date of the first row that is left, if the log has dates."""
+    unix_s = table.values.get(UNIX_S, np.empty(0))
+    if not len(dated := np.flatnonzero((unix_s > _DATED_S[0]) & (unix_s < _DATED_S[1]))):
+        return None
+    since_s = table.values[TIME_S][dated[0]] - table.values[TIME_S][0]
+    if since_s > _DATED_S[0]:
+        return None
+    moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(unix_s[dated[0]] - since_s, 3))
+    return moment.astimezone(table.zone) if table.zone else moment.replace(tzinfo=None)
 
 
 class _Timeline:
@@ -59,16 +75,22 @@ class _Timeline:
         in_day_s = [table.values.pop(face) for face in table.plan["time_of_day"]]
         if column.spelling == "number":
             values = values + in_day_s[0] if in_day_s else values  # beside a spreadsheet's number of the day
-            return np.round(values - values[np.argmax(~np.isnan(values))], 3 if column.scale == DAY_S else 6)
+            is_sheet = column.scale == DAY_S
+            table.values[UNIX_S], table.zone = values - is_sheet * _UNIX_SHEET_DAY * DAY_S, None if is_sheet else UTC
+            return np.round(values - values[np.argmax(~np.isnan(values))], 3 if is_sheet else 6)
         if in_day_s:
             values[:, 1] = in_day_s.pop()
         readings = clock_readings(values)
-        order, clock_s = next(iter(readings.items()), ("", None))
+        order, (midnight_s, clock_s) = next(iter(readings.items()), ("", (0, None)))
         if only_timer and (clock_s is None or np.isnan(clock_s).any()):
             advice = "Write them as 2024-01-31, or name another column with --columns time=NAME."
             raise ColumnError(f"{column} holds dates that do not exist, or mixes their spellings. {advice}")
-        if only_timer and any(not np.array_equal(other, readings[order]) for other in readings.values()):
+        if only_timer and any(not np.array_equal(other, readings[order][1]) for _, other in readings.values()):
             self.notes.append(f"read its dates {order}, which makes the test shortest")
+        # Within one day, 01/02/2024 does not show its month. Six digits alone are seldom year first.
+        is_sure = len({start_s for name, (start_s, _) in readings.items() if name != "year first"}) < 2
+        if clock_s is not None and (is_sure or np.ptp(clock_s // DAY_S)):
+            table.values[UNIX_S] = midnight_s + clock_s
         return clock_s
 
     def _digit_clock(self, column: Column, numbers: np.ndarray) -> np.ndarray | None:
@@ -87,6 +109,8 @@ class _Timeline:
         if not len(stretch) or stretch.max() <= 2 * stretch.min():
             return None
         self.notes.append(f"took {column} to be the digits of a clock, ending in hhmmss, as it leaps so")
+        if dates.min() >= 10**4:  # they have a year
+            self.table.values[UNIX_S] = clock_s + (days[0] - 1) * DAY_S
         return clock_s
 
     def _spread(self, clock_s: np.ndarray) -> np.ndarray:

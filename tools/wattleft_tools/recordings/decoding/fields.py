@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta, timezone
 
 import numpy as np
 import polars as pl
@@ -20,10 +20,11 @@ _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>[0-9]{1,4}|[a-z]{3,9})[-/. 年]+(?P<b>[0-9]{1,2}|[a-z]{3,9})[-/., 月]+(?P<c>[0-9]{1,4})日?"
     r"(?:[t ,_]+(?P<face>[0-9]{1,2}:[0-9:.,]+(?:[ _]?[ap]\.?m\.?)?)"
-    r" ?(?:z|utc|gmt)?(?:(?P<east>[+-][0-9]{2}):?(?P<east_min>[0-9]{2})?)?)?$"
+    r" ?(?P<utc>z|utc|gmt)?(?:(?P<east>[+-][0-9]{2}):?(?P<east_min>[0-9]{2})?)?)?$"
 )
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:\{0}[0-9]{{3}})+"
 _MONTH_NUMBERS = {name: number for number, name in enumerate(MONTHS, 1)}
+_UNIX_DAY = date(1970, 1, 1).toordinal()
 _SHEET_DAYS = (date(1899, 12, 31).toordinal(), date(1905, 1, 1).toordinal())
 
 
@@ -105,6 +106,15 @@ def stamps(fields: pl.Series) -> np.ndarray:
     return np.column_stack([code, np.where(np.isnan(code), np.nan, seconds)])
 
 
+def zone(fields: pl.Series) -> timezone | None:
+    """The time zone of the first stamp that states one."""
+    for parts in fields.str.to_lowercase().str.extract_groups(_STAMP).drop_nulls():
+        if parts["utc"] or (parts["east"] and abs(int(parts["east"])) < 23):
+            east = parts["east"] or "+0"
+            return timezone(timedelta(hours=int(east), minutes=int(east[0] + (parts["east_min"] or "0"))))
+    return None
+
+
 def _day_numbers(code: np.ndarray, order: tuple[int, int, int]) -> np.ndarray:
     """`order` says where the year, the month and the day stand."""
     codes, places = np.unique(code, return_inverse=True)
@@ -117,15 +127,18 @@ def _day_numbers(code: np.ndarray, order: tuple[int, int, int]) -> np.ndarray:
     return days[places]
 
 
-def clock_readings(stamped: np.ndarray) -> dict[str, np.ndarray]:
-    """Seconds since some midnight, for each order of day, month and year that fits most dates. Likeliest first."""
+def clock_readings(stamped: np.ndarray) -> dict[str, tuple[float, np.ndarray]]:
+    """For each order of day, month and year that fits most dates, the likeliest first: a midnight in Unix time, and
+    the seconds since then.
+    """
     code, seconds = stamped.T
     orders = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
     days = {name: _day_numbers(code, order) for name, order in orders.items()}
     misses = {name: int(np.isnan(numbers).sum()) for name, numbers in days.items()}
     fitting = [name for name in days if misses[name] == min(misses.values()) < len(code)]
     fitting.sort(key=lambda name: np.nansum(np.abs(np.diff(days[name]))))
-    return {name: (days[name] - np.nanmin(days[name])) * DAY_S + seconds for name in fitting}
+    firsts = {name: np.nanmin(days[name]) for name in fitting}
+    return {name: ((day - _UNIX_DAY) * DAY_S, (days[name] - day) * DAY_S + seconds) for name, day in firsts.items()}
 
 
 def directions(fields: pl.Series) -> np.ndarray:

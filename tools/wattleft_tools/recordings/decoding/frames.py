@@ -4,6 +4,7 @@ pandas is never imported here, and its columns come over through numpy: polars' 
 """
 
 import sys
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -75,7 +76,12 @@ def _from_pandas(column: Any) -> pl.Series:
     if kind in "iuf":
         is_narrow = kind == "f" and getattr(column.dtype, "itemsize", 8) < 8  # widening would add digits of noise
         return pl.Series(column.to_numpy("f4" if is_narrow else "f8", na_value=np.nan))
-    if kind in "mM":  # dates with a time zone come as UTC
-        return pl.Series(column.to_numpy(f"{kind}8[us]", na_value=np.dtype(f"{kind}8[us]").type("NaT", "us")))
+    if kind in "mM":
+        times = pl.Series(column.to_numpy(f"{kind}8[us]", na_value=np.dtype(f"{kind}8[us]").type("NaT", "us")))
+        if zone := getattr(column.dtype, "tz", None):
+            times = times.dt.replace_time_zone("UTC")
+            with suppress(pl.exceptions.PolarsError):  # pandas knows more kinds of zone
+                times = times.dt.convert_time_zone(str(zone))
+        return times
     words = (None if blank else str(one) for one, blank in zip(column, column.isna(), strict=True))
     return pl.Series([word and word.encode(errors="replace").decode() for word in words], dtype=pl.String)
