@@ -206,7 +206,9 @@ class Chain:
         for cell in self.pack.cells:
             cell.widen(of(tuning.HIDDEN_SOC, coarse(uncounted)))
 
-    def allow_for(self, uncounted: FineCharge) -> None:
+    def allow_for(self, uncounted_mah: int) -> None:
+        capacity_mah = self.model.capacity_mah
+        uncounted = fine_rate(min(uncounted_mah, capacity_mah), capacity_mah) * (ONE // UNITY // FINE)
         self._widen(uncounted)
         self.standby.restart()  # such a sensor's 0 says nothing of its offset
         if coarse(uncounted) > tuning.SIGMAS * tuning.SLEPT_SOC:  # so much was a real load, which may still show

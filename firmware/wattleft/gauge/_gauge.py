@@ -7,7 +7,7 @@ from wattleft.gauge._chain import Chain
 from wattleft.gauge._record import BLANK, record_of
 from wattleft.gauge._results import Results
 from wattleft.gauge._saved import from_bytes, to_bytes
-from wattleft.gauge._units import FINE, ONE, UNITY, WHOLE
+from wattleft.gauge._units import WHOLE
 from wattleft.gauge.checks._readings import HUGE, MOST_C, as_whole, check_pack, check_whole, copy_voltages
 from wattleft.gauge.soc._counter import fine_rate
 
@@ -59,8 +59,7 @@ class Gauge(Results):
     def allow_for(self, uncounted_mah: int) -> None:
         """Say that up to this much may have flowed unmeasured, either way. The bound widens until the voltage tells."""
         check_whole("uncounted_mah", uncounted_mah, 0, HUGE)
-        capacity_mah = self._chain.model.capacity_mah
-        self._chain.allow_for(fine_rate(min(uncounted_mah, capacity_mah), capacity_mah) * (ONE // UNITY // FINE))
+        self._chain.allow_for(uncounted_mah)
 
     def expect_load(self, mean_ma: "int | None", peak_ma: "int | None" = None) -> None:
         """Give energy and time to empty for a discharge of `mean_ma`, with 10 s peaks of `peak_ma`; both positive.

@@ -15,6 +15,8 @@ from wattleft.drivers._serial_feed import Feed
 from wattleft_tools.export import cell_module
 from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.profile import load_profile
+from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying import Setup, replay
 from wattleft_tools.simulation.pack import VirtualPack
 
 MONTHS = int(os.environ.get("WATTLEFT_MONTHS", 2))
@@ -92,6 +94,20 @@ def test_off_a_plateau_the_voltage_keeps_track_of_a_hidden_current(standby_c):
     rows[:, 0] = 0
     out = Behind(fitted(NCA), 1, 10).behind(rows, 1200)
     assert held_pct(out, true_pct) >= 95 and np.abs(out["soc_pct"] - true_pct).max() < 3 and not out["doubts"].any()
+
+
+@pytest.mark.parametrize("on", ["native", "micropython"])
+def test_a_replay_allows_for_a_dead_band_just_as_a_board_does(on):
+    diary = Diary(VirtualPack(fitted("a123_26650"), 2, 10, soc=0.6))
+    for rate in (-0.02, -0.3, -0.01, 0.2, 0):
+        diary.run(rate, 3000, 30)
+    rows = np.rint(diary.take()[0])
+    rows[np.abs(rows[:, 0]) < HIDDEN_MA, 0], rows[0, 2] = 0, 10
+    log = Recording("log", np.cumsum(rows[:, 2]) / 1000, rows[:, 3:] / 1000, rows[:, 0] / 1000, rows[:, 1] / 10)
+    board = Behind(fitted("a123_26650"), 2, 10).behind(rows, STATED_MA)
+    told, untold = (replay(log, fitted("a123_26650"), Setup(on, parallel=10, dead_band_a=amps)) for amps in (1, None))
+    for name in ("soc_pct", "soc_bound_pct"):
+        assert told.column(name).tolist() == board[name].tolist() != untold.column(name).tolist()
 
 
 @pytest.mark.parametrize("late_s", [1, 2])

@@ -44,13 +44,16 @@ class InterpretedGauge:
             worded = kind in ("ValueError", "ImportError")
             raise UserError(message if worded else f"Cannot start on {runtime.name}: {error.reason}.") from error
 
-    def run(self, readings: np.ndarray, wanted: Sequence[str], where: str) -> dict[str, np.ndarray]:
+    def run(
+        self, readings: np.ndarray, wanted: Sequence[str], where: str, uncounted_mah: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        lots = {} if uncounted_mah is None else {row: mah for row, mah in enumerate(uncounted_mah.tolist()) if mah}
         runtime, names = self._runtime, ["faults", *(name for name in wanted if name != "faults")]
         try:
             if names != self._layout:
                 self._layout, results = names, tuple(COLUMNS[name].result for name in names[1:])
                 runtime.run(f"stepper = replay_stepper.Stepper(gauge, {self._series}, {results})")
-            answer = runtime.run(f"stepper.run('{readings.tobytes().hex()}', {self._locks_heap})")
+            answer = runtime.run(f"stepper.run('{readings.tobytes().hex()}', {self._locks_heap}, {lots})")
             table = np.frombuffer(bytes.fromhex(answer), "<i4").reshape(len(readings), len(names))
         except ScriptError as error:
             raise UserError(f"The firmware failed on {runtime.name} {where}: {error.reason}.") from error

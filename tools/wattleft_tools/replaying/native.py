@@ -24,8 +24,9 @@ _LOADING = threading.Lock()
 
 # As stepper.py, but a column at a time.
 _DRIVER = """
-def replay(readings: Int32s, results: Int32s, cell_mv: Int32s, rows: int, series: int) -> None:
+def replay(readings: Int32s, uncounted_mah: Int32s, results: Int32s, cell_mv: Int32s, rows: int, series: int) -> None:
     for row in range(rows):
+        {1}
         at = row * (3 + series)
         for cell in range(series):
             cell_mv[cell] = readings[at + 3 + cell]
@@ -40,9 +41,10 @@ class _Kind(NamedTuple):
     public: str
     stepping: str
     giving: str
+    allowing: str = "pass"
 
 
-_WITH_CURRENT = _Kind(GAUGE, "Gauge", "Chain", "Results")
+_WITH_CURRENT = _Kind(GAUGE, "Gauge", "Chain", "Results", "if uncounted_mah[row]: Chain.allow_for(uncounted_mah[row])")
 _WITHOUT = _Kind(VOLTAGE_ONLY, "VoltageGauge", "Stages", "VoltageGauge")
 
 
@@ -54,7 +56,7 @@ def _given(kind: _Kind) -> list[str]:
 def _compile(kind: _Kind) -> bytes:
     """The object file, and then a line with the places of its checks."""
     program = Linker().program(kind.module, HOST.bits)
-    driver = _DRIVER.format(kind.stepping) + "".join(
+    driver = _DRIVER.format(kind.stepping, kind.allowing) + "".join(
         f"        results[{k} * rows + row] = {kind.giving}.{COLUMNS[name].result}()\n"
         for k, name in enumerate(_given(kind), 1)
     )
@@ -96,12 +98,16 @@ class NativeGauge:
         self._names = ["faults", *_given(kind)]
         self.rows_a_chunk = _CHUNK_WORDS // (3 + series + len(COLUMNS))
 
-    def run(self, readings: np.ndarray, wanted: Sequence[str], where: str) -> dict[str, np.ndarray]:
+    def run(
+        self, readings: np.ndarray, wanted: Sequence[str], where: str, uncounted_mah: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
         """Gives every column, since they cost little here."""
         readings = np.ascontiguousarray(readings, np.int32)
         results = np.empty((len(self._names), len(readings)), np.int32)
+        uncounted_mah = np.zeros(len(readings), np.int32) if uncounted_mah is None else uncounted_mah
+        arrays = self._words, self._table, readings, uncounted_mah, results, self._cell_mv
         try:
-            self._replay(self._words, self._table, readings, results, self._cell_mv, len(readings), len(self._cell_mv))
+            self._replay(*arrays, len(readings), len(self._cell_mv))
         except (ArithmeticError, IndexError, ValueError) as error:
             failure = f"{type(error).__name__} at {self._places[error.args[0]]}"
             raise UserError(f"The firmware failed {where}: {failure}. Please report it.") from error

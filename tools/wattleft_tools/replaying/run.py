@@ -15,6 +15,7 @@ from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import stepper
 from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
+from wattleft_tools.replaying.dead_band import DeadBand, checked_dead_band
 from wattleft_tools.replaying.interpreted import InterpretedGauge, interpreted_gauge
 from wattleft_tools.replaying.native import NativeGauge
 from wattleft_tools.replaying.readings import Pack, find_pack, readings
@@ -32,8 +33,10 @@ class Setup:
     series: int | None = None  # None: a cell for each voltage column
     parallel: int = 1
     voltage_only: bool = False  # the current is not used
+    dead_band_a: float | None = None  # a smaller current may be logged as 0. None: as the log states
 
     def __post_init__(self) -> None:
+        checked_dead_band(self.dead_band_a)
         if self.voltage_only and self.estimator:
             raise UserError(f"{self.estimator} needs a current. Leave out --estimator or --voltage-only.")
 
@@ -118,6 +121,7 @@ def replay(
     pack = find_pack(recording, profile, setup.series)
     recording.require_temperature()
     kept = {name: np.empty(len(recording.time_s), np.int32) for name in keep}
+    dead_band = DeadBand(_dead_band_a(recording, setup), profile.capacity_ah * setup.parallel)
     if csv:
         write_header(csv)
     with _started(profile, setup, pack.series) as gauge:
@@ -126,7 +130,8 @@ def replay(
             stop = min(start + gauge.rows_a_chunk, total)
             given, wanted = readings(recording, pack, start, stop), COLUMNS if csv or stop == total else kept
             started_s = time.perf_counter()
-            counts = gauge.run(given, list(wanted), f"in rows {start + 1} to {stop} of {recording.name}")
+            uncounted_mah = dead_band.uncounted_mah(given[:, 0], given[:, 2])
+            counts = gauge.run(given, list(wanted), f"in rows {start + 1} to {stop} of {recording.name}", uncounted_mah)
             seconds += time.perf_counter() - started_s
             for name, column in kept.items():
                 column[start:stop] = counts[name]
@@ -137,6 +142,13 @@ def replay(
     last = {name: in_units(name, column[-1:]).item() for name, column in counts.items()}
     final = {name: None if np.isnan(value) else value for name, value in last.items()}
     return Replay(recording, profile, setup, pack, gauge.description, kept, final, seconds)
+
+
+def _dead_band_a(recording: Recording, setup: Setup) -> float:
+    """Only the gauge with a current allows for one."""
+    if setup.voltage_only or setup.estimator:
+        return 0
+    return setup.dead_band_a or 0
 
 
 def _started(profile: Profile, setup: Setup, series: int) -> AbstractContextManager[NativeGauge | InterpretedGauge]:
