@@ -1,5 +1,6 @@
 """Output that appears whole or not at all, and never in place of a file of another kind."""
 
+import itertools
 import os
 import shutil
 import sys
@@ -12,19 +13,29 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.kinds import Kind, kind_of
 
 _DRAFTS: set[Path] = set()  # those being written, and scratch folders
+_DRAFT_NUMBERS = itertools.count()
 
 
 def check_writable(target: Path, *sources: Path, kind: Kind | None = None) -> None:
     """Before any slow work, refuse an output path that cannot work, is an input, or holds something but `kind`."""
+    if not target.parent.exists() and ".." in target.parts:  # new/../old.csv may name a file that is there
+        target = Path(os.path.realpath(target))
     if target.is_dir():
         raise UserError(f"Cannot write {target}: it is a folder. Name a file.")
-    if not target.parent.is_dir():
-        raise UserError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+    folder = _nearest_existing(target)
+    if not folder.is_dir():
+        raise UserError(f"Cannot write {target}: {folder} is not a folder.")
+    if not target.exists() and not os.access(folder, os.W_OK):
+        raise UserError(f"Cannot write {target}: the folder {folder} is read-only.")
     if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
         raise UserError(f"Cannot write {target}: it is also an input. Name another file.")
     if kind and _has_content(target) and not _is_standard_output(target) and (found := kind_of(target)) != kind:
         holds = f"{found.value}, not" if found else "something other than"
         raise UserError(f"Cannot write {target}: it holds {holds} {kind.value}. Name another file, or delete it first.")
+
+
+def _nearest_existing(target: Path) -> Path:
+    return next((parent for parent in target.parents if os.path.lexists(parent)), target.parent)
 
 
 def _has_content(path: Path) -> bool:
@@ -37,7 +48,7 @@ def _is_standard_output(path: Path) -> bool:
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
-    """Yield a path to write, which becomes `target` only if the block succeeds."""
+    """Yield a path to write, which becomes `target` only if the block succeeds. Only then is its folder made."""
     check_writable(target)
     if target.exists() and not target.is_file():  # a pipe or a device must not be renamed over
         yield target
@@ -50,10 +61,12 @@ def replacing(target: Path) -> Iterator[Path]:
                 shutil.copyfileobj(written, sys.stdout.buffer)
         return
     target = target.resolve()
-    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    # Numbered, since drafts for several new folders may wait in the same one.
+    draft = _nearest_existing(target) / f".{target.name}.{os.getpid()}.{next(_DRAFT_NUMBERS)}.part"
     _DRAFTS.add(draft)
     try:
         yield draft
+        target.parent.mkdir(parents=True, exist_ok=True)
         draft.replace(target)
     except OSError as error:
         if error.filename not in (None, str(draft)):
@@ -67,7 +80,6 @@ def replacing(target: Path) -> Iterator[Path]:
 def write_all(folder: Path, files: Mapping[str, bytes]) -> None:
     """By path under `folder`, in their order, and each whole or not at all."""
     for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         with replacing(folder / name) as draft:
             draft.write_bytes(content)
 
