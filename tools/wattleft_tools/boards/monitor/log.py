@@ -1,15 +1,21 @@
-"""The monitor's log: a CSV file that `replay` reads, and that is only ever added to."""
+"""The monitor's log: a CSV file that `replay` reads, and that loses rows only to a limit that the user set."""
 
+import math
 import os
+import re
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
+from wattleft_tools.kinds import Kind
 
 _TITLE = "# wattleft log 1"
 _LATER_COLUMNS = ",Sure Energy / Wh,Doubts"  # a log that was begun without them goes on without them
 _TAIL_BYTES = 1 << 14  # several rows of the longest pack
+_MB = 1_000_000
 
 
 def _header(series: int) -> str:
@@ -40,34 +46,83 @@ def _later_fields(sample: Sample, state: State | None) -> str:
     return ",," if state is None or energy_mwh is None else f",{_thousandths(energy_mwh)},{state.doubts}"
 
 
-class Log:
-    """Starts the file at the first sample, or continues an earlier log. Any other file is refused."""
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
 
-    def __init__(self, path: Path) -> None:
-        check_writable(path)
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+def _sound_end(file: BinaryIO) -> tuple[int, bytes]:
+    """Where a log ends without the part of a row that a crash left, and its last lines up to there."""
+    file.seek(0)
+    file.readline(_TAIL_BYTES)
+    commas = file.readline(_TAIL_BYTES).count(b",")
+    start = file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+    tail = file.read().rstrip(b"\0")  # a power cut can leave these
+    last = tail.rpartition(b"\n")[2]
+    if re.fullmatch(rb"[-\d.,]*", last) and last.count(b",") < commas:
+        tail = tail.removesuffix(last)
+    return start + len(tail), tail
+
+
+class NotWritten(UserError):
+    """A row is lost, as to a full disk. The log stays sound, and may take the next."""
+
+
+class Log:
+    """Starts the file at the first sample, or continues an earlier log. Any other file is refused.
+
+    At half of `most_mb` the file becomes `older`, in place of the one before, and a new one starts.
+    """
+
+    def __init__(self, path: Path, most_mb: float | None = None) -> None:
         self.path = path
+        self._file = path if path.parent.exists() else Path(os.path.realpath(path))
+        check_writable(path)
         self.rows = 0
         self._header: str | None = None
         self._time_ms = 0
         self._unix_s: float | None = None  # of the latest row
         self._clock_ms: int | None = None  # the board's, at the latest row
-        self._whole_bytes: int | None = None  # where an earlier log's last whole row ends
-        if path.is_file() and path.stat().st_size:
+        self._ends_soundly = False
+        self._most_bytes = math.inf if most_mb is None else most_mb * _MB
+        if _size(self._file):
+            if not os.access(self._file, os.W_OK):
+                raise UserError(f"Cannot add to {path}: it is read-only.")
             self._read_earlier()
+        if most_mb is not None:
+            self._check_limit()
+
+    @property
+    def older(self) -> Path:
+        file = self._file.resolve() if self._file.is_symlink() else self._file
+        return file.with_stem(f"{file.stem}.older")
+
+    def _check_limit(self) -> None:
+        """Rows that were logged with no limit, or a higher one, are not this limit's to delete."""
+        if _is_stream(self._file):
+            raise UserError(f"{self.path} is no ordinary file, so it cannot be limited. Leave --log-max-mb out.")
+        check_writable(self.older, kind=Kind.LOG)
+        for file in (self._file, self.older):
+            if (size := _size(file)) > self._most_bytes / 2:
+                raise UserError(
+                    f"{file} already holds {size / _MB:.1f} MB, which this limit would delete. "
+                    f"Move it away, or give --log-max-mb {math.ceil(2 * size / _MB)} or more."
+                )
 
     def _read_earlier(self) -> None:
         refusal = UserError(f"Cannot add to {self.path}: it is not a version 1 wattleft log. Name another file.")
-        with self.path.open("rb") as file:
+        with self._file.open("rb") as file:
             if file.readline(_TAIL_BYTES).rstrip() != _TITLE.encode():
                 raise refusal
-            self._header = file.readline().decode(errors="replace").rstrip()
-            start = file.seek(max(file.tell(), file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            tail = file.read()
-        whole = tail[: tail.rfind(b"\n") + 1]
-        self._whole_bytes = start + len(whole)
-        if whole.strip():
+            header = file.readline().rstrip()
+            last = _sound_end(file)[1].rstrip().rpartition(b"\n")[2]
+        self._header = header.decode(errors="replace")
+        if last != header:
             try:
-                time_s, self._unix_s = map(float, whole.split()[-1].split(b",")[:2])
+                time_s, self._unix_s = map(float, last.split(b",")[:2])
                 self._time_ms = round(time_s * 1000)
             except (ValueError, OverflowError):
                 raise refusal from None
@@ -91,14 +146,35 @@ class Log:
             )
         self._advance(sample.clock_ms, unix_s)
         try:
-            with self.path.open("ab") as file:
-                if self._whole_bytes is not None:
-                    file.truncate(self._whole_bytes)  # half a row would spoil the next one
-                    self._whole_bytes = None
-                is_new = file.tell() == 0 if file.seekable() else not self.rows  # also after the log was moved away
-                opening = f"{_TITLE}\n{header}\n" if is_new else ""
-                file.write(f"{opening}{_row(sample, self._time_ms, unix_s)}{later}\n".encode())
+            self._append(f"{_TITLE}\n{header}\n", f"{_row(sample, self._time_ms, unix_s)}{later}\n")
         except OSError as error:
-            raise UserError(f"Cannot write {self.path}: {error.strerror or error}.") from error
+            self._ends_soundly = False
+            raise NotWritten(f"Cannot write {self.path}: {error.strerror or error}.") from error
         self._header = header
         self.rows += 1
+
+    def _mend_end(self) -> None:
+        """Half a row, or one with no line end, would spoil the next."""
+        if self._file.is_file():
+            with self._file.open("r+b") as file:
+                size, tail = _sound_end(file)
+                file.seek(file.truncate(size))
+                file.write(b"\n" if tail and not tail.endswith(b"\n") else b"")
+        self._ends_soundly = True
+
+    def _append(self, opening: str, row: str) -> None:
+        if not self.rows:  # not later: a folder that has gone may be a drive that will come back
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+        if not self._ends_soundly:
+            self._mend_end()
+        if _size(self._file) + len(row) > self._most_bytes / 2:
+            self._file.resolve().replace(self.older)
+        size = _size(self._file)
+        is_new = not self.rows if _is_stream(self._file) else not size  # also after the log was moved away
+        try:
+            with self._file.open("ab") as file:
+                file.write((opening * is_new + row).encode())
+        except OSError:
+            with suppress(OSError):
+                os.truncate(self._file, size)  # take back the part that fitted
+            raise

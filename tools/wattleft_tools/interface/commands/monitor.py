@@ -1,3 +1,4 @@
+import math
 import sys
 from typing import Annotated
 
@@ -10,6 +11,12 @@ from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, LogF
 def command(
     port: Port = None,
     log: LogFile = None,
+    log_max_mb: Annotated[
+        float | None,
+        typer.Option(
+            min=0.1, metavar="MB", help="Delete the oldest rows, to keep OUT.csv and OUT.older.csv within this."
+        ),
+    ] = None,
     seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
     mqtt: Mqtt = None,
     name: PackName = None,
@@ -27,8 +34,13 @@ def command(
 
     if mqtt is None and (name is not None or ca):
         raise UserError("--name and --ca are for --mqtt.")
+    if log_max_mb is not None and not (log and math.isfinite(log_max_mb)):
+        raise UserError("--log-max-mb takes a number, and is for --log.")
     pack = checked_name(USUAL_NAME if name is None else name)
     publisher = None if mqtt is None else Publisher(broker_at(mqtt, ca), pack)
     if publisher and name is None:
         print(f"Publishing as {pack}. If a board does so too, give --name, or their totals mix.", file=sys.stderr)
-    watch(choose_port(port), Log(log) if log else None, seconds, publisher)
+    port, rows = choose_port(port), Log(log, log_max_mb) if log else None
+    if rows and log_max_mb:
+        print(f"{log} and {rows.older} keep up to {log_max_mb:g} MB. Older rows are deleted.", file=sys.stderr)
+    watch(port, rows, seconds, publisher)
