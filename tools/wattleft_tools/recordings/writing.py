@@ -24,6 +24,7 @@ def _columns(recording: Recording) -> dict[str, np.ndarray]:
         "Net Capacity / Ah": recording.charge_ah,
         "Highest Cell Voltage / V": recording.highest_v,
         "Lowest Cell Voltage / V": recording.lowest_v,
+        "BMS SOC / %": recording.bms_soc_pct,
     }
     if len(cells) > 1:
         columns |= {f"Cell {number} Voltage / V": volts for number, volts in enumerate(cells, 1)}
@@ -31,7 +32,7 @@ def _columns(recording: Recording) -> dict[str, np.ndarray]:
 
 
 def _table(columns: dict[str, np.ndarray], rows: slice) -> pl.DataFrame:
-    table = pl.DataFrame({label: values[rows] for label, values in columns.items()})
+    table = pl.DataFrame({label: values[rows] for label, values in columns.items()}, nan_to_null=True)
     return table.select(pl.nth(0).round(6), pl.exclude("Test Time / s").round(_DECIMALS))
 
 

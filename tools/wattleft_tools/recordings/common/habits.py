@@ -7,6 +7,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+WORD = re.compile(r"m[VA]h?(?![a-z])|[mk]Wh?(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+
 
 @lru_cache(4096)  # each label is tried in every role
 def squash(label: str) -> str:
@@ -14,6 +16,11 @@ def squash(label: str) -> str:
     label = unicodedata.normalize("NFKC", label).casefold()
     label = re.sub(r"(?:â?μ|[?\ufffd]+)(?=[av])", "u", label)  # a micro sign, also where a re-saving broke it
     return re.sub(r"[\W_]+", "", label)
+
+
+def words_of(label: str) -> list[str]:
+    """Its Latin words and numbers, in lower case. A capital starts a word too."""
+    return [word.lower() for word in WORD.findall(label)]
 
 
 def _units(*sizes: tuple[float, str]) -> dict[str, float]:
@@ -45,6 +52,8 @@ AMPERE_HOURS = _units(
     (1 / 3600, "as c coulomb"),
 )
 DEGREES = _units((1, "c degc oc celsius degreec degreesc degreecelsius gradc k kelvin f degf fahrenheit"), (0.1, "dc"))
+WATTS = _units((1, "w watt watts"), (1e-3, "mw"), (1e3, "kw"))
+PERCENT = _units((1, "pct percent"))
 KELVIN = ("k", "kelvin")
 FAHRENHEIT = ("f", "degf", "fahrenheit")
 
@@ -53,6 +62,7 @@ COUNTERS = ("counter", "charged", "discharged")
 EXTREMES = ("highest", "lowest")
 UNITS = {"current": AMPERES, "temperature": DEGREES} | dict.fromkeys(("voltage", "cells", *EXTREMES), VOLTS)
 UNITS |= dict.fromkeys(TIME_ROLES, SECONDS) | dict.fromkeys(COUNTERS, AMPERE_HOURS)
+UNITS |= {"power": WATTS, "soc": PERCENT}
 
 _OF = "(?:battery|batt|bat|pack|cell|total|stack|terminal|measured|meas|actual|module|bms)"
 _DIALLED = "(?:d?h+m(?:m|in)?s+(?:ms|[fx0]+)?)?"  # a clock face in place of a unit, as in Time(h:min:s.ms)
@@ -96,6 +106,8 @@ LABELS = {
     "charged": (f"(?:charge|charging|chg){_CHARGE}|{_CHARGE}(?:charge|chg)|充电容量",),
     "discharged": (f"(?:discharge|discharging|dchg){_CHARGE}|{_CHARGE}(?:discharge|dchg)|放电容量",),
     "state": ("state|status|md|mode|command|direction|step(?:type|name|mode|status)|状态|工步类型|工步状态",),
+    "power": (f"power|leistung|功率|{_OF}power|power{_OF}|(?=watts$)", f"p(?=.)|p{_OF}|{_OF}p"),
+    "soc": ("bms(?:soc|stateofcharge)", f"{_OF}?(?:r?soc|stateofcharge|ladezustand)|soc{_OF}|batt(?:ery)?level"),
     # One series cell's voltage. The group is the cell's number.
     "cells": (r"(?:(?:cell|zelle|c)(?:voltage|volt|v)?a?|(?:voltage|volt|v|u)(?:cell|c)?)(\d{1,3})(?:voltage|volt)?",),
 }
@@ -112,6 +124,7 @@ TOTALS = re.compile(r"(?i)^\W*(?:grand )?(?:totals?|sum|summe|gesamt|average|mea
 # The Battery Data Format fixes what these mean, so they are taken as they stand.
 STANDARD_COUNTER = "netcapacityah"
 STANDARD_CURRENT = re.compile(r"(?i)Current / A|current_ampere")
+OWN_ESTIMATES = {"usableenergywh", "energyusablewh"}  # beside these, the SOC is wattleft's own
 STANDARD_TEMPERATURE = re.compile(r"(?:ambient|surface)?temperature(?:t\d)?(?:degc|celsius)")
 
 # Exports that have no header, by vendor: a pattern for a row's fields, joined by commas, and the labels.

@@ -27,7 +27,7 @@ def counted(count: int, noun: str = "row") -> str:
 
 
 def listed(labels: Sequence[str]) -> str:
-    shown = ["".join(filter(str.isprintable, label))[:30] for label in labels if label]
+    shown = ["".join(filter(str.isprintable, label))[:80] for label in labels if label]
     return ", ".join(shown[:25]) + (", ..." if len(shown) > 25 else "")
 
 

@@ -7,10 +7,18 @@ from itertools import product
 import numpy as np
 
 from wattleft_tools.recordings.common import fillers, physics
-from wattleft_tools.recordings.common.habits import COUNTERS, DAY_S, EXTREMES, SECONDS, TIME_ROLES, squash
+from wattleft_tools.recordings.common.habits import (
+    COUNTERS,
+    DAY_S,
+    EXTREMES,
+    OWN_ESTIMATES,
+    SECONDS,
+    TIME_ROLES,
+    squash,
+)
 from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, ColumnError, FileError, listed
 from wattleft_tools.recordings.decoding.fields import numbers, spelling
-from wattleft_tools.recordings.layout import head, labels
+from wattleft_tools.recordings.layout import devices, head, labels
 from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column, Plan
 
 MAX_CELLS = 192
@@ -29,10 +37,11 @@ class Layout(head.Head):
         found = f"(found: {listed(self.header)})"
         self.plan = plan = labels.candidates(self.labels, choices, guessing=True)
         for role, choice in choices.items():
-            if role != "sheet" and choice != labels.NO_CURRENT and not plan[role]:
+            if role != "sheet" and choice != labels.NO_CURRENT and not choice.is_refused() and not plan[role]:
                 raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {role}=.")
         timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
         plan |= self._timers()
+        plan |= devices.battery_columns(self, plan, choices)
         self._settle_battery(labels.wants_current(choices))
         self._settle_others()
         if not plan["highest"] and set(EXTREMES) & set(choices):
@@ -53,6 +62,7 @@ class Layout(head.Head):
             if not (places := labels.places_named(self.labels, name)):
                 raise FileError(f"has no column '{name}' {found}.")
             plan["extra"].append(Column(places[0], name, "extra"))
+        self._settle_soc()
         return self
 
     def in_roles(self, *roles: str) -> list[Column]:
@@ -93,6 +103,14 @@ class Layout(head.Head):
         worded = [column for column in figures if column.chosen or figures[column].mean() <= 0.5]
         plan["state"] = sorted(worded, key=lambda column: np.isnan(self.typical(column)))[:1]
         plan |= {role: plan[role][:1] for role in COUNTERS}
+        plan["power"] = []
+
+    def _settle_soc(self) -> None:
+        """Neither wattleft's own estimate, nor a column that is asked for as the truth."""
+        is_own = self.own_log or OWN_ESTIMATES & set(map(squash, self.labels))
+        asked = {column.place for column in self.plan["extra"]}
+        found = [column for column in self.plan["soc"] if column.chosen or not (is_own or column.place in asked)]
+        self.plan["soc"] = found[:1]
 
     def _settle_guesses(self, is_alone: bool) -> None:
         """`is_alone` says that no current is wanted."""

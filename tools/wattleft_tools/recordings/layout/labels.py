@@ -19,19 +19,21 @@ from wattleft_tools.recordings.common.habits import (
     LABELS,
     TIME_ROLES,
     UNITS,
+    WORD,
     squash,
+    words_of,
 )
 from wattleft_tools.recordings.decoding.fields import directions, durations, numbers, stamps
 
 BARE = 3  # the rank of time labels such as `t`, which other quantities have too
 GUESSED = 9  # the rank of a label that only hints at its role
-_CHOOSABLE = ("time", "voltage", "current", "temperature", "counter", "state", "cells", *EXTREMES, "sheet")
-_EXAMPLES = {"time": "s, ms, min, h", "current": "A, mA", "temperature": "C, K, F", "counter": "Ah, mAh"}
+_CHOOSABLE = ("time", "voltage", "current", "temperature", "counter", "state", "soc", "cells", *EXTREMES, "sheet")
+_REFUSABLE = ("temperature", "counter", "state", "soc", "cells")  # with ROLE=none
+_EXAMPLES = {"time": "s, ms, min, h", "current": "A, mA", "temperature": "C, K, F", "counter": "Ah, mAh", "soc": "%"}
 _FACTOR = r"\d+\.?\d*(?:e-?\d+)?"
 _FILLED_BY = {"time": (*TIME_ROLES, "date"), "voltage": ("voltage", "cells"), "current": ("current",)}
 _RULED_OUT_BY = {"cells": ("voltage", *EXTREMES), "charged": ("counter",), "discharged": ("counter",)}  # if chosen
 _ANY_UNIT = {role: "|".join(sorted(units, key=len, reverse=True)) for role, units in UNITS.items()}
-_WORD = re.compile(r"m[VA]h?(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 # Settings, statistics, and other parts of the system. Short words count only whole or first: "ac" is in "pack".
 _OTHER = (
     r"limit|target|setpoint|request|demand|nominal|rated|cutoff|thresh|alarm|error|fault|status|offset|delta|diff"
@@ -71,6 +73,10 @@ class Column(NamedTuple):
         glued = self.label.isalpha() and squash(self.label) == f"t{self.unit}"
         return self.rank == GUESSED or (self.rank == BARE and (self.scale is None or glued))
 
+    def is_refused(self) -> bool:
+        """As a choice: the user wants no column in this role."""
+        return self.role in _REFUSABLE and self.label.lower() == "none"
+
     def assumed(self, unit: str) -> str:
         return f"took {self}, which has no unit, to be in {unit}"
 
@@ -108,7 +114,7 @@ def parse_choices(option: str | None) -> Choices:
             raise UserError(f"--columns names {role} twice.")
         sign = {"+": 1, "-": -1}.get(name[0], 0) if role == "current" else 0
         choices[role] = choice = Column(-1, name := name[abs(sign) :], role, chosen=True, sign=sign)
-        found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*(°?[^\W\d]+)(?:/({_FACTOR}))?", name)
+        found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*(°?[^\W\d]+)(?:/({_FACTOR}))?", re.sub("%$", "pct", name))
         if found and role in UNITS:
             unit, times, over = squash(found[3]), float(found[2] or 1), float(found[4] or 1)
             if unit not in UNITS[role] or not (1e-12 < times < 1e12 and 1e-12 < over < 1e12):
@@ -153,7 +159,8 @@ def places_named(labels: Sequence[str], name: str) -> list[int]:
     if "*" in name:
         pattern = name.casefold().replace("[", "[[]")
         return [labels.index(one) for one in dict.fromkeys(labels) if fnmatch.fnmatchcase(one.casefold(), pattern)]
-    for keys in (labels, [re.split(r"[(\[/,]", label)[0] for label in labels]):
+    bare = [re.split(r"[(\[/,]", label)[0].removeprefix("sensor.") for label in labels]
+    for keys in (labels, bare):
         if places := [place for place, key in enumerate(keys) if squash(key) == squash(name) != ""]:
             return places[:1]
     return []
@@ -168,7 +175,7 @@ def _fitting(labels: Sequence[str], plan: Plan, role: str, match: Callable[..., 
 
 def _chosen(labels: Sequence[str], role: str, choice: Column) -> Iterator[Column]:
     units = UNITS.get(role, {})
-    for place in places_named(labels, choice.label)[: None if role == "cells" else 1]:
+    for place in () if choice.is_refused() else places_named(labels, choice.label)[: None if role == "cells" else 1]:
         label = labels[place]
         known = (_guess if role in EXTREMES else _recognise)(place, label, role)
         unit = choice.unit or (known.unit if known else squash(re.split(r"[(\[/,_ ](?=.)", label)[-1]))
@@ -190,7 +197,7 @@ def _recognise(place: int, label: str, role: str) -> Column | None:
 
 def _guess(place: int, label: str, role: str) -> Column | None:
     """A candidate, if the label's words or its unit alone suit the role. Its values must still bear it out."""
-    spellings = " ".join(_WORD.findall(label)).lower() + "\n" + squash(label)
+    spellings = " ".join(words_of(label)) + "\n" + squash(label)
     says = partial(re.findall, string=spellings, flags=re.MULTILINE)
     unit = _unit_apart(label, UNITS[role])
     if role in _ENDS:
@@ -214,5 +221,5 @@ def _numbered(place: int, label: str, role: str) -> Column | None:
 def _unit_apart(label: str, units: dict[str, float]) -> str:
     """The unit in a label's brackets or at its end, where something sets it apart from the name."""
     label = unicodedata.normalize("NFKC", label)
-    words = [*re.findall(r"[(\[](.*?)[)\]]", label), re.split(r"[\W_]+(?=\w)", label)[-1], *_WORD.findall(label)[-1:]]
+    words = [*re.findall(r"[(\[](.*?)[)\]]", label), re.split(r"[\W_]+(?=\w)", label)[-1], *WORD.findall(label)[-1:]]
     return next((key for word in words if (key := squash(word)) in units), "")

@@ -10,6 +10,7 @@ from wattleft_tools.recordings.values.sign import signed_current
 
 _MAX_PACK_V = 1500
 _NO_WHOLE_ROW = "has no row with every cell's voltage. Name the cells: --columns cells=A..B."
+_MOST_SOC_PCT = 110  # a counter may run a little past full
 _LONGEST_S = 60  # for which a neighbour's voltage may stand in
 
 
@@ -37,6 +38,7 @@ def assemble(name: str, table: Table, temperature_c: float | None) -> Recording:
         highest_v=highest_v,
         lowest_v=lowest_v,
         frame_rows=table.values.get(FRAME_ROW),
+        bms_soc_pct=_bms_soc(table),
     )
 
 
@@ -120,6 +122,24 @@ def _net_charge(table: Table, current_a: np.ndarray) -> np.ndarray | None:
             "that the logged current moves, so it is coarse or rows are missing (--columns counter=NAME keeps it)"
         )
     return None
+
+
+def _bms_soc(table: Table) -> np.ndarray | None:
+    """In percent, whether it was logged so or as a share of 1."""
+    if not table.plan["soc"]:
+        return None
+    values = table.values.pop(column := table.plan["soc"][0])
+    sound, known = (values >= 0) & (values <= _MOST_SOC_PCT), np.isfinite(values).sum()
+    if 2 * sound.sum() <= known or not values[sound].any():
+        if known and np.nanmax(values) > 0:
+            advice = f"--columns 'soc={column.label}:0.1%' if it counts tenths"
+            table.notes.append(f"left out {column}: it is no SOC in percent ({advice})")
+        return None
+    values[~sound] = np.nan
+    if column.scale is None and "%" not in column.label and np.nanmax(values) <= _MOST_SOC_PCT / 100:
+        table.notes.append(column.assumed("shares of 1 (--columns soc=NAME:%)"))
+        return (100 * values).round(9)
+    return values
 
 
 def _temperature(table: Table, rows: int, given_c: float | None) -> tuple[np.ndarray | None, bool]:
