@@ -1,23 +1,18 @@
-"""`monitor --mqtt`: a board's telemetry, published as the board itself would. paho's thread does all the waiting."""
+"""A pack, published from this computer as a board itself would publish it."""
 
-import secrets
-import sys
 from array import array
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
-
 from wattleft.links._home_assistant import OFFLINE, ONLINE, Device
 from wattleft.links.status import Status
 from wattleft_tools.boards.broker import Broker
+from wattleft_tools.boards.connection import Connection
 from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
 
-_EVERY_S = 10
-_KEEP_ALIVE_S = 30
-_LAST_RETRY_S = 60
+EVERY_S = 10
 _LONGEST_STEP_MS = 5000  # over a longer gap in the telemetry, the energy is not known
 _PARTING_S = 2
 
@@ -32,70 +27,49 @@ def _status(sample: Sample, state: State | None, dt_ms: int) -> Status:
     return status
 
 
-class Publisher:
-    """`news` says how the connection stands."""
+class Publisher(Connection):
+    """Each pack has a connection of its own, since a connection has only one last will."""
 
     def __init__(self, broker: Broker, name: str) -> None:
-        self.news = f"MQTT: connecting to {broker}."
-        self._broker, self._device = broker, Device(name, _EVERY_S)
+        super().__init__(broker, "publishing to")
+        self._device = Device(name, EVERY_S)
         self._clock_ms: int | None = None
-        self._connections = 0  # counted by paho's thread
-        self._announced: tuple[int, int] | None = None  # on which connection, and with how many cells
-        identity = "wattleft_" + secrets.token_hex(7)  # a broker evicts a client for another of its name
-        self._client = client = Client(CallbackAPIVersion.VERSION2, identity)
-        client.will_set(self._device.online_topic, OFFLINE, retain=True)
-        if broker.user:
-            client.username_pw_set(broker.user, broker.password or None)
-        if broker.tls:
-            client.tls_set_context(broker.tls)
-        client.reconnect_delay_set(1, _LAST_RETRY_S)
-        client.on_connect, client.on_connect_fail, client.on_disconnect = self._answered, self._unreached, self._lost
-
-    def __enter__(self) -> "Publisher":
-        self._client.connect_async(self._broker.host, self._broker.port, _KEEP_ALIVE_S)
-        self._client.loop_start()
-        return self
+        self._announced: tuple[int, object] | None = None  # on which connection, and in which shape
+        self._missed_on = 0  # the connection that has been told that the pack is gone
+        self._client.will_set(self._device.online_topic, OFFLINE, retain=True)
 
     def __exit__(self, *_: object) -> None:
-        """paho's thread is a daemon, and is not waited for: it may be stuck on a broker that is."""
         with suppress(RuntimeError, ValueError):  # not connected
             self._client.publish(self._device.online_topic, OFFLINE, retain=True).wait_for_publish(_PARTING_S)
-        self._client.disconnect()
-
-    def _answered(self, client: Client, userdata: None, flags: Any, reason: Any, properties: Any) -> None:
-        if reason.is_failure:
-            self.news = f"MQTT: {self._broker} refuses us ({reason}). Check the user and password."
-        else:
-            self._connections += 1
-            self.news = f"MQTT: publishing to {self._broker}."
-
-    def _unreached(self, client: Client, userdata: None) -> None:
-        cause = sys.exception()  # paho calls this while it handles the error
-        self.news = f"MQTT: cannot reach {self._broker} ({cause}); trying again."
-
-    def _lost(self, client: Client, userdata: None, flags: Any, reason: Any, properties: Any) -> None:
-        if "refuses" not in self.news:
-            self.news = f"MQTT: no connection to {self._broker}; trying again."
+        super().__exit__()
 
     def add(self, sample: Sample, state: State | None) -> None:
-        device, client = self._device, self._client
+        """Take in a pass of a board's telemetry."""
+        device, series = self._device, len(sample.cell_mv)
         dt_ms = 0 if self._clock_ms is None else sample.clock_ms - self._clock_ms
         self._clock_ms = sample.clock_ms
         status = _status(sample, state, dt_ms if 0 < dt_ms <= _LONGEST_STEP_MS else 0)
         device.follow(status)
-        if not (self._connections and client.is_connected()):
-            return
-        if self._announced != (self._connections, len(sample.cell_mv)):
-            self._announced = self._connections, len(sample.cell_mv)
-            for topic, entity in device.entities(len(sample.cell_mv)):
-                client.publish(topic, entity, retain=True)
-        elif not device.is_due:
-            return
-        client.publish(device.online_topic, ONLINE, retain=True)  # another publisher of this name may have left
-        client.publish(device.state_topic, device.state(status))
+        if self.announce(series, lambda: device.entities(series)) or (device.is_due and self.is_connected):
+            self.show(device.state(status))
+
+    def announce(self, shape: object, entities: Callable[[], Iterable[tuple[str, str]]]) -> bool:
+        """Describe the entities once for each connection and `shape`. Returns whether it did: a state is then due."""
+        if not self.is_connected or self._announced == (self._connections, shape):
+            return False
+        self._announced = self._connections, shape
+        for topic, entity in entities():
+            self._client.publish(topic, entity, retain=True)
+        return True
+
+    def show(self, state: str) -> None:
+        self._missed_on = 0
+        self._client.publish(self._device.online_topic, ONLINE, retain=True)  # another of this name may have left
+        self._client.publish(self._device.state_topic, state)
 
     def miss(self) -> None:
-        """The board has fallen silent, so its figures must not stay on show."""
-        if self._announced:
-            self._announced = None
+        """Call it for as long as the pack is silent: a broker that was down may come back with `online` retained."""
+        self._announced = None
+        if self.is_connected and self._missed_on != self._connections:
+            self._missed_on = self._connections
             self._client.publish(self._device.online_topic, OFFLINE, retain=True)
