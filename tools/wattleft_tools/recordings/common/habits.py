@@ -76,7 +76,7 @@ LABELS = {
         f"(?:test|total|run|prog|program|elapsed|cumulative|experiment|tot)time{_DIALLED}",
         "test(?=.)|totaltimes|timeelapsed|elapsed|progduration|programduration|testzeit|总时间|测试时间|累计时间",
         f"(?:time|zeit|temps|tiempo|时间){_DIALLED}",
-        "uptime|t|(?=seconds|secs|millis|minutes|hours|ms$)",
+        "uptime|mstoday|t|(?=seconds|secs|millis|minutes|hours|ms$)",
     ),
     "clock": (
         "date(?:and)?time(?:isostring|iso|utc|local)?|dpttime|(?:absolute|abs|real|sys|system|local|utc)time",

@@ -20,8 +20,10 @@ _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>[0-9]{1,4}|[a-z]{3,9})[-/. 年]+(?P<b>[0-9]{1,2}|[a-z]{3,9})[-/., 月]+(?P<c>[0-9]{1,4})日?"
     r"(?:[t ,_]+(?P<face>[0-9]{1,2}:[0-9:.,]+(?:[ _]?[ap]\.?m\.?)?)"
-    r" ?(?P<utc>z|utc|gmt)?(?:(?P<east>[+-][0-9]{2}):?(?P<east_min>[0-9]{2})?)?)?$"
+    r" ?(?P<utc>z|utc|gmt)?(?:(?P<east>[+-][0-9]{2}):?(?P<east_min>[0-9]{2})?)?(?: \(.*\))?)?$"
 )
+_YEAR_LAST = r"^([a-z]+,? [a-z]+ [0-9]{1,2}) ([0-9:.]+) (?:[a-z]{2,5} )?([0-9]{4})$"  # as C's ctime and `date` write
+_UTC_STAMP = "%Y-%m-%dT%H:%M:%S%.fZ"
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:\{0}[0-9]{{3}})+"
 _MONTH_NUMBERS = {name: number for number, name in enumerate(MONTHS, 1)}
 _UNIX_DAY = date(1970, 1, 1).toordinal()
@@ -44,6 +46,11 @@ def _floats(fields: pl.Series, mark: str = ".") -> np.ndarray:
     values = fields.cast(pl.Float64, strict=False).to_numpy(writable=True)
     values[~(np.abs(values) < 1e20)] = np.nan  # instruments write 9.9e37 for an overload
     return values
+
+
+def _plain(fields: pl.Series) -> pl.Series:
+    """In lower case, with one ordinary space for any blank, such as the no-break space before AM."""
+    return fields.str.to_lowercase().str.replace_all(r"\s{2,}|[^\S ]", " ")
 
 
 def _looked_up(words: pl.Series, meanings: Mapping[str, float | None]) -> np.ndarray:
@@ -69,7 +76,7 @@ def numbers(fields: pl.Series, mark: str, units: Mapping[str, float] | None = No
 
 def durations(fields: pl.Series) -> np.ndarray:
     """Seconds from a clock face: `1d 02:03:04.5`, `26:03:04`, `03:04.5`, `2:03:04:500`, `2:03:04 PM`."""
-    parts = fields.str.to_lowercase().str.extract_groups(_DURATION).struct.unnest()
+    parts = _plain(fields).str.extract_groups(_DURATION).struct.unnest()
     days, a, b, c, e = (_floats(parts[name], ",") for name in "dabce")
     half = _looked_up(parts["half"], {"a": 0.0, "p": 12.0})
     on_dial = ~np.isnan(half)
@@ -87,12 +94,21 @@ def durations(fields: pl.Series) -> np.ndarray:
     return seconds
 
 
+def _stamp_parts(fields: pl.Series) -> pl.Series:
+    return _plain(fields).str.replace(_YEAR_LAST, "${1} ${3} ${2}").str.extract_groups(_STAMP)
+
+
 def stamps(fields: pl.Series) -> np.ndarray:
     """Two columns: the date's three numbers, packed in the order written, and the seconds into that day.
 
     Which number is the day can only be told from the whole file: see `clock_readings`.
     """
-    parts = fields.str.to_lowercase().str.extract_groups(_STAMP).struct.unnest()
+    if str(fields.first()).endswith("Z"):  # long histories are written so, and this way is many times faster
+        moments = fields.str.to_datetime(_UTC_STAMP, time_unit="us", strict=False, cache=False)
+        if moments.null_count() == fields.null_count():
+            year, month, day = (_floats(part) for part in (moments.dt.year(), moments.dt.month(), moments.dt.day()))
+            return np.column_stack([year * 1e8 + month * 1e4 + day, _floats(moments.dt.time().to_physical()) / 1e9])
+    parts = _stamp_parts(fields).struct.unnest()
     a, b, c = (_floats(parts[name]) for name in "abc")
     for name, day in (("a", b), ("b", a)):
         month = _looked_up(parts[name].str.slice(0, 3), _MONTH_NUMBERS)
@@ -108,7 +124,7 @@ def stamps(fields: pl.Series) -> np.ndarray:
 
 def zone(fields: pl.Series) -> timezone | None:
     """The time zone of the first stamp that states one."""
-    for parts in fields.str.to_lowercase().str.extract_groups(_STAMP).drop_nulls():
+    for parts in _stamp_parts(fields).drop_nulls():
         if parts["utc"] or (parts["east"] and abs(int(parts["east"])) < 23):
             east = parts["east"] or "+0"
             return timezone(timedelta(hours=int(east), minutes=int(east[0] + (parts["east_min"] or "0"))))

@@ -9,21 +9,18 @@ import numpy as np
 from wattleft_tools.recordings.common import fillers, physics
 from wattleft_tools.recordings.common.habits import (
     COUNTERS,
-    DAY_S,
     EXTREMES,
     OWN_ESTIMATES,
-    SECONDS,
     TIME_ROLES,
     squash,
 )
 from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, ColumnError, FileError, listed
-from wattleft_tools.recordings.decoding.fields import numbers, spelling
+from wattleft_tools.recordings.decoding.fields import numbers
 from wattleft_tools.recordings.layout import devices, head, labels
-from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column, Plan
+from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column
+from wattleft_tools.recordings.layout.timers import choose_timers
 
 MAX_CELLS = 192
-_EPOCH_S = (6e8, 5e9)  # 1989 to 2128
-_SHEET_DAYS = (32_000, 84_000)
 _CELL_V = (0.9, 5.0)
 _MOST_RIVALS = 8
 _LEAD = 1.5  # by which the best pair's correlation must beat that of any pair that reads otherwise
@@ -40,7 +37,7 @@ class Layout(head.Head):
             if role != "sheet" and choice != labels.NO_CURRENT and not choice.is_refused() and not plan[role]:
                 raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {role}=.")
         timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
-        plan |= self._timers()
+        plan |= choose_timers(self.in_roles(*TIME_ROLES), self.sample, self.mark)
         plan |= devices.battery_columns(self, plan, choices)
         self._settle_battery(labels.wants_current(choices))
         self._settle_others()
@@ -206,63 +203,6 @@ class Layout(head.Head):
             for column, _, said in found:
                 plan[column.role] = [column]
                 self.notes += said
-
-    def _as_timer(self, column: Column) -> tuple[str, Column] | None:
-        """Its role by what it holds: `Time` can be a clock, and `Timestamp` a count of seconds."""
-        fields, role = self.sample[column.place], column.role
-        if (written := spelling(fields, self.mark)) is None:
-            return None
-        column = column._replace(spelling=written)
-        if written in ("stamp", "date"):
-            return "clock" if written == "stamp" else "date", column
-        if written == "duration":
-            role = "time_of_day" if role == "clock" else role
-            if column.settled and not fields.str.contains(":.*:").any():
-                return role, column._replace(scale=60 if column.scale == 3600 else 1)  # h:mm, not m:ss
-            return role, column._replace(scale=1 if fields.str.contains(r":.*[:.,]").any() else None, settled=False)
-        counts = numbers(fields, self.mark, SECONDS)
-        # Time runs one way. A label such as `T`, `Thr` or `Tmin` may well head a temperature or a throttle.
-        steps = np.diff(counts)
-        fewer, more = sorted((int((steps > 0).sum()), int((steps < 0).sum())))
-        advances = len(steps) < 3 or (more > 3 * fewer and (not column.is_doubtful() or more > 0.3 * len(steps)))
-        if column.rank >= labels.BARE and not advances:
-            return None
-        if role == "step_time" or (role == "time" and column.scale is not None):
-            return role, column
-        early, size = np.nanquantile(counts, (0.1, 0.5))
-        if role == "clock" and _SHEET_DAYS[0] < size < _SHEET_DAYS[1] and "date" in squash(column.label):
-            return "clock" if (counts % 1 > 0).any() else "date", column._replace(scale=DAY_S)
-        scales = [scale for scale in (1, 1e-3, 1e-6, 1e-9) if _EPOCH_S[0] < size * scale < _EPOCH_S[1]]
-        from_the_start = early < 0.9 * size  # it counts from the start of the log, in some small unit
-        return ("clock", column._replace(scale=scales[0])) if scales and not from_the_start else ("time", column)
-
-    def _timers(self) -> Plan:
-        """At most one column for each way of telling the time, and only those that are needed."""
-        found: Plan = {role: [] for role in (*TIME_ROLES, "date", "time_of_day")}
-        for role, column in filter(None, map(self._as_timer, self.in_roles(*TIME_ROLES))):
-            found[role].append(column)
-        faces = [column for column in found["time"] if column.spelling == "duration" and column.rank >= 2]
-        if found["date"] and faces and not found["time_of_day"]:
-            found["time"].remove(faces[0])
-            found["time_of_day"] = faces
-        if found["clock"]:
-            found["date"] = found["time_of_day"] = []
-        elif not found["time_of_day"]:
-            found["clock"], found["date"] = [column for column in found["date"] if column.spelling == "number"], []
-        elif not found["date"]:
-            timers = [column for column in found["time"] if not column.is_doubtful()]
-            found["time"], found["time_of_day"] = timers or found["time_of_day"], []
-        if any(column.chosen for column in found["clock"]):
-            found["time"] = found["step_time"] = []
-        if found["clock"] or found["date"]:
-            found["time"] = [column for column in found["time"] if not column.is_doubtful()]
-        if found["time"]:
-            found["step_time"] = []
-        elif len(found["clock"]) > 1 and not any(column.chosen for column in found["clock"]):
-            ticks = [self.sample[column.place].n_unique() for column in found["clock"]]
-            if max(ticks) > 1.25 * ticks[0]:  # a date to the minute, beside one to the second
-                found["clock"] = [found["clock"][int(np.argmax(ticks))]]
-        return {role: columns[:1] for role, columns in found.items()}
 
 
 def _best_pair(voltages: list[np.ndarray], currents: list[np.ndarray]) -> tuple[int, int] | None:
