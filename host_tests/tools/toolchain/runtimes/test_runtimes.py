@@ -101,3 +101,11 @@ def test_a_silent_port_is_reported(monkeypatch):
         run_script("", os.ttyname(ends[1]))
     for end in ends:
         os.close(end)
+
+
+def test_cpython_keeps_every_folder_of_pythonpath_behind_the_staged_one(tmp_path, monkeypatch):
+    for name in ("own", "staged"):
+        (tmp_path / f"{name}.py").write_text("WHOSE = 'user'")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    script = "import own, staged\nprint(own.WHOSE, staged.WHOSE)"
+    assert run_script(script, "cpython", {"staged.py": "WHOSE = 'ours'"}) == "user ours\n"

@@ -16,6 +16,8 @@ _WASM_PACKAGE = "@micropython/micropython-webassembly-pyscript"
 _WASM_VERSION = "1.29.0-6"
 _WASM_PREFIX = Path(sys.prefix) / "share/wattleft"
 _END = b"\x04\n"
+# MicroPython's first entry is the script's folder. CPython runs with -P, which has none, so its first is the user's.
+_FOLDER_FIRST = "sys.path[: int(sys.implementation.name == 'micropython')] = [os.getcwd()]"
 _RUNNING: set[subprocess.Popen] = set()
 
 
@@ -54,7 +56,7 @@ class _Child(Runtime):
         raise UserError(f"{self.name} ended unexpectedly, with status {self._process.wait()}.")
 
     def attach(self) -> None:
-        self.run(f"import os\nos.chdir({str(self._folder)!r})\nsys.path[0] = os.getcwd()")
+        self.run(f"import os\nos.chdir({str(self._folder)!r})\n{_FOLDER_FIRST}")
 
     def close(self) -> None:
         with suppress(BrokenPipeError), self._process:
@@ -64,7 +66,7 @@ class _Child(Runtime):
 
 class _Wasm(_Child):
     def attach(self) -> None:
-        self.run("import js, os\njs.copyIn('/staged')\nos.chdir('/staged')\nsys.path[0] = os.getcwd()")
+        self.run(f"import js, os\njs.copyIn('/staged')\nos.chdir('/staged')\n{_FOLDER_FIRST}")
 
 
 def kill_children() -> None:
