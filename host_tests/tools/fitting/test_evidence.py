@@ -116,3 +116,11 @@ def test_one_lfp_cycle_on_a_hobby_tester_is_enough(data, name, files, counted_ah
     drawn_wh = np.cumsum(-discharge.cell_v.sum(axis=1) * discharge.current_a * steps_s) / 3600
     miss_wh = replay(discharge, profile).column("energy_usable_wh") - (drawn_wh[-1] - drawn_wh)
     assert np.sqrt(np.mean(miss_wh**2)) < 0.03 * drawn_wh[-1]
+
+
+def test_one_file_has_no_rest_to_disagree_with():
+    drive = cycler_test(NCA, [(0, 100, 10), (-2, 20, 2), (-0.5, 200, 10)])
+    time_s = np.concatenate([drive.time_s + day * 86_400 for day in range(3)])
+    current_a = np.concatenate([share * drive.current_a for share in (1, 1, 0.93)])
+    days = Recording("days", time_s, np.tile(drive.cell_v, (3, 1)), current_a, np.tile(drive.temperature_c, 3))
+    assert not any("disagrees" in warning for warning in fit_cell([days], Ratings(2.9, 2.5, 4.2)).profile.warnings)
