@@ -1,6 +1,8 @@
 """The `wattleft` command: gathers the subcommands and turns bad input into one line."""
 
+import codecs
 import importlib
+import io
 import pkgutil
 import sys
 from typing import Annotated, Any, NoReturn
@@ -11,6 +13,8 @@ from typer.core import TyperCommand, TyperGroup
 from wattleft_tools.caller import as_command
 from wattleft_tools.errors import UserError, from_os_error
 from wattleft_tools.interface import commands
+
+_IN_ASCII = {"±": "+-", "█": "#", "░": ".", "°": "deg", "µ": "u", "Ω": "Ohm", "…": "..."}
 
 
 def _with_bare_flags(parameters: list[Any]) -> list[Any]:
@@ -61,8 +65,22 @@ def _fail(message: str) -> NoReturn:
     sys.exit(2)
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Our own symbols as their like in ASCII, and any other character as its escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_IN_ASCII.get(one, ascii(one)[1:-1]) for one in error.object[error.start : error.end]), error.end
+
+
+def _print_any_text() -> None:
+    codecs.register_error("wattleft", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="wattleft")
+
+
 def main() -> None:
     """Exit 0 on success, 1 where a limit that the user set is missed, 2 on bad input."""
+    _print_any_text()
     try:
         with as_command():
             sys.exit(app(args=sys.argv[1:] or ["--help"], prog_name="wattleft", standalone_mode=False))

@@ -14,13 +14,14 @@ from wattleft_tools.kinds import decoded
 FORMAT = 2  # it adds `uncertainty`, and a profile without that is still written as 1
 TAUS_S = (2.048, 16.384, 131.072, 1048.576)  # of the RC branches; powers of two in ms
 BUILT_IN = Path(__file__).with_name("fitting") / "cells"
+CELL_FILE = "cell.json"  # in a pack's folder
 
 # The nodes of the firmware's tables. A fit solves on the same ones, so that exporting loses nothing.
 OCV_SOC = np.arange(-8, 137) / 128
 TABLE_SOC = np.concatenate([np.arange(8) / 32, np.arange(4, 17) / 16])  # finer where resistance soars
 TABLE_C = -40 + 12.8 * np.arange(11)
 
-_LARGEST_BYTES = 20_000_000
+_LARGEST_MB = 20
 
 Table = tuple[tuple[Annotated[float, Field(ge=0)], ...], ...]  # a row per temperature, a column per `table_soc_pct`
 Curve = tuple[float, ...]
@@ -138,17 +139,30 @@ def steady_ohm(profile: Profile) -> np.ndarray:
     return np.sum([profile.ohmic_ohm, profile.transfer_ohm, *profile.branch_ohm], axis=0)
 
 
-def load_profile(cell: str | Path) -> Profile:
-    """`cell` is a file, or the name of a built-in profile."""
+def profile_path(cell: str | Path) -> Path:
+    """`cell` is a file, the name of a built-in profile, or a folder from `init`; in that order."""
     path = Path(cell)
     if not path.is_file() and str(cell) in built_in_names():
-        path = BUILT_IN / f"{cell}.json"
+        return BUILT_IN / f"{cell}.json"
+    return path / CELL_FILE if path.is_dir() else path
+
+
+def load_profile(cell: str | Path) -> Profile:
+    """`cell` is as for `profile_path`."""
+    path = profile_path(cell)
     if not path.exists():
         raise UserError(
-            f"There is no profile {cell}. Name a file from `fit`, or one of: {', '.join(built_in_names())}."
+            f"There is no profile {path}. Name a file from `fit`, a folder from `init`, "
+            f"or one of: {', '.join(built_in_names())}."
         )
+    if path == Path(cell, CELL_FILE):
+        cell = path  # errors then name the file
     with path.open("rb") as file:
-        text = file.read(_LARGEST_BYTES)
+        text = file.read(_LARGEST_MB * 10**6)
+        if file.read(1):
+            raise UserError(
+                f"{cell} is larger than {_LARGEST_MB} MB, the limit for a cell profile. Name a file from `fit`."
+            )
     try:
         fields = json.loads(decoded(text))
     except (ValueError, RecursionError) as error:

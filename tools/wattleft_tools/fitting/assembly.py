@@ -47,7 +47,7 @@ def assemble(name: str, ratings: Ratings, solution: Solution, found: Findings) -
     charge_a = max(found.charge_a, USUAL_CHARGE_C * capacity_ah)
     try:
         return Profile(
-            name=name,
+            name=_storable(name),
             credit=found.credit or (TYPICAL_CREDIT + ratings.typical.credit if ratings.typical else ""),
             capacity_ah=capacity_ah,
             energy_wh=_rounded(capacity_ah * np.interp(np.linspace(0, 1, 1001), OCV_SOC, found.ocv_v).mean()),
@@ -64,7 +64,7 @@ def assemble(name: str, ratings: Ratings, solution: Solution, found: Findings) -
             error_share=round(error_share, 4),
             tested_a=_rounded(max(found.discharge_a, found.charge_a)),
             uncertainty=found.uncertainty,
-            warnings=found.warnings,
+            warnings=tuple(map(_storable, found.warnings)),
             **_tables(solution),
         )
     except ValidationError as error:
@@ -93,3 +93,8 @@ def _tables(solution: Solution) -> dict[str, Any]:
         "transfer_v": _rounded(np.exp(solution.model.bend[0]).clip(0.01, 1)),
         "diffusion_s": _rounded(3600 * np.exp(solution.model.shifts.T).clip(0, 1)),
     }
+
+
+def _storable(text: str) -> str:
+    """A file's name may hold bytes that are no text."""
+    return text.encode(errors="replace").decode()

@@ -9,7 +9,9 @@ from wattleft_tools.errors import UserError
 
 Folder = Annotated[Path | None, typer.Argument(metavar="[DIR]", help="From `init`; or give --board and --cell.")]
 Board = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A shipped board, or your own board file.")]
-Cell = Annotated[str, typer.Option(metavar="FILE|NAME", help="A profile from `fit`, or a built-in one.")]
+Cell = Annotated[
+    str, typer.Option(metavar="FILE|NAME", help="A profile from `fit`, a built-in one, or a folder from `init`.")
+]
 BoardsCell = Annotated[
     str | None, typer.Option(metavar="FILE|NAME", help="A profile; without it, the cell.json beside a board.py.")
 ]
@@ -34,7 +36,8 @@ def board_and_cell(
     folder: Path | None, board: str | None, cell: str | None, usual: tuple[str, str] | None = None
 ) -> tuple[str, str]:
     """A folder names both. `usual` stands in for either, where a command has defaults."""
-    from wattleft_tools.simulation.host import BOARD_FILE, CELL_FILE, find_board
+    from wattleft_tools.profile import CELL_FILE
+    from wattleft_tools.simulation.host import BOARD_FILE, find_board
 
     if folder and board:
         raise UserError(f"Give either the folder {folder} or --board, not both.")
