@@ -240,3 +240,38 @@ def test_on_a_terminal_it_asks_and_asks_again_after_a_mistake(tmp_path):
 def test_questions_that_are_cut_off_leave_nothing(tmp_path):
     done = on_a_terminal("lfp\n\x04", "pack")
     assert done.returncode == 2 and "nothing was written" in done.stderr and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("board", [name for name, board in BOARDS.items() if board.rides])
+def test_with_no_terminal_parallel_on_another_bms_is_cells_and_that_is_said(tmp_path, monkeypatch, board):
+    monkeypatch.setattr(sys, "stdin", None)
+    told = run("init", "pack", *BANK, "--board", board, "--parallel", 2).out
+    assert "2 packs with a BMS each" in told and "wattleft bridge" in told
+    assert settings(tmp_path / "pack").parallel == 2
+
+
+def test_on_a_terminal_it_asks_whether_cells_or_packs_are_in_parallel(tmp_path):
+    words = [*map(str, BANK), "--board", "esp32_jk", "--parallel", "2"]
+    done = on_a_terminal("both\npacks\n", "asked", *words)
+    assert done.stdout.count("packs with a BMS each (cells, packs)") == 2 and "wattleft bridge" in done.stdout
+    assert settings(tmp_path / "asked").parallel == 1
+    assert "BMS each" not in run("init", "told", *words, "--parallel-of", "cells").out
+    assert settings(tmp_path / "told").parallel == 2
+    assert "BMS each" not in run("init", "own", *BANK, "--parallel", 2).out
+    assert "on another BMS" in run("init", "no", *BANK, "--parallel-of", "packs", status=2).err
+
+
+@pytest.mark.parametrize("more", [["--series", 4], ["--voltage-only"]])
+def test_a_profile_takes_the_place_of_the_ratings_and_no_step_replaces_it(more):
+    told = run("init", "pack", "--cell", "lg_m50", *more).out
+    run("init", "copy", "--cell", "pack", *more)
+    assert load_profile("copy/cell.json") == load_profile("lg_m50") and "wattleft fit" not in told
+    assert "leave --v-max out" in run("init", "no", "--cell", "lg_m50", "--v-max", 4.1, *more, status=2).err
+
+
+def test_a_profile_that_was_fitted_into_the_folder_stays_as_it_is(tmp_path):
+    run("fit", *BANK[:4], "--v-min", 2.5, "--v-max", 3.65, "-o", "bank/cell.json")
+    (path := tmp_path / "bank/cell.json").write_text(edited := path.read_text() + "\n\n")
+    assert "already has cell.json" in run("init", "bank", "--cell", "a123_26650", "--series", 16, status=2).err
+    assert "Wrote bank/board.py: " in run("init", "bank", "--cell", "bank/cell.json", "--series", 16).out
+    assert path.read_text() == edited and settings(tmp_path / "bank").series == 16

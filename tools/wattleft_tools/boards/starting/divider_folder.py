@@ -17,7 +17,7 @@ _TOPS_KOHM = (100, 150, 220, 330, 470, 680, 1000, 1500, 2200, 3300)
 _MOST_SERIES = 16
 _HEADROOM = 1.05  # for the resistors, the ADC's error and a charger's
 _RESISTORS_ERROR = 0.01
-_FOR_A_BMS = r"--(inverter|grid-charge|pack-.*|shunt-uohm|bms-.*|home-assistant)"
+_FOR_A_BMS = r"--(parallel-of|inverter|grid-charge|pack-.*|shunt-uohm|bms-.*|home-assistant)"
 
 
 def check_options(given: dict[str, object]) -> None:

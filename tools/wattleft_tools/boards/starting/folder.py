@@ -21,19 +21,25 @@ from wattleft_tools.files import scratch_folder, write_all
 from wattleft_tools.fitting import CHEMISTRIES, Ratings, fit_cell
 from wattleft_tools.fitting.chemistries import SOLD_AS
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C
-from wattleft_tools.profile import Profile, save_profile
-from wattleft_tools.simulation.host import BOARD_FILE, CELL_FILE
+from wattleft_tools.profile import CELL_FILE, Profile, load_profile, profile_path, save_profile
+from wattleft_tools.simulation.host import BOARD_FILE
 
 _RATINGS = ("--capacity-ah", "--v-min", "--v-max", "--i-discharge-max", "--i-charge-max", "--resistance-mohm")
 
 
-def _check_free(folder: Path) -> None:
+def _files_to_write(folder: Path, given: dict[str, Any]) -> tuple[str, ...]:
+    """A profile that was fitted into this very folder stays as it is."""
+    has_cell = given["--cell"] is not None and profile_path(given["--cell"]).resolve() == (folder / CELL_FILE).resolve()
+    return (BOARD_FILE,) if has_cell else (CELL_FILE, BOARD_FILE)
+
+
+def _check_free(folder: Path, given: dict[str, Any]) -> None:
     for path in (folder, *folder.parents):
         if os.path.lexists(path) and not path.is_dir():
             raise UserError(f"Cannot write into {folder}: {path} is not a folder. Name another.")
     if is_build(folder):
         raise UserError(f"Cannot write into {folder}: it holds a build. Name another folder.")
-    if taken := [name for name in (BOARD_FILE, CELL_FILE) if os.path.lexists(folder / name)]:
+    if taken := [name for name in sorted(_files_to_write(folder, given)) if os.path.lexists(folder / name)]:
         raise UserError(
             f"{folder} already has {' and '.join(taken)}, and init replaces no file. "
             "Name another folder, or move what is there away."
@@ -41,6 +47,17 @@ def _check_free(folder: Path) -> None:
 
 
 def _cell(ask: Questions) -> Profile:
+    if ask.given["--cell"] is None:
+        return _rated_cell(ask)
+    if extra := [option for option in ("--chemistry", *_RATINGS) if ask.given[option] is not None]:
+        raise UserError(
+            f"--cell has the cell's ratings, so leave {' and '.join(extra)} out. "
+            f"To change a limit, edit {CELL_FILE} afterwards."
+        )
+    return load_profile(ask.given["--cell"])
+
+
+def _rated_cell(ask: Questions) -> Profile:
     names = [*CHEMISTRIES, *SOLD_AS]
     chemistry = ask.answer("--chemistry", f"Chemistry ({', '.join(names)})", one_of(names))
     usual = CHEMISTRIES[SOLD_AS.get(chemistry, chemistry)]
@@ -110,12 +127,38 @@ def _bms_limits(ask: Questions, board: parts.Board, profile: Profile) -> dict[st
     return limits
 
 
+def _cells_in_parallel(ask: Questions, board: parts.Board, parallel: int) -> int:
+    """Those behind the one BMS that the board reads. It sees none of another pack's current."""
+    if not board.rides:
+        if ask.given["--parallel-of"] is not None:
+            raise UserError(f"--parallel-of is for a board on another BMS, and {board.name} is none. Leave it out.")
+        return parallel
+    question = f"{parallel} in parallel: cells behind one BMS, or packs with a BMS each (cells, packs)"
+    if parallel == 1 and ask.given["--parallel-of"] is None:
+        return 1
+    if ask.answer("--parallel-of", question, one_of(("cells", "packs")), "cells", always=True) == "packs":
+        ask.notes.append(
+            "A board reads one BMS, so this folder is for one pack. Give each pack a board and a name of its own, "
+            "and link at most one of them to the inverter, which then hears of that pack alone. "
+            "`wattleft bridge` gives a total of packs whose BMSs publish over MQTT: see docs/bridge.md."
+        )
+        return 1
+    if "--parallel-of" not in ask.chosen:
+        ask.notes.append(
+            f"--parallel {parallel} is taken as {parallel} cells in parallel behind one BMS, as --parallel-of cells "
+            f"would say. If you have {parallel} packs with a BMS each, this capacity is {parallel} times too high: "
+            "start again with --parallel-of packs. For such packs, `wattleft bridge` gives a total."
+        )
+    return parallel
+
+
 def _hardware(ask: Questions, profile: Profile) -> Hardware:
     series = ask.answer("--series", "Cells in series", whole, None, partial(parts.check_series, profile=profile))
     parallel = ask.answer("--parallel", "Cells in parallel", whole, 1, partial(parts.check_parallel, profile=profile))
     check: Any = partial(parts.check_board, series=series, profile=profile)
     usual = parts.usual_board(series)
     board = BOARDS[ask.answer("--board", f"Board ({', '.join(BOARDS)})", one_of(BOARDS), usual, check)]
+    parallel = _cells_in_parallel(ask, board, parallel)
     check = partial(parts.check_inverter, board=board, series=series, parallel=parallel, profile=profile)
     inverter = ask.answer("--inverter", f"Inverter ({', '.join(INVERTERS)})", one_of(INVERTERS), NO_INVERTER, check)
     grid_charge, bms_limits = _grid_charge(ask, inverter), _bms_limits(ask, board, profile)
@@ -185,22 +228,28 @@ def _typed(path: Path) -> str:
 
 def _next_steps(ask: Questions, folder: Path, profile: Profile, hardware: Hardware) -> list[str]:
     place, cell = _typed(folder), _typed(folder / CELL_FILE)
+    steps = [
+        f"wattleft simulate {place}",
+        f"wattleft deploy {place}",
+        *["wattleft network --wifi SSID --mqtt mqtt://USER@homeassistant.local"] * hardware.publishes,
+        "wattleft monitor --log log.csv",
+    ]
+    if ask.given["--cell"] is not None:  # a fit to that log alone would lose the profile's own evidence
+        return [*steps, f"wattleft replay log.csv --cell {place} --parallel {hardware.parallel}"]
     known = ask.chosen | {"--v-min": profile.v_min, "--v-max": profile.v_max}
     if "--resistance-mohm" in known:
         known["--resistance-mohm"] *= 1000  # it was parsed to ohms
     numbers = " ".join(f"{option} {known[option]:g}" for option in _RATINGS if option in known)
     ratings = f"--chemistry {known['--chemistry']} {numbers}"
     return [
-        f"wattleft simulate {place}",
-        f"wattleft deploy {place}",
-        *["wattleft network --wifi SSID --mqtt mqtt://USER@homeassistant.local"] * hardware.publishes,
-        "wattleft monitor --log log.csv",
+        *steps,
         f"wattleft fit log.csv {ratings} --series {hardware.series} --parallel {hardware.parallel} -o {cell}",
     ]
 
 
-def _write(folder: Path, profile: Profile, board: str, source: str) -> tuple[str, ...]:
-    """Returns the build's summary. Nothing is written unless it would build."""
+def _write(folder: Path, ask: Questions, profile: Profile, board: str, source: str, manner: str) -> None:
+    """Prints the build's summary. Nothing is written unless it would build."""
+    names = _files_to_write(folder, ask.given)
     with scratch_folder() as scratch:
         (scratch / BOARD_FILE).write_text(source, encoding="utf-8")
         save_profile(profile, scratch / CELL_FILE)
@@ -209,22 +258,22 @@ def _write(folder: Path, profile: Profile, board: str, source: str) -> tuple[str
         except UserError as error:
             cause = str(error.__cause__ or error).replace(str(scratch / BOARD_FILE), "It")
             raise UserError(f"{board} cannot serve this pack. {cause}") from error
-        _check_free(folder)  # the questions may have taken long
-        write_all(folder, {name: (scratch / name).read_bytes() for name in (CELL_FILE, BOARD_FILE)})
-    return summary
+        _check_free(folder, ask.given)  # the questions may have taken long
+        write_all(folder, {name: (scratch / name).read_bytes() for name in names})
+    print(f"Wrote {' and '.join(str(folder / name) for name in names)}: {profile.name} on {board}, {manner}.")
+    print(*summary, sep="\n")
 
 
 def _start_voltage_only(folder: Path, given: dict[str, Any]) -> None:
     check_options(given)
     ask = Questions(given)
     profile = _cell(ask)
-    summary = _write(folder, profile, DIVIDER_BOARD, divider_board_file(ask, profile))
-    print(f"Wrote {folder / CELL_FILE} and {folder / BOARD_FILE}: {profile.name} on {DIVIDER_BOARD}, by voltage only.")
-    print(*summary, sep="\n")
+    _write(folder, ask, profile, DIVIDER_BOARD, divider_board_file(ask, profile), "by voltage only")
+    cut_off = "--v-min" if given["--cell"] is None else f"v_min in {CELL_FILE}"
     print(
         "\nCheck before you connect a cell:",
         f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet. "
-        "If the device stops at a higher voltage, give that as --v-min.",
+        f"If the device stops at a higher voltage, give that as {cut_off}.",
         f"Wire it as the top of {BOARD_FILE} says, and calibrate it: until then the bound is wide.",
         sep="\n  - ",
     )
@@ -234,17 +283,18 @@ def _start_voltage_only(folder: Path, given: dict[str, Any]) -> None:
 
 def start(folder: Path, given: dict[str, Any]) -> None:
     """`given` has each option's value, or None."""
-    _check_free(folder)
+    _check_free(folder, given)
     if given.get("--voltage-only") or given["--board"] == DIVIDER_BOARD:
         _start_voltage_only(folder, given | {"--voltage-only": True})
         return
     ask = Questions(given)
     profile = _cell(ask)
     hardware = _hardware(ask, profile)
-    summary = _write(folder, profile, hardware.board.name, board_file(hardware))
     link = "no inverter link" if hardware.inverter == NO_INVERTER else f"{hardware.inverter} frames on CAN"
-    print(f"Wrote {folder / CELL_FILE} and {folder / BOARD_FILE}: {profile.name} on {hardware.board.name}, {link}.")
-    print(*summary, sep="\n")
+    _write(folder, ask, profile, hardware.board.name, board_file(hardware), link)
+    for note in ask.notes:
+        print("\nNote:", note)
     print("\nCheck before you connect a cell:", *_to_check(ask, profile, hardware), sep="\n  - ")
-    print("\nThen try it, put it on the board, watch it, and improve the profile from its log:", end="\n  ")
+    last = "improve the profile from" if given["--cell"] is None else "replay"
+    print(f"\nThen try it, put it on the board, watch it, and {last} its log:", end="\n  ")
     print(*_next_steps(ask, folder, profile, hardware), sep="\n  ")

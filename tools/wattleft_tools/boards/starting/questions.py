@@ -50,11 +50,15 @@ class Questions:
     def __init__(self, given: dict[str, Any]) -> None:
         self.given = given
         self.chosen: dict[str, Any] = {}  # by option: the answers that were not left to the usual value
+        self.notes: list[str] = []  # on what an answer, or its absence, has led to
         missing = [option for option in _NEEDED if given[option] is None]
         if given.get("--voltage-only") and "--series" in missing:  # such a device mostly has one cell
             missing.remove("--series")
+        if given.get("--cell") is not None:
+            missing = [option for option in missing if option == "--series"]
         self._asks = bool(missing)
-        if missing and not (sys.stdin and sys.stdin.isatty()):
+        self.has_terminal = bool(sys.stdin and sys.stdin.isatty())
+        if missing and not self.has_terminal:
             raise UserError(
                 f"There is no terminal to ask on, so give {' and '.join(missing)}. See wattleft init --help."
             )
@@ -66,16 +70,20 @@ class Questions:
         parse: Callable[[Any], _Value],
         usual: Any = None,
         check: Callable[[_Value], object] = lambda value: None,
+        always: bool = False,
     ) -> _Value:
-        """`check` raises UserError. A typed answer that does not do is asked for again."""
-        given = self.given[option]
+        """`check` raises UserError. A typed answer that does not do is asked for again.
+
+        `always` asks on any terminal, for what the other options leave in doubt.
+        """
+        given, asks = self.given[option], self._asks or (always and self.has_terminal)
         while True:
-            word = self._ask(question, usual) if given is None and self._asks else given
+            word = self._ask(question, usual) if given is None and asks else given
             try:
                 value = _parsed(option, parse, usual if word is None else word)
                 check(value)
             except UserError as error:
-                if given is not None or not self._asks:
+                if given is not None or not asks:
                     raise
                 print(f"  {error}")
                 continue

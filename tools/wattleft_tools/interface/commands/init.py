@@ -12,6 +12,9 @@ def _option(panel: str, metavar: str, text: str) -> Any:
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets cell.json and board.py.")],
+    cell: Annotated[
+        str | None, _option(_CELL, "FILE|NAME", "In place of these: a profile from `fit`, or a built-in one.")
+    ] = None,
     chemistry: Annotated[
         str | None, _option(_CELL, "NAME", "lfp, nmc, nca, lco, lmo, sodium-ion, lipo or li-ion.")
     ] = None,
@@ -23,6 +26,9 @@ def command(
     resistance_mohm: Annotated[float | None, _option(_CELL, "R", "The resistance, if it is stated.")] = None,
     series: Annotated[int | None, _option(_PACK, "N", "Cells in series.")] = None,
     parallel: Annotated[int | None, _option(_PACK, "N", "Cells in parallel; without it, 1.")] = None,
+    parallel_of: Annotated[
+        str | None, _option(_PACK, "cells|packs", "On another BMS: cells behind that one, or packs with a BMS each.")
+    ] = None,
     board: Annotated[
         str | None,
         _option(
@@ -70,8 +76,8 @@ def command(
 ) -> None:
     """Start from a datasheet: write a cell profile and a board file.
 
-    It asks its questions, unless --chemistry, --capacity-ah and --series are all given.
-    With --voltage-only the first two are enough.
+    It asks its questions, unless it has --series, and either --cell or --chemistry and --capacity-ah.
+    With --voltage-only it needs no --series.
     """
     options = {f"--{name.replace('_', '-')}": value for name, value in locals().items() if name != "folder"}
     from wattleft_tools.boards.starting.folder import start
