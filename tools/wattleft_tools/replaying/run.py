@@ -16,6 +16,7 @@ from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import stepper
 from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
 from wattleft_tools.replaying.dead_band import DeadBand, checked_dead_band
+from wattleft_tools.replaying.hosted import HOSTED, HostedEstimator, Method
 from wattleft_tools.replaying.interpreted import InterpretedGauge, interpreted_gauge
 from wattleft_tools.replaying.native import NativeGauge
 from wattleft_tools.replaying.readings import Pack, find_pack, readings
@@ -34,6 +35,7 @@ class Setup:
     parallel: int = 1
     voltage_only: bool = False  # the current is not used
     dead_band_a: float | None = None  # a smaller current may be logged as 0. None: as the log states
+    own: Method | None = None  # the user's class, which `estimator` then only names
 
     def __post_init__(self) -> None:
         checked_dead_band(self.dead_band_a)
@@ -41,8 +43,14 @@ class Setup:
             raise UserError(f"{self.estimator} needs a current. Leave out --estimator or --voltage-only.")
 
     @property
+    def hosted(self) -> Method | None:
+        return self.own or HOSTED.get(self.estimator or "")
+
+    @property
     def runtime(self) -> str:
         """`on`, with its default settled."""
+        if self.hosted and self.on not in (None, "cpython"):
+            raise UserError(f"{self.estimator} runs only on this computer's own Python. Leave out --on.")
         if self.on not in (None, NATIVE):
             return str(self.on)
         obstacle = "only the gauge is compiled" if self.estimator else assembling.obstacle(assembling.HOST)
@@ -151,10 +159,14 @@ def _dead_band_a(recording: Recording, setup: Setup) -> float:
     return setup.dead_band_a or 0
 
 
-def _started(profile: Profile, setup: Setup, series: int) -> AbstractContextManager[NativeGauge | InterpretedGauge]:
+def _started(
+    profile: Profile, setup: Setup, series: int
+) -> AbstractContextManager[NativeGauge | InterpretedGauge | HostedEstimator]:
     soc_bp = None if setup.initial_soc_pct is None else round(setup.initial_soc_pct * 100)
     if setup.runtime == NATIVE:
         return nullcontext(NativeGauge(profile, series, setup.parallel, soc_bp, setup.voltage_only))
+    if setup.hosted:
+        return nullcontext(HostedEstimator(setup.hosted, profile, series, setup.parallel, soc_bp))
     return interpreted_gauge(
         setup.runtime, profile, setup.estimator, series, setup.parallel, soc_bp, setup.voltage_only
     )

@@ -173,7 +173,7 @@ def edited_profile(**changes):
         ([RECORDING, "--on", "native", "--estimator", "charge-counter"], None, "only the gauge"),
         ([RECORDING, "--colour"], None, "--colour"),
         ([RECORDING, "--max-error", "soc=1"], None, "--max-error"),
-        ([RECORDING, "--report", "no/folder.html"], None, "folder"),
+        ([RECORDING, "--report", "cell.json/page.html"], None, "folder"),
         ([RECORDING], "{", "not JSON"),
         ([RECORDING], edited_profile(format=99), "Upgrade"),
         ([RECORDING], edited_profile(capacity_ah=5000), "capacity_ah"),
