@@ -7,24 +7,36 @@ from wattleft_tools.fitting.legs import Leg, lag
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.profile import OCV_SOC, SoeMap
 
-_GRID = np.linspace(0, 1, 101)
+SOE_GRID = np.linspace(0, 1, 101)  # the share of a discharge's charge that is still to come
+
+
+def is_whole(volts: np.ndarray, soc: np.ndarray, v_min: float, v_max: float) -> bool:
+    """Whether a discharge runs from near full to near the cut-off."""
+    return bool(soc.max() >= 0.9 and soc.min() <= 0.3 and volts.min() <= v_min + 0.2 * (v_max - v_min))
+
+
+def soe_curve(volts: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """The share of a discharge's energy still to come, at each of SOE_GRID. `depth` is the charge drawn from 0 on."""
+    rows = slice(int(np.argmax(depth)) + 1)
+    depth = depth[rows]
+    drawn = np.cumsum(volts[rows] * np.diff(depth, prepend=depth[0]))
+    return 1 - np.interp(1 - SOE_GRID, np.maximum.accumulate(depth) / depth[-1], drawn) / drawn[-1]
+
+
+def soe_curve_at_rest(soc: np.ndarray, ocv_v: np.ndarray) -> np.ndarray:
+    stored = np.cumsum(np.interp(SOE_GRID - 0.005, soc, ocv_v) * (SOE_GRID > 0))
+    return stored / stored[-1]
 
 
 def soe_map(legs: list[Leg], socs: list[np.ndarray], ocv_v: np.ndarray, ratings: Ratings) -> SoeMap:
     """Share of energy against share of charge, over all whole discharges; without one, over the OCV curve."""
-    curves = []
-    for leg, soc in zip(legs, socs, strict=True):
-        end = int(np.argmax(leg.depth_ah))
-        if leg.charges or soc.max() < 0.9 or soc.min() > 0.3 or leg.volts.min() > ratings.v_min + 0.2 * ratings.range_v:
-            continue
-        depth_ah = leg.depth_ah[: end + 1]
-        drawn_wh = np.cumsum(leg.volts[: end + 1] * np.diff(depth_ah, prepend=depth_ah[0]))
-        curves.append(1 - np.interp(1 - _GRID, np.maximum.accumulate(depth_ah) / depth_ah[-1], drawn_wh) / drawn_wh[-1])
-    if not curves:
-        stored = np.cumsum(np.interp(_GRID - 0.005, OCV_SOC, ocv_v) * (_GRID > 0))
-        curves.append(stored / stored[-1])
+    curves = [
+        soe_curve(leg.volts, leg.depth_ah)
+        for leg, soc in zip(legs, socs, strict=True)
+        if not leg.charges and is_whole(leg.volts, soc, ratings.v_min, ratings.v_max)
+    ] or [soe_curve_at_rest(OCV_SOC, ocv_v)]
     # The map is linear in a, b and c, so this is the optimum that Levenberg-Marquardt would reach.
-    a, b, c = np.polyfit(100 * _GRID, 100 * np.mean(curves, axis=0), 2)
+    a, b, c = np.polyfit(100 * SOE_GRID, 100 * np.mean(curves, axis=0), 2)
     return SoeMap(a=round(a, 8), b=round(b, 6), c=round(c, 5))
 
 

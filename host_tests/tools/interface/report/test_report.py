@@ -46,8 +46,8 @@ def test_a_replay_report_draws_offline_with_no_console_error_and_names_stay_text
     run("replay", source, "--cell", "lg_m50", "--reference", "--report", tmp_path / "out.html")
     body, console = opened(tmp_path / "out.html")
     assert console == []
-    assert body.count('class="plot js-plotly-plot"') == 6 and body.count('class="js-line"') >= 18
-    assert body.count('class="js-fill"') == 2 and "down to what is sure" in body and 'data-zoomed="6"' in body
+    assert body.count('class="plot js-plotly-plot"') == 9 and body.count('class="js-line"') >= 18
+    assert body.count('class="js-fill"') == 2 and "down to what is sure" in body and 'data-zoomed="7"' in body
     assert "<img" not in body and "&lt;img src=x" in body
     assert "SOC error, RMS" in body and "few steps of current" in body
 
@@ -64,7 +64,7 @@ def test_a_fit_report_draws_too(tmp_path):
     run("fit", RECORDING, *ratings, "-o", tmp_path / "cell.json", "--report", tmp_path / "out.html")
     body, console = opened(tmp_path / "out.html")
     assert console == []
-    assert body.count('class="plot js-plotly-plot"') == 3 and "<img" not in body and 'data-zoomed="2"' in body
+    assert body.count('class="plot js-plotly-plot"') == 5 and "<img" not in body and 'data-zoomed="2"' in body
 
 
 @pytest.mark.long
@@ -81,7 +81,7 @@ def test_the_figure_of_the_api_draws_too(tmp_path):
     plot(replay(source, "lg_m50", reference=True)).write_html(tmp_path / "out.html")
     body, console = opened(tmp_path / "out.html")
     assert console == [] and body.count('class="js-line"') >= 18 and body.count('class="js-fill"') == 2
-    assert 'data-zoomed="6"' in body and "&lt;img src=x" in body and "Share chart" not in body
+    assert 'data-zoomed="7"' in body and "&lt;img src=x" in body and "Share chart" not in body
 
 
 def test_the_browser_check_does_see_each_kind_of_error(tmp_path):

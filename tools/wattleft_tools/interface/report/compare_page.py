@@ -3,16 +3,19 @@
 from pathlib import Path
 
 from wattleft_tools.interface.report.page import COLOURS, Line, Page, Plot, write_page
-from wattleft_tools.interface.report.replay_page import time_axis
+from wattleft_tools.interface.report.units import TimeAxis
 from wattleft_tools.replaying.comparison import Comparison
 
 
 def write_compare_report(path: Path, found: Comparison) -> None:
-    colours, plots = dict(zip(found.figures, COLOURS, strict=False)), []
+    # Once the colours run out they come again, dotted.
+    styles = {method: (COLOURS[k % len(COLOURS)], k >= len(COLOURS)) for k, method in enumerate(found.figures)}
+    plots = []
     for (name, column), (time_s, by_method) in sorted(found.errors.items()):
-        x, x_title = time_axis(time_s)
-        lines = [Line(method, x, error, colours[method]) for method, error in by_method.items()]
-        plots.append(Plot(f"{name}: {column[:3].upper()} error", "points", x_title, lines, name, (-10, 10)))
+        axis = TimeAxis(time_s)
+        x = axis.at(time_s)
+        lines = [Line(method, x, error, *styles[method]) for method, error in by_method.items()]
+        plots.append(Plot(f"{name}: {column[:3].upper()} error", "points", axis.title, lines, name))
     write_page(
         path, Page(f"Estimators on {found.cell}", found.CAPTION, notes=found.notes, table=found.table(), plots=plots)
     )

@@ -11,6 +11,7 @@ _PLOT_PX = 170
 _HEAD_PX = 55  # above each plot, for its title and legend
 _FOOT_PX = 50  # below it, for the axis
 _TITLE_PX = 50
+_PLAIN = {"exponentformat": "none"}
 
 
 def as_figure(page: Page) -> Figure:
@@ -31,11 +32,11 @@ def as_figure(page: Page) -> Figure:
     for k, plot in enumerate(plots):
         n = str(k + 1) if k else ""  # plotly numbers its axes and legends from the second
         top = 1 - (k * pitch_px + _HEAD_PX) / height_px
-        layout[f"xaxis{n}"] = {"anchor": f"y{n}", "title": {"text": plot.x_title, "standoff": 4}}
+        layout[f"xaxis{n}"] = {"anchor": f"y{n}", "title": {"text": plot.x_title, "standoff": 4}, **_PLAIN}
         if plot.group and (leader := leaders.setdefault(plot.group, f"x{n}")) != f"x{n}":
             layout[f"xaxis{n}"]["matches"] = leader
         layout[f"yaxis{n}"] = {"anchor": f"x{n}", "domain": (top - _PLOT_PX / height_px, top)}
-        layout[f"yaxis{n}"] |= {"title": plot.unit, "range": plot.y_range}
+        layout[f"yaxis{n}"] |= {"title": plot.unit, "range": plot.y_range, **_PLAIN}
         title = {"text": f"<b>{escape(plot.title, quote=False)}</b>", "side": "top"}
         place = {"orientation": "h", "x": 0, "y": top, "yanchor": "bottom", "traceorder": "normal"}
         layout[f"legend{n}"] = {"title": title, **place}

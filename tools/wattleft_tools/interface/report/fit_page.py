@@ -8,7 +8,8 @@ from wattleft_tools.fitting import Fit, Run
 from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.uncertainty import in_words
 from wattleft_tools.interface.report.page import BLUE, COLOURS, GREY, Line, Page, Plot
-from wattleft_tools.interface.report.replay_page import time_axis
+from wattleft_tools.interface.report.soe_plots import fitted_soe_plots
+from wattleft_tools.interface.report.units import TimeAxis, amount, energy
 from wattleft_tools.profile import Profile, steady_ohm
 
 _MOST_RUNS = 24  # the worst of them: more plots would make the page slow
@@ -34,13 +35,18 @@ def fit_page(profile: Profile, fitted: list[Run] | None) -> Page:
     plots = [
         Plot("Open-circuit voltage", "V", "SOC %", [Line("OCV", soc_pct[inside], ocv_v[inside])], "soc"),
         Plot("Resistance to a small steady current", "mΩ", "SOC %", _resistance_lines(profile, runs), "soc"),
+        *fitted_soe_plots(profile, runs),
     ]
     for run in sorted(runs, key=lambda run: -run.rmse_mv)[:_MOST_RUNS]:
-        x, x_title = time_axis(run.recording.time_s)
+        axis = TimeAxis(run.recording.time_s)
+        x = axis.at(run.recording.time_s)
         given = "Simulated" if isinstance(run.recording, Simulated) else "Measured"
         lines = [Line(given, x, run.recording.cell_v[:, 0], GREY), Line("Modelled", x, run.model_v, BLUE)]
-        plots.append(Plot(f"{run.recording.name}: {run.rmse_mv:.1f} mV", "V", x_title, lines))
-    figures = [("Capacity", f"{profile.capacity_ah:g} Ah"), ("Stored energy", f"{profile.energy_wh:g} Wh")]
+        plots.append(Plot(f"{run.recording.name}: {run.rmse_mv:.1f} mV", "V", axis.title, lines))
+    figures = [
+        ("Capacity", f"{amount(profile.capacity_ah, profile.capacity_ah)} Ah"),
+        ("Stored energy", energy(profile.energy_wh, profile.energy_wh)),
+    ]
     notes = [*in_words(profile.uncertainty), f"SOE map: a = {soe.a:.6f}, b = {soe.b:.6f}, c = {soe.c:.6f}"]
     if errors_mv := [run.rmse_mv for run in runs]:
         figures.append(("Voltage error, median recording", f"{np.median(errors_mv):.1f} mV"))

@@ -1,12 +1,13 @@
 """What a plot of a bare recording shows."""
 
 from wattleft_tools.interface.report.page import BLUE, GREY, ORANGE, Line, Page, Plot
-from wattleft_tools.interface.report.replay_page import time_axis
+from wattleft_tools.interface.report.units import TimeAxis
 from wattleft_tools.recordings import Recording
 
 
 def recording_page(recording: Recording) -> Page:
-    x, x_title = time_axis(recording.time_s)
+    axis = TimeAxis(recording.time_s, recording.started)
+    x, x_title = axis.at(recording.time_s), axis.title
     cell_v = recording.cell_v
     volts = [Line("Voltage", x, cell_v[:, 0])]
     if cell_v.shape[1] > 1:
