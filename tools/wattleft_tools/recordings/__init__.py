@@ -36,7 +36,7 @@ def read_recording(
     Without `with_current`, a file needs no current and none is read from it: the recording's is 0.
     """
     if isinstance(found := read_evidence(origin, columns, temperature_c, extra=extra, with_current=with_current), list):
-        advice = f"Give it to `wattleft fit`. {refusals.VOLTAGE_ONLY_HINT}"
+        advice = f"Give it to `wattleft fit`. {refusals.RATE_HINT} {refusals.VOLTAGE_ONLY_HINT}"
         raise UserError(f"{_path(origin)} has no time column: it is a discharge curve, not a recording. {advice}")
     return found
 
@@ -79,6 +79,7 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
             return found
         raise
     table = rows.read_rows(path.name, parts)
+    values.combine(table)
     timing.settle_time(table)
     return replace(values.assemble(path.name, table, given_c), started=timing.started(table))
 

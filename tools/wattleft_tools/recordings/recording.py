@@ -29,6 +29,7 @@ class Recording:
     lowest_v: np.ndarray | None = None
     frame_rows: np.ndarray | None = None  # the place of each row in the frame that was read; None for a file
     bms_soc_pct: np.ndarray | None = None  # what the pack's own BMS showed, which is no truth; NaN where blank
+    dead_band_a: float = 0  # the BMS reads a smaller current as 0, where the log says so
     started: datetime | None = None  # the date of the first row, where the log has dates; aware if it states its zone
 
     def require_temperature(self) -> np.ndarray:

@@ -25,6 +25,7 @@ def _columns(recording: Recording) -> dict[str, np.ndarray]:
         "Highest Cell Voltage / V": recording.highest_v,
         "Lowest Cell Voltage / V": recording.lowest_v,
         "BMS SOC / %": recording.bms_soc_pct,
+        "Dead Band / A": np.broadcast_to(recording.dead_band_a, len(cells[0])) if recording.dead_band_a else None,
     }
     if len(cells) > 1:
         columns |= {f"Cell {number} Voltage / V": volts for number, volts in enumerate(cells, 1)}

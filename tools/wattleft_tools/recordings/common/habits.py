@@ -62,7 +62,7 @@ COUNTERS = ("counter", "charged", "discharged")
 EXTREMES = ("highest", "lowest")
 UNITS = {"current": AMPERES, "temperature": DEGREES} | dict.fromkeys(("voltage", "cells", *EXTREMES), VOLTS)
 UNITS |= dict.fromkeys(TIME_ROLES, SECONDS) | dict.fromkeys(COUNTERS, AMPERE_HOURS)
-UNITS |= {"power": WATTS, "soc": PERCENT}
+UNITS |= {"power": WATTS, "soc": PERCENT, "dead_band": AMPERES}
 
 _OF = "(?:battery|batt|bat|pack|cell|total|stack|terminal|measured|meas|actual|module|bms)"
 _DIALLED = "(?:d?h+m(?:m|in)?s+(?:ms|[fx0]+)?)?"  # a clock face in place of a unit, as in Time(h:min:s.ms)
@@ -108,15 +108,25 @@ LABELS = {
     "state": ("state|status|md|mode|command|direction|step(?:type|name|mode|status)|状态|工步类型|工步状态",),
     "power": (f"power|leistung|功率|{_OF}power|power{_OF}|(?=watts$)", f"p(?=.)|p{_OF}|{_OF}p"),
     "soc": ("bms(?:soc|stateofcharge)", f"{_OF}?(?:r?soc|stateofcharge|ladezustand)|soc{_OF}|batt(?:ery)?level"),
+    "dead_band": ("deadband",),
     # One series cell's voltage. The group is the cell's number.
     "cells": (r"(?:(?:cell|zelle|c)(?:voltage|volt|v)?a?|(?:voltage|volt|v|u)(?:cell|c)?)(\d{1,3})(?:voltage|volt)?",),
 }
 AMBIENT_RANK = len(LABELS["temperature"]) - 1
 
 # Words of a state column, squashed. Discharge is tried first: most of its spellings hold a spelling of charge.
-DISCHARGING = r"^d$|^d(?:cc|cv|cccv|cp|cr|rate)$|^(?:cc|cv|cp|cr|rate)d$|disch|dchg|dchrg|^dch$|^dis$|dsg|entlad|放电"
-CHARGING = r"^c$|^c(?:cc|cv|cccv|cp|rate)$|^(?:cc|cv|cccv|cp|rate)c$|charg|chg|chrg|^cha$|^laden|充电"
-RESTING = r"^r$|rest|^pau|idle|ocv|搁置|静置"
+_AS_IT_FLOWS = (
+    r"^(?!not?[cd]|.*(?:abled|allow|protect|over|fault|alarm|charg.*discharg|discharg.*charg))"  # no switch's
+)
+DISCHARGING = (
+    rf"{_AS_IT_FLOWS}(?:(?:d|d(?:cc|cv|cccv|cp|cr|rate)|(?:cc|cv|cp|cr|rate)d|dch|dis|dsc)$"
+    r"|.*(?:di?sch|dchg|dchrg|dsg|d[eé]charg|descarg|scaric|[eo]ntlad|urladd|разряд|放电|放電))"
+)
+CHARGING = (
+    rf"{_AS_IT_FLOWS}(?:(?:c|c(?:cc|cv|cccv|cp|rate)|(?:cc|cv|cccv|cp|rate)c|cha?|bulk|absorption|float)$|lad(?:en|ung)"
+    r"|.*(?:charg|chg|chrg|carga|carica|[ao][up]f?lad|заряд|充电|充電))"
+)
+RESTING = r"^r$|rest|^pau|idle|ocv|standby|搁置|静置"
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 TOTALS = re.compile(r"(?i)^\W*(?:grand )?(?:totals?|sum|summe|gesamt|average|mean)\b")

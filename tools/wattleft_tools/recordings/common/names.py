@@ -13,10 +13,10 @@ _ENDINGS = {
     "cells": rf"cells? (?:{_VOLTS} )?(?P<number>\d+)(?: {_VOLTS})?|{_VOLTS} cell (?P<later>\d+)",
     "highest": _END.format("max|maximum|highest", _VOLTS),
     "lowest": _END.format("min|minimum|lowest", _VOLTS),
-    "voltage": "voltage(?: voltmeter)?|volts?|spannung|vbatt?|vpack",
-    "current": "current|curr|amps|amperage|strom|ibatt?|ipack",
+    "voltage": r"voltage(?: voltmeter)?|volts?|spannung|vbatt?|vpack|[uv](?= \d)|(?<=\d )u",
+    "current": r"current|curr|amps|amperage|strom|ibatt?|ipack|i(?= \d)|(?<=\d )i",
     "power": "power|watts|leistung",
-    "temperature": r"(?:temperatures?|temperatur|temp)(?: sensor| probe| t)?(?: (?P<number>\d+))?",
+    "temperature": r"(?:temperatures?|temperatur|temp|t(?= \d))(?: sensor| probe| t)?(?: (?P<number>\d+))?",
     "soc": "so ?c(?: percent)?|state of charge|batt(?:ery)? (?:level|percent|percentage)|ladezustand",
     "state": "(?:(?:b|base|charge|charging|charge discharge|operating|work|working) )?(?:status|state|mode|direction)",
 }
@@ -36,7 +36,7 @@ _QUALIFIER = re.compile(
 )
 _ELSEWHERE = re.compile(
     r"\b(?:solar|pv|mppt|panel|charger|inverter|multi(?:plus)?|quattro|grid|mains|ac|load|output|input|supply|house"
-    r"|motor|axis|phase|generator|alternator|outdoor|outside|room|weather|phone|plug|wattleft)\b"
+    r"|motor|axis|esc|phase|ve bus|generator|alternator|outdoor|outside|room|weather|phone|plug|wattleft)\b"
 )
 _METER = re.compile(r"shunt|\bbmv\b|monitor")
 BMS, METER, BATTERY, UNKNOWN, BYSTANDER, OTHER = range(6)  # whose readings are the battery's, the likeliest first
@@ -76,7 +76,14 @@ def _named(found: re.Match[str], role: str, unit: str) -> Named | None:
     # `Battery 2 Current` and `Current_2` are of one device.
     device = re.sub(rf"^(?:(?:{_BATTERY}) )*0*(?=\d+$)", "", f"{device} {parts['module'] or ''}".strip())
     number = int(parts.get("number") or parts.get("later") or 0)
-    return Named(device, role, number, unit, _standing(before, role))
+    return Named(
+        device, role, number, unit, BMS if role == "cells" and "wattleft" not in before else _standing(before, role)
+    )
+
+
+def standing_of(label: str) -> int:
+    """Whose reading a label is, whatever its quantity."""
+    return _standing(" ".join(words_of(label)), "")
 
 
 def _standing(before: str, role: str) -> int:
@@ -85,7 +92,7 @@ def _standing(before: str, role: str) -> int:
     since = before[max(others, default=0) :]
     if "wattleft" in before:  # its estimates must not pass for the BMS's
         return OTHER if role == "soc" else BYSTANDER
-    if "bms" in since or role == "cells":
+    if "bms" in since:
         return BMS
     if _METER.search(since):
         return METER

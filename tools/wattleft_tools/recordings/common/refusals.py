@@ -9,8 +9,10 @@ from wattleft_tools.errors import UserError
 MAX_BYTES = 4_000_000_000
 MAX_ROWS = 25_000_000
 MAX_VALUES = 250_000_000  # rows times columns in use
+MOST_LISTED = 25
 _RESERVE_BYTES = 100_000_000  # for the block being parsed
 VOLTAGE_ONLY_HINT = "A log with no current is for `wattleft replay --voltage-only`."
+RATE_HINT = "If it was logged at a steady rate, give that with --columns rate=RATE, in Hz or in s a row."
 
 
 class FileError(UserError):
@@ -28,7 +30,7 @@ def counted(count: int, noun: str = "row") -> str:
 
 def listed(labels: Sequence[str]) -> str:
     shown = ["".join(filter(str.isprintable, label))[:80] for label in labels if label]
-    return ", ".join(shown[:25]) + (", ..." if len(shown) > 25 else "")
+    return ", ".join(shown[:MOST_LISTED]) + (", ..." if len(shown) > MOST_LISTED else "")
 
 
 def too_large(limit: str) -> FileError:

@@ -6,17 +6,17 @@ from itertools import product
 
 import numpy as np
 
-from wattleft_tools.recordings.common import fillers, physics
-from wattleft_tools.recordings.common.habits import (
-    COUNTERS,
-    EXTREMES,
-    OWN_ESTIMATES,
-    TIME_ROLES,
-    squash,
+from wattleft_tools.recordings.common import fillers, names, physics
+from wattleft_tools.recordings.common.habits import COUNTERS, EXTREMES, OWN_ESTIMATES, TIME_ROLES, squash
+from wattleft_tools.recordings.common.refusals import (
+    MOST_LISTED,
+    RATE_HINT,
+    VOLTAGE_ONLY_HINT,
+    ColumnError,
+    FileError,
+    listed,
 )
-from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, ColumnError, FileError, listed
-from wattleft_tools.recordings.decoding.fields import numbers
-from wattleft_tools.recordings.layout import devices, head, labels
+from wattleft_tools.recordings.layout import devices, flows, head, labels
 from wattleft_tools.recordings.layout.labels import GUESSED, Choices, Column
 from wattleft_tools.recordings.layout.timers import choose_timers
 
@@ -31,16 +31,18 @@ class Layout(head.Head):
 
     def choose_columns(self, choices: Choices, extra: Sequence[str]) -> "Layout":
         """Make the plan, or raise FileError naming what is missing."""
-        found = f"(found: {listed(self.header)})"
+        found = f"(found: {listed(self._by_interest())})"
         self.plan = plan = labels.candidates(self.labels, choices, guessing=True)
         for role, choice in choices.items():
-            if role != "sheet" and choice != labels.NO_CURRENT and not choice.is_refused() and not plan[role]:
-                raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {role}=.")
+            if role not in labels.NO_COLUMNS and choice.chosen and not choice.is_refused() and not plan[role]:
+                raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {choice.role}=.")
         timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
-        plan |= choose_timers(self.in_roles(*TIME_ROLES), self.sample, self.mark)
+        plan |= choose_timers([] if "rate" in choices else self.in_roles(*TIME_ROLES), self.sample, self.mark)
         plan |= devices.battery_columns(self, plan, choices)
+        plan |= flows.stand_ins(self, plan) if labels.wants_current(choices) else {"outflow": []}
         self._settle_battery(labels.wants_current(choices))
         self._settle_others()
+        plan["state"] = [] if "state" in choices and not plan["state"] else flows.states(self, plan)
         if not plan["highest"] and set(EXTREMES) & set(choices):
             raise ColumnError("name both the highest and the lowest cell, --columns highest=A,lowest=B.")
         if self.own_log:
@@ -50,10 +52,13 @@ class Layout(head.Head):
             advice = "Name a column of seconds, h:mm:ss or dates with times, with --columns time=NAME."
             raise FileError(f"has no times in {timers[0]}, which starts with {value}. {advice}")
         if missing:
-            hint = f" {VOLTAGE_ONLY_HINT}" if missing == "current" else ""
+            hint = {"current": f" {VOLTAGE_ONLY_HINT}", "time": f" {RATE_HINT}"}.get(missing, "")
             raise FileError(f"has no {missing} column {found}. Name it with --columns {missing}=NAME.{hint}")
         if len(plan["cells"]) > MAX_CELLS:
             raise FileError(f"has {len(plan['cells'])} cells; at most {MAX_CELLS} can be read.")
+        if "rate" in choices:
+            plan["time"] = [choices["rate"]._replace(place=self.in_roles("voltage", "cells")[0].place)]
+            self.notes += [f"went by the given rate, not by {timer}" for timer in timers[:1]]
         plan["extra"] = []
         for name in extra:
             if not (places := labels.places_named(self.labels, name)):
@@ -64,6 +69,12 @@ class Layout(head.Head):
 
     def in_roles(self, *roles: str) -> list[Column]:
         return [column for role in roles for column in self.plan[role]]
+
+    def _by_interest(self) -> list[str]:
+        """The labels. Of more than a message can list, the battery's come first."""
+        if len(self.header) <= MOST_LISTED:
+            return self.header
+        return sorted(self.labels, key=lambda label: (not names.reading_named(label), names.standing_of(label)))
 
     def _settle_battery(self, wants_current: bool) -> None:
         """One current, at most one voltage of the pack, and its cells."""
@@ -96,11 +107,7 @@ class Layout(head.Head):
         sensors = [column for column in plan["temperature"] if column.place not in used]
         # A sensor can wake late, so a few are read to the end: first those that show something already.
         plan["temperature"] = sorted(sensors, key=lambda column: not 0 < abs(self.typical(column)) < 400)[:3]
-        figures = {column: np.isfinite(numbers(self.sample[column.place], self.mark)) for column in plan["state"]}
-        worded = [column for column in figures if column.chosen or figures[column].mean() <= 0.5]
-        plan["state"] = sorted(worded, key=lambda column: np.isnan(self.typical(column)))[:1]
         plan |= {role: plan[role][:1] for role in COUNTERS}
-        plan["power"] = []
 
     def _settle_soc(self) -> None:
         """Neither wattleft's own estimate, nor a column that is asked for as the truth."""
@@ -113,6 +120,9 @@ class Layout(head.Head):
         """`is_alone` says that no current is wanted."""
         plan = self.plan
         guessed = [role for role in ("voltage", "current") if plan[role] and plan[role][0].rank == GUESSED]
+        for role in guessed:  # those that say that they are the battery's leave the others no chance
+            own = [column for column in plan[role] if names.standing_of(column.label) <= names.BATTERY]
+            plan[role] = own or sorted(plan[role], key=lambda column: names.standing_of(column.label))
         rivals = {role: plan[role][: _MOST_RIVALS if role in guessed else 1] for role in ("voltage", "current")}
         voltages, currents = rivals["voltage"] or plan["cells"][:1], rivals["current"]
         if not guessed or not voltages or not (currents or is_alone):

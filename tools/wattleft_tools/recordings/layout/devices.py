@@ -1,61 +1,196 @@
-"""A log of several devices: which of them is the battery, and which columns are its own."""
+"""A log of several devices: which of them is the battery, or its modules, and which columns are their own."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import takewhile
 
-from wattleft_tools.recordings.common import names
+import numpy as np
+
+from wattleft_tools.recordings.common import fillers, names
 from wattleft_tools.recordings.common.habits import EXTREMES, UNITS
+from wattleft_tools.recordings.common.refusals import FileError, listed
 from wattleft_tools.recordings.layout.head import Head
-from wattleft_tools.recordings.layout.labels import Choices, Column, Plan, candidates, wants_current
+from wattleft_tools.recordings.layout.labels import Choices, Column, Plan, candidates, places_named, wants_current
 
 _ROLES = ("voltage", "cells", "current", "power", "temperature", "soc", "state", *EXTREMES)
+_FLOWS, _LEVELS = ("current", "power"), ("voltage", "cells")
+_MOST_CELL_V = 5
+# Modules in parallel share a voltage, but for their sensors' errors. Those in series share a current instead.
+_SAME_VOLTAGE, _SURELY_SAME_VOLTAGE, _SAME_CURRENT = 0.02, 0.005, 0.01
+_NUMBERED = re.compile(r"(?:[bmp] )?\d+")
 
 
 @dataclass
 class _Device:
     name: str
-    standing: int = names.OTHER
+    standing: int
     plan: Plan = field(default_factory=lambda: {role: [] for role in _ROLES})
 
-    def has(self, *roles: str) -> bool:
-        return any(self.plan[role] for role in roles)
+    def columns(self, *roles: str) -> list[Column]:
+        return [column for role in roles for column in self.plan[role]]
 
-    def holds(self, column: Column) -> bool:
-        return any(own.place == column.place for own in self.plan[column.role])
+    def places(self, *roles: str) -> set[int]:
+        return {column.place for column in self.columns(*roles)}
+
+    def is_module(self) -> bool:
+        """Whether it surely is a battery, so that its current may be added to those of its like."""
+        is_gauged = self.standing == names.UNKNOWN and bool(self.plan["soc"])
+        is_numbered = bool(_NUMBERED.fullmatch(self.name) and self.columns(*_LEVELS, "state"))
+        return self.standing in (names.BMS, names.BATTERY) or is_gauged or is_numbered
 
 
 def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
-    """The roles of `plan` that the battery's own columns fill better than the usual labels and the guesses do."""
+    """The roles of `plan` that the battery's own columns fill better than the usual labels and the guesses do.
+
+    Of modules in parallel, that is the first one's. The others' columns are all under "modules".
+    """
     devices, usual = _devices(head), candidates(head.labels, choices)
-    needs = [("voltage", "cells"), ("current",)][: 1 + wants_current(choices)]
-    named = [column for role in ("current", "voltage", "cells") if role in choices for column in plan[role][:1]]
-    leads = [device for column in named for device in devices if device.name and device.holds(column)][:1]
-    if not leads and not all(any(map(usual.get, roles)) for roles in needs):
-        whole = [device for device in devices if all(device.has(*roles) for roles in needs)]
-        leads = [device for device in whole if device.standing == whole[0].standing < names.UNKNOWN]
-        leads = leads or (whole if len(whole) == 1 else [])
-    lead = leads[0] if len(leads) == 1 else None
-    found: Plan = {}
-    for role in (role for role in _ROLES if role not in choices and (role != "current" or wants_current(choices))):
-        others = [device for device in devices if device.has(role) and device.standing <= names.BATTERY]
-        if lead and lead.has(role):
-            found[role] = lead.plan[role]
+    modules = _named_by_user(head, devices, plan, choices) or _likeliest(head, devices, usual, choices)
+    # No other battery's columns may stand in for those that this one lacks.
+    rivals = [device for device in devices if modules and device is not modules[0] and _is_like(device, modules[0])]
+    foreign = {place for device in rivals for place in device.places(*_ROLES)}
+    helpers = [device for device in devices if device.standing <= names.BATTERY and device not in rivals]
+    found: Plan = {"modules": []}
+    for role in (role for role in _ROLES if role not in choices and (role not in _FLOWS or wants_current(choices))):
+        others = [device.plan[role] for device in helpers if device.plan[role]]
+        if modules and (modules[0].plan[role] or role in _FLOWS):
+            found[role] = modules[0].plan[role]
         elif not usual[role] and len(others) == 1:
-            found[role] = others[0].plan[role]
+            found[role] = others[0]
+        else:
+            own = modules[0].places(*_ROLES) if modules else set()
+            found[role] = [column for column in plan[role] if column.place not in foreign | own]
+    if "voltage" in choices and not modules:
+        found.pop("cells", None)
+    if len(modules) > 1:
+        found |= _as_bank(modules, choices.get("current"))
     return found
 
 
 def _devices(head: Head) -> list[_Device]:
     """The likeliest to be the battery first."""
-    readings = defaultdict(list)
-    for place, label in enumerate(head.labels):
-        if named := names.reading_named(label):
-            scale = UNITS.get(named.role, {}).get(named.unit)
-            readings[named.device].append((named, Column(place, label, named.role, named.number, named.unit, scale)))
+    readings = [(place, named) for place, label in enumerate(head.labels) if (named := names.reading_named(label))]
+    flowing = {named.device for _, named in readings if named.role in _FLOWS}
+    members = defaultdict(list)
+    for place, named in sorted(readings, key=lambda pair: (pair[1].standing, pair[1].number)):
+        module = f"{named.device} {named.number}".strip()
+        # `Temperature_2` is a second sensor, unless it stands beside `Current_2`.
+        is_modules = named.role == "temperature" and module in flowing and f"{named.device} 1".strip() in flowing
+        if named.standing < names.OTHER:
+            members[module if is_modules else named.device].append((place, named))
     devices = []
-    for name, found in readings.items():
-        devices.append(device := _Device(name, min(named.standing for named, _ in found)))
-        for named, column in sorted(found, key=lambda pair: (pair[0].standing, pair[0].number)):
-            if named.standing < names.OTHER:
-                device.plan[column.role].append(column if column.role == "cells" else column._replace(rank=0))
-    return sorted(devices, key=lambda device: device.standing)
+    for name, found in members.items():
+        devices.append(device := _Device(name, found[0][1].standing))
+        for place, (_, role, number, unit, _) in found:
+            scale = UNITS.get(role, {}).get(unit)
+            device.plan[role].append(Column(place, head.labels[place], role, number * (role == "cells"), unit, scale))
+    return devices
+
+
+def _is_like(device: _Device, module: _Device) -> bool:
+    return device.standing == module.standing and bool(device.columns(*_FLOWS)) and device.name != ""
+
+
+def _named_by_user(head: Head, devices: list[_Device], plan: Plan, choices: Choices) -> list[_Device]:
+    """The device of the column that --columns names; or all those whose currents its pattern fits."""
+    for role, roles in (("current", _FLOWS), ("voltage", ("voltage",)), ("cells", ("cells",))):
+        if role not in choices or not plan[role] or (role == "voltage" and "*" in choices[role].label):
+            continue
+        places = set(places_named(head.labels, choices[role].label))
+        found = [device for device in devices if device.name and device.places(*roles) & places]
+        if found and role == "current":
+            return [device for device in found if device.standing == found[0].standing]
+        if len(found) == 1 and "current" not in choices and found[0].columns(*_FLOWS):
+            return found
+    return []
+
+
+def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices) -> list[_Device]:
+    """None where the usual labels are the battery's, or where only the values can tell."""
+    roles = _FLOWS if wants_current(choices) else _LEVELS
+    found = [device for device in devices if device.columns(*roles)]
+    found = [device for device in found if device.standing == found[0].standing]
+    if not found or (wants_current(choices) and "current" in choices) or _usual_will_do(head, found, usual, roles):
+        return []
+    if len(found) == 1:
+        is_whole = found[0].columns(*_LEVELS) and found[0].columns(*roles[:1])
+        return found if found[0].standing < names.UNKNOWN or is_whole else []
+    is_sure = all(device.is_module() for device in found)
+    if not is_sure and found[0].standing != names.METER and not all(_NUMBERED.fullmatch(one.name) for one in found):
+        return []
+    heard = [device for device in found if np.isfinite(head.many(device.columns(*roles)[:1])[0]).any()] or found[:1]
+    if len(heard) == 1 and not is_sure:
+        return heard
+    volts = [_volts(head, device.plan) for device in heard]
+    if usual["voltage"] and _level(_volts(head, usual)) > 1.5 * _level(volts[0]):  # in series, so any current will do
+        usual["current"] = heard[0].columns(*_FLOWS)[:1]
+        return [_Device("", names.UNKNOWN, usual)]
+    if is_sure and _are_in_parallel(head, heard, volts):
+        return heard + [device for device in found if device not in heard]  # these may wake later
+    columns, role = [device.columns(*roles)[0] for device in heard], roles[0]
+    advice = f"Name one with --columns {role}=NAME"
+    if wants_current(choices) and not is_sure:
+        advice += f", or if they are in parallel, add them up with --columns 'current={_pattern(columns)}'"
+    doubt = "nothing shows that they are in parallel" if not is_sure else "their voltages differ"
+    raise FileError(f"has several {role}s ({listed([column.label for column in columns])}), and {doubt}. {advice}.")
+
+
+def _usual_will_do(head: Head, found: list[_Device], usual: Plan, roles: tuple[str, ...]) -> bool:
+    if not (columns := usual["current"] if roles == _FLOWS else usual["voltage"]):
+        return False
+    if len(found) > 1 and not usual["voltage"] and _level(_volts(head, found[0].plan)) > _MOST_CELL_V:
+        return False  # or the modules would pass for cells in series
+    standing = names.standing_of(columns[0].label)
+    is_among_others = any(names.standing_of(label) == names.OTHER for label in head.labels)
+    has_own = bool(found[0].columns(*roles[: 1 + (standing == names.OTHER)])) and found[0].standing <= names.BATTERY
+    return not (has_own and standing > names.BATTERY and is_among_others)
+
+
+def _volts(head: Head, plan: Plan) -> np.ndarray:
+    """A device's voltage in the first rows. NaN where it is not known."""
+    parts = head.many(plan["voltage"][:1] or plan["cells"])
+    wired = [np.where(fillers.in_voltage(volts), np.nan, volts) for volts in parts if _level(volts) > 0]
+    return np.sum([fillers.held(volts) for volts in wired], axis=0) if wired else np.full(1, np.nan)
+
+
+def _level(values: np.ndarray) -> float:
+    return fillers.median_of_known(np.abs(values))
+
+
+def _are_in_parallel(head: Head, modules: list[_Device], volts: list[np.ndarray]) -> bool:
+    apart = np.nan_to_num([_level(one / volts[0] - 1) for one in volts]).max()
+    if apart <= _SURELY_SAME_VOLTAGE or not all(module.plan["current"] for module in modules):
+        return bool(apart <= _SAME_VOLTAGE)
+    first, *others = map(fillers.held, head.many([module.plan["current"][0] for module in modules]))
+    is_one_current = all(np.abs(other - first).sum() < _SAME_CURRENT * np.abs(first).sum() for other in others)
+    return bool(apart <= _SAME_VOLTAGE and not is_one_current)
+
+
+def _as_bank(modules: list[_Device], choice: Column | None) -> Plan:
+    """The first module's current gets a label that names them all, so that advice about it keeps the bank whole."""
+    flows = [module.columns(*_FLOWS)[:1] for module in modules]
+    others = []
+    for number, module in enumerate(modules[1:], 1):
+        own = [*flows[number], *module.plan["cells"]]
+        own += [
+            column for role in ("voltage", "temperature", "soc", "state", *EXTREMES) for column in module.plan[role][:1]
+        ]
+        others += [column._replace(module=number) for column in own]
+    if not flows[0]:
+        return {"modules": others}
+    first = flows[0][0]._replace(label=_pattern([column for flow in flows for column in flow]))
+    if choice:
+        first = first._replace(chosen=True, sign=choice.sign)
+        first = first._replace(unit=choice.unit, scale=choice.scale, settled=True) if choice.settled else first
+    return {"current": [first], "modules": others}
+
+
+def _pattern(columns: list[Column]) -> str:
+    """What their labels share at each end, around a `*`."""
+    start = _shared_start([column.label for column in columns])
+    return f"{start}*{_shared_start([column.label[len(start) :][::-1] for column in columns])[::-1]}"
+
+
+def _shared_start(texts: list[str]) -> str:
+    return "".join(same[0] for same in takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False)))

@@ -38,9 +38,9 @@ def headers(lines: list[str], choices: Choices) -> Iterator[Header]:
 
 def _headers_by_labels(lines: list[str], choices: Choices) -> Iterator[Header]:
     """The lines that name a time, a voltage and, if one is wanted, a current."""
-    chosen = [choice.label for choice in choices.values() if choice.label]
+    chosen = [choice.label for choice in choices.values() if choice.label and choice.spelling != "rows"]
     by_place = bool(chosen) and all(label.replace(".", "").isdecimal() for label in chosen)
-    rows_seen, fewest = 0, 2 + wants_current(choices)
+    rows_seen, fewest = 0, max(2 + wants_current(choices) - ("rate" in choices), 2)
     for below, line in enumerate(lines, 1):
         splits = {mark: text.split_line(line, mark) for mark in text.SEPARATORS if mark in line}
         splits = {mark: fields for mark, fields in splits.items() if fewest <= len(fields) <= _MAX_COLUMNS}
@@ -85,10 +85,10 @@ def _header_by_rows(lines: list[str], choices: Choices) -> Header:
         if above := [number for number, fields in split.items() if number < first and len(fields) >= width - 1]:
             number = max(above[-2:], key=lambda number: len(habits.squash("".join(split[number]))))
             return number + 1, separator, split[number], []
-        if "time" in choices and len(choices) > 1:
+        if {"time", "rate"} & set(choices) and len(choices) > 1:
             return first, separator, [f"column {place + 1}" for place in range(width)], []
-        current = ",current=3:A" if wants_current(choices) and width > 2 else ""
-        advice = f"Give the columns by place, as in --columns time=1:s,voltage=2:V{current}."
+        current = ",current=N:UNIT" if wants_current(choices) and width > 2 else ""
+        advice = f"Give each column's number, from 1, and its unit: --columns time=N:UNIT,voltage=N:UNIT{current}."
         advice += f" {VOLTAGE_ONLY_HINT}" if wants_current(choices) else ""
         raise FileError(f"has no header (its first row: {listed(rows[first])}). {advice}")
     needed = "time, voltage and current" if wants_current(choices) else "time and voltage"

@@ -3,6 +3,7 @@
 import fnmatch
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -17,19 +18,29 @@ from wattleft_tools.recordings.common.habits import (
     FAHRENHEIT,
     KELVIN,
     LABELS,
+    SECONDS,
     TIME_ROLES,
     UNITS,
     WORD,
     squash,
     words_of,
 )
+from wattleft_tools.recordings.common.names import reading_named
 from wattleft_tools.recordings.decoding.fields import directions, durations, numbers, stamps
 
 BARE = 3  # the rank of time labels such as `t`, which other quantities have too
 GUESSED = 9  # the rank of a label that only hints at its role
-_CHOOSABLE = ("time", "voltage", "current", "temperature", "counter", "state", "soc", "cells", *EXTREMES, "sheet")
+NO_COLUMNS = ("rate", "rows", "sheet")  # choices that name no column of a role
+_CHOOSABLE = ("time", "voltage", "current", "power", "temperature", "counter", "state", "soc", "cells", *EXTREMES)
 _REFUSABLE = ("temperature", "counter", "state", "soc", "cells")  # with ROLE=none
-_EXAMPLES = {"time": "s, ms, min, h", "current": "A, mA", "temperature": "C, K, F", "counter": "Ah, mAh", "soc": "%"}
+_EXAMPLES = {
+    "time": "s, ms, min, h",
+    "current": "A, mA",
+    "temperature": "C, K, F",
+    "counter": "Ah, mAh",
+    "soc": "%",
+    "power": "W, kW",
+}
 _FACTOR = r"\d+\.?\d*(?:e-?\d+)?"
 _FILLED_BY = {"time": (*TIME_ROLES, "date"), "voltage": ("voltage", "cells"), "current": ("current",)}
 _RULED_OUT_BY = {"cells": ("voltage", *EXTREMES), "charged": ("counter",), "discharged": ("counter",)}  # if chosen
@@ -38,13 +49,14 @@ _ANY_UNIT = {role: "|".join(sorted(units, key=len, reverse=True)) for role, unit
 _OTHER = (
     r"limit|target|setpoint|request|demand|nominal|rated|cutoff|thresh|alarm|error|fault|status|offset|delta|diff"
     r"|supply|input|mains|grid|solar|panel|heater|coolant|motor|phase|inverter|starter|balanc|ripple|remain|number"
-    r"|index|^(?:set|aux|ref|pv)|\b(?:set|aux|ref|pv|ac|lv|id|no|nr|num|ocv|control|12 v)\b"
+    r"|index|axis|^(?:set|aux|ref|pv)|\b(?:set|aux|ref|pv|ac|lv|id|no|nr|num|ocv|control|12 v)\b"
 )
 _ENDS = {"highest": r"max|high|\bhi\b", "lowest": r"(?<!ter)(?<!no)min|(?<![fs])low|\blo\b"}
 _QUANTITIES = {
     "time": r"time|date|stamp|zeit",
     "voltage": r"volt|spannung|tension|vbat|vpack|电压",
     "current": r"curr|amps|ampere(?! ?h)|amperage|strom|ibat|ipack|电流",
+    "power": r"power(?! ?(?:tube|factor))|watt(?! ?h)|leistung",
     "temperature": r"temp|温度",
 }
 _OF_THE_BATTERY = r"bat|cell|pack|akku|zell|电池|单体"
@@ -64,6 +76,7 @@ class Column(NamedTuple):
     spelling: str = "number"
     guessed_family: str = ""  # what its label shares with others that may be the cells
     sign: int = 0  # of a charging current, if the user said
+    module: int = 0  # which of a bank's, from 0
 
     def __str__(self) -> str:
         return f"'{self.label}'"
@@ -84,7 +97,9 @@ class Column(NamedTuple):
         """The column's values, scaled. NaN where a field cannot be read."""
         fields, scale = by_place[self.place], self.scale or 1
         if self.role == "state":
-            return directions(fields)
+            return _states(fields)
+        if self.spelling == "rows":
+            return np.zeros(len(fields))  # the next stage counts them
         if self.spelling != "number":
             return durations(fields) * scale if self.spelling == "duration" else stamps(fields)
         values = numbers(fields, mark, {unit: size / scale for unit, size in UNITS.get(self.role, {}).items()})
@@ -92,6 +107,15 @@ class Column(NamedTuple):
         if self.unit in KELVIN:
             return values - 273.15
         return (values - 32) / 1.8 if self.unit in FAHRENHEIT else values
+
+
+def _states(fields: pl.Series) -> np.ndarray:
+    """As `directions`, with a code above 1 for each other word, which is the same in every block of the file."""
+    known = directions(fields)
+    codes = {word: 2.0 + zlib.crc32(word.encode()) for word in fields.drop_nulls().unique()}
+    if not codes:
+        return known
+    return np.where(np.isnan(known), fields.replace_strict(codes, return_dtype=pl.Float64).to_numpy(), known)
 
 
 Plan = dict[str, list[Column]]  # by role
@@ -108,29 +132,47 @@ def parse_choices(option: str | None) -> Choices:
     choices: Choices = {}
     for item in re.split(r",(?=\s*\w+\s*=)", option.strip(" ,")) if option else ():
         role, _, name = (part.strip() for part in item.partition("="))
-        if (role := role.lower()) not in _CHOOSABLE or not name:
-            raise UserError(f"--columns: '{item.strip()}' is not ROLE=NAME. The roles are {', '.join(_CHOOSABLE)}.")
-        if role in choices:
-            raise UserError(f"--columns names {role} twice.")
-        sign = {"+": 1, "-": -1}.get(name[0], 0) if role == "current" else 0
-        choices[role] = choice = Column(-1, name := name[abs(sign) :], role, chosen=True, sign=sign)
-        found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*(°?[^\W\d]+)(?:/({_FACTOR}))?", re.sub("%$", "pct", name))
-        if found and role in UNITS:
-            unit, times, over = squash(found[3]), float(found[2] or 1), float(found[4] or 1)
-            if unit not in UNITS[role] or not (1e-12 < times < 1e12 and 1e-12 < over < 1e12):
-                advice = f"Use {_EXAMPLES.get(role, 'V, mV')}, with a factor before it if need be."
-                raise UserError(f"--columns: '{name.rpartition(':')[2]}' is no unit of {role}. {advice}")
-            scale = UNITS[role][unit] * times / over
-            choices[role] = choice._replace(label=found[1].strip(), unit=unit, scale=scale, settled=True)
+        if (role := role.lower()) not in (roles := _CHOOSABLE + NO_COLUMNS) or not name:
+            raise UserError(f"--columns: '{item.strip()}' is not ROLE=NAME. The roles are {', '.join(roles)}.")
+        if (key := "current" if role == "power" else role) in choices:  # watts stand in for the current
+            raise UserError(f"--columns names {key} twice.")
+        choices[key] = _rate(name) if role == "rate" else _choice(role, name)
+    if "rate" in choices and "time" in choices:
+        raise UserError("--columns has both a time and a rate. Give one of them.")
     return choices
+
+
+def _choice(role: str, name: str) -> Column:
+    sign = {"+": 1, "-": -1}.get(name[0], 0) if role in ("current", "power") else 0
+    choice = Column(-1, name := name[abs(sign) :], role, chosen=True, sign=sign)
+    found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*(°?[^\W\d]+)(?:/({_FACTOR}))?", re.sub("%$", "pct", name))
+    if not found or role not in UNITS:
+        return choice
+    unit, times, over = squash(found[3]), float(found[2] or 1), float(found[4] or 1)
+    role = "power" if role == "current" and unit in UNITS["power"] else role
+    if unit not in UNITS[role] or not (1e-12 < times < 1e12 and 1e-12 < over < 1e12):
+        advice = f"Use {_EXAMPLES.get(role, 'V, mV')}, with a factor before it if need be."
+        raise UserError(f"--columns: '{name.rpartition(':')[2]}' is no unit of {role}. {advice}")
+    scale = UNITS[role][unit] * times / over
+    return choice._replace(label=found[1].strip(), role=role, unit=unit, scale=scale, settled=True)
+
+
+def _rate(given: str) -> Column:
+    """A timer that counts the rows. Its scale is the seconds from one to the next."""
+    found = re.fullmatch(rf"({_FACTOR}) *([^\W\d]+)", given.casefold())
+    size, unit = (float(found[1]), found[2]) if found else (0, "")
+    if not 1e-6 <= size <= 1e6 or unit not in ("hz", "khz", *SECONDS):
+        raise UserError(f"--columns: '{given}' is no rate. Give it as in rate=10Hz, or rate=30s from row to row.")
+    step_s = size * SECONDS[unit] if unit in SECONDS else (1e-3 if unit == "khz" else 1) / size
+    return Column(-1, f"rate={given}", "time", unit="s", scale=step_s, chosen=True, settled=True, spelling="rows")
 
 
 def candidates(labels: Sequence[str], choices: Choices, guessing: bool = False) -> Plan:
     """For each role, the columns whose labels fit it, the best first. Guesses fill only the roles that are empty."""
-    chosen = {role: list(_chosen(labels, role, choice)) for role, choice in choices.items() if role != "sheet"}
+    chosen = {role: list(_chosen(labels, role, choices[role])) for role in choices if role not in NO_COLUMNS}
     closed: Plan = {role: [] for role, rivals in _RULED_OUT_BY.items() if set(rivals) & set(choices)} | chosen
     if not wants_current(choices):  # nor then what only checks it
-        closed |= {role: [] for role in ("current", "state", *COUNTERS)}
+        closed |= {role: [] for role in ("current", "power", "state", *COUNTERS)}
     plan = {role: sorted(_fitting(labels, chosen, role, _recognise), key=lambda one: one.rank) for role in LABELS}
     plan |= {role: _fitting(labels, chosen, role, _guess) for role in EXTREMES} | closed
     if not guessing:
@@ -138,13 +180,18 @@ def candidates(labels: Sequence[str], choices: Choices, guessing: bool = False) 
     empty = [role for role in _QUANTITIES if not any(map(plan.get, _FILLED_BY.get(role, [role])))]
     # Sorted by label, they are the same in any order of columns.
     guesses = {role: sorted(_fitting(labels, plan, role, _guess), key=lambda one: squash(one.label)) for role in empty}
+    if any("motor" in label.casefold() for label in labels):  # what feeds a motor's controller is the battery
+        for role in {"voltage", "current"} & set(guesses):
+            guesses[role] = _fitting(labels, plan, role, _fed) or guesses[role]
     return plan | guesses | {"cells": plan["cells"] or _fitting(labels, plan, "cells", _numbered)} | closed
 
 
 def missing_role(plan: Plan, choices: Choices) -> str | None:
     """The first of the three roles that a recording needs, and this plan lacks."""
-    needs = (need for need in _FILLED_BY if need != "current" or wants_current(choices))
-    return next((need for need in needs if not any(map(plan.get, _FILLED_BY[need]))), None)
+    spared = {"time": "rate" in choices, "current": not wants_current(choices) or plan["power"]}
+    return next(
+        (need for need in _FILLED_BY if not spared.get(need) and not any(map(plan.get, _FILLED_BY[need]))), None
+    )
 
 
 def places_named(labels: Sequence[str], name: str) -> list[int]:
@@ -174,10 +221,16 @@ def _fitting(labels: Sequence[str], plan: Plan, role: str, match: Callable[..., 
 
 
 def _chosen(labels: Sequence[str], role: str, choice: Column) -> Iterator[Column]:
-    units = UNITS.get(role, {})
     for place in () if choice.is_refused() else places_named(labels, choice.label)[: None if role == "cells" else 1]:
         label = labels[place]
-        known = (_guess if role in EXTREMES else _recognise)(place, label, role)
+        named = reading_named(label)
+        says_watts = (
+            _unit_apart(label, UNITS["power"]) or _recognise(place, label, "power") or (named and named.role == "power")
+        )
+        if role == "current" and not choice.settled and says_watts and not _unit_apart(label, UNITS[role]):
+            choice = choice._replace(role="power")
+        units = UNITS.get(choice.role, {})
+        known = (_guess if role in EXTREMES else _recognise)(place, label, choice.role)
         unit = choice.unit or (known.unit if known else squash(re.split(r"[(\[/,_ ](?=.)", label)[-1]))
         unit = unit if unit in units else ""
         yield choice._replace(place=place, label=label, unit=unit, scale=choice.scale or units.get(unit))
@@ -208,6 +261,14 @@ def _guess(place: int, label: str, role: str) -> Column | None:
     else:
         suits = (unit or says(_QUANTITIES[role])) and not any(map(says, _ENDS.values()))
     return Column(place, label, role, GUESSED, unit, UNITS[role].get(unit)) if suits and not says(_OTHER) else None
+
+
+def _fed(place: int, label: str, role: str) -> Column | None:
+    """A guess that is marked as an input, or as the battery's."""
+    rest, marks = re.subn(rf"\b(?:input|in|supply|dc|v?bus|{_OF_THE_BATTERY}\w*)\b", "", " ".join(words_of(label)))
+    found = _guess(place, rest, role) if marks else None
+    unit = _unit_apart(label, UNITS[role])
+    return found and found._replace(label=label, unit=unit, scale=UNITS[role].get(unit))
 
 
 def _numbered(place: int, label: str, role: str) -> Column | None:

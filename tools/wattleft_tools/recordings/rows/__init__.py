@@ -102,7 +102,7 @@ class _Rows:
         self._parts: dict[Column, list[np.ndarray]] = defaultdict(list)
         self._dropped: Counter[str] = Counter()
         self._first_dropped: dict[str, str] = {}
-        self.count = self._lines_read = self._abandoned = 0
+        self.count = self._lines_read = self._rows_seen = self._abandoned = 0
 
     def read(self, name: str, part: Layout) -> None:
         line = above = part.first_line
@@ -178,6 +178,9 @@ class _Rows:
         unread = {column: np.isnan(values[column].reshape(len(kept), -1)).any(axis=1) for column in self._needed}
         headers = self._headers(fields, np.flatnonzero(unread[self._needed[-1]] & kept), line)
         kept[headers] = False
+        for timer in (timer for timer in layout.plan["time"] if timer.spelling == "rows"):
+            values[timer] = ((self._rows_seen + np.cumsum(kept) - 1) * (timer.scale or 1)).round(6)
+        self._rows_seen += int(kept.sum())
         if len(headers) and layout.attempts:
             good = kept & ~np.any(list(unread.values()), axis=0)
             self._abandoned += self.count + int(good[: headers[-1]].sum())

@@ -6,7 +6,10 @@ from wattleft_tools.recordings.common import fillers, habits, physics
 from wattleft_tools.recordings.common.refusals import ColumnError, FileError, counted
 from wattleft_tools.recordings.recording import Recording
 from wattleft_tools.recordings.rows import FRAME_ROW, TIME_S, Table
+from wattleft_tools.recordings.values.bank import combine
 from wattleft_tools.recordings.values.sign import signed_current
+
+__all__ = ["assemble", "combine"]
 
 _MAX_PACK_V = 1500
 _NO_WHOLE_ROW = "has no row with every cell's voltage. Name the cells: --columns cells=A..B."
@@ -39,6 +42,7 @@ def assemble(name: str, table: Table, temperature_c: float | None) -> Recording:
         lowest_v=lowest_v,
         frame_rows=table.values.get(FRAME_ROW),
         bms_soc_pct=_bms_soc(table),
+        dead_band_a=max((float(np.nanmax(table.values[one], initial=0)) for one in table.plan["dead_band"]), default=0),
     )
 
 
@@ -148,6 +152,10 @@ def _temperature(table: Table, rows: int, given_c: float | None) -> tuple[np.nda
     for column in (sensors := sorted(table.plan["temperature"], key=lambda column: column.rank)):
         values = table.values.pop(column)
         stated = column.chosen or habits.STANDARD_TEMPERATURE.fullmatch(habits.squash(column.label))
+        is_large = 2 * ((np.abs(values) >= 5000) & (np.abs(values) < 60_000)).sum() > rows
+        if column.scale is None and table.cells[0].scale == 1e-3 and is_large:
+            table.notes.append(column.assumed("thousandths of a degree, like the voltage"))
+            values /= 1000
         if column.scale is None and 2 * ((values > 230) & (values < 360)).sum() > rows:
             advice = f"Say if that is kelvin or tenths of a degree: --columns 'temperature={column.label}:K' or ':0.1C'"
             raise ColumnError(f"{column} has no unit and reads about {np.nanmedian(values):.0f}. {advice}.")

@@ -5,6 +5,7 @@ import numpy as np
 from wattleft_tools.recordings.common import fillers, habits, physics
 from wattleft_tools.recordings.common.refusals import ColumnError
 from wattleft_tools.recordings.rows import TIME_S, Table
+from wattleft_tools.recordings.values.states import signed_by_state
 
 _GAP_S = 1800
 _SKEW_S = 2
@@ -20,22 +21,21 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
     if column.sign or table.own_log:
         return current_a * (column.sign or 1)
     columns, counters = table.counters()
+    volts, kept = cell_v.sum(axis=1), f"(--columns 'current=+{label}' keeps it)"
     guides = {state: table.values[state] for state in table.plan["state"]}
     if len(counters) == 2 and (current_a >= 0).all():
         guides[columns[1]] = _counter_direction(*counters)
     for guide, direction in guides.items():
-        loaded = np.abs(current_a) > 0.01 * np.abs(current_a).max()
-        if (direction[loaded] < 0).any() and not (current_a[loaded] < 0).any():  # it is a bare magnitude
+        if (signed_a := signed_by_state(current_a, direction, volts)) is not None:
             table.notes.append(f"{column} has no sign; took it from {guide}")
-            current_a = np.where(fillers.held(direction) < 0, -np.abs(current_a), current_a)
+            current_a = signed_a
             break
-    volts, kept = cell_v.sum(axis=1), f"(--columns 'current=+{label}' keeps it)"
     is_unsigned = current_a.min() > -_AT_REST * _peak(current_a)  # never negative, but for noise
     if is_unsigned and (signed_a := _signed_by_voltage(time_s, volts, current_a)) is not None:
         table.notes.append(f"{column} has no sign; took it from the voltage's steps at each rest {kept}")
         return signed_a
     # A state or a counter that says "charge" confirms a current with no sign, and so does the standard's label.
-    confirmed = any((direction[current_a > 0] > 0).any() for direction in guides.values())
+    confirmed = any((direction[current_a > 0] == 1).any() for direction in guides.values())
     confirmed |= bool(habits.STANDARD_CURRENT.fullmatch(label))
     sign, is_clear = _verdict(time_s, volts, current_a, is_unsigned)
     if is_clear and not sign:
