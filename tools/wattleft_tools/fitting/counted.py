@@ -8,7 +8,7 @@ from wattleft_tools.fitting.evidence import Typed
 from wattleft_tools.fitting.legs import Leg
 from wattleft_tools.fitting.ratings import Ratings
 
-_AT_CUTOFF = 0.08  # of the voltage range
+AT_CUTOFF = 0.08  # of the voltage range
 _SLOW_C = 0.125
 GENTLE_C = 0.25
 LEFT_PER_C = 0.08  # of the capacity: what a warm cell may well keep back
@@ -51,7 +51,7 @@ def whole_runs(legs: list[Leg], ratings: Ratings, from_full: np.ndarray) -> list
         counted_ah, drawn_a = float(leg.depth_ah.max()), -leg.amps.clip(max=0)
         moved = drawn_a * leg.signals.dt_s[leg.rows]
         last_v = leg.volts[leg.depth_ah >= 0.97 * counted_ah].min()
-        if leg.charges or not from_full[k] or last_v > ratings.v_min + _AT_CUTOFF * ratings.range_v or not moved.any():
+        if leg.charges or not from_full[k] or last_v > ratings.v_min + AT_CUTOFF * ratings.range_v or not moved.any():
             continue
         rate_c = float(np.average(drawn_a, weights=moved)) / ratings.capacity_ah
         is_warm = bool(leg.temperature_c.mean() > COLD_C)

@@ -12,6 +12,7 @@ from wattleft_tools.fitting.assembly import SIMULATED_CREDIT, Findings, assemble
 from wattleft_tools.fitting.chemistries import CHEMISTRIES
 from wattleft_tools.fitting.disagreement import disagreements
 from wattleft_tools.fitting.evidence import Simulated
+from wattleft_tools.fitting.excerpt import MOST_LEGS, excerpt
 from wattleft_tools.fitting.first_guess import first_guess, from_ratings, with_evident_chemistry
 from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
 from wattleft_tools.fitting.model import Response
@@ -22,7 +23,6 @@ from wattleft_tools.fitting.solver import Solution, full_soc, importance, rows_o
 from wattleft_tools.profile import OCV_SOC, Profile
 from wattleft_tools.recordings import Recording
 
-_MOST_LEGS = 200
 _BLOCK_ROWS = 50_000
 _FLOOR_SOC = 0.05
 _POOR_MV = 50
@@ -62,11 +62,10 @@ def fit_cell(
     rated_ah, legs = ratings.capacity_ah, _legs_of(recordings, ratings)
     if (counted := with_counted_capacity(legs, ratings)) is not ratings:
         ratings, legs = counted, _legs_of(recordings, counted)
-    if len(legs) > _MOST_LEGS:
-        raise UserError(
-            f"The recordings hold {len(legs)} charges and discharges; a fit takes up to {_MOST_LEGS}. "
-            "Keep a few cycles of the new cell: the gauge learns its ageing by itself."
-        )
+    left_out = []
+    if len(legs) > MOST_LEGS:
+        recordings, note = excerpt(legs, ratings)
+        legs, left_out = _legs_of(recordings, ratings), [note]
     ratings = with_evident_chemistry(legs, ratings)
     with threadpool_limits(1):  # the matrices are too small to share out
         guess = first_guess(legs, ratings)
@@ -113,6 +112,7 @@ def fit_cell(
         summaries.soe_map(legs, socs, ocv_v, ratings),
         left_open,
         (
+            *left_out,
             *far_from_rated(solution.capacity_ah, rated_ah),
             *coverage.gaps(legs, ratings, guess, solution),
             *disagreements(legs, ratings, guess, solution),
