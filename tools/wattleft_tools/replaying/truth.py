@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from wattleft.gauge.checks._readings import GAP_MS
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
@@ -22,6 +23,7 @@ _CUTOFF_WITHIN_S = 60
 _LAST_DIP_S = 3
 _HIDDEN_SWINGS = 3
 _EMPTY_PCT = 3
+_AFTER_END_PCT = 0.5  # so little, drawn after a rest, is no part of the discharge
 
 
 class FullDischarge(NamedTuple):
@@ -66,19 +68,25 @@ def find_truth(
     if isinstance(soc, np.ndarray):
         if np.isnan(soc).all() or np.nanmax(soc) <= 1.5:
             raise UserError(f"{recording.name}: the column named by --reference-soc must hold the SOC in percent.")
-        soc_pct, notes = soc, []
+        soc_pct, since_full_pct, notes = soc, soc, []
     else:
         counter = recording.charge_ah
         counted_pct = (np.cumsum(recording.current_a * hours) if counter is None else counter) * (100 / capacity_ah)
-        anchors, anchor_pct = (_full_rows(recording, profile, pack, capacity_ah), 100) if soc is None else ([0], soc)
-        latest = np.maximum(np.searchsorted(anchors, np.arange(len(hours)), side="right") - 1, 0)
-        soc_pct = anchor_pct + counted_pct - counted_pct[anchors][latest]
+        charged = _charged_rows(recording, profile, pack, capacity_ah)
+        if soc is None:
+            anchors, anchor_pct = _full_rows(recording, profile, pack, capacity_ah, charged), 100.0
+            soc_pct = since_full_pct = _counted_from(dict.fromkeys(anchors, 100), counted_pct)
+        else:
+            anchors, anchor_pct = [0], soc
+            soc_pct = _counted_from({0: soc}, counted_pct)
+            # Over a life, a count from the first row drifts too far to tell which discharges start full.
+            since_full_pct = _counted_from({0: soc} | dict.fromkeys(charged, 100), counted_pct)
         source = "the current, summed" if counter is None else "the charge counter"
         again = ", and anew from each full charge" if len(anchors) > 1 else ""
         notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:g} s{again}."]
 
     loaded = np.abs(recording.current_a) > _LOADED_C * capacity_ah
-    energies, run_wh, full = _energies(recording, profile, pack, soc_pct, loaded, hours)
+    energies, run_wh, full = _energies(recording, profile, pack, since_full_pct, loaded, hours)
     if not energies:
         notes.append(
             f"No discharge ends at the cut-off of {profile.v_min:g} V, so the true energy is unknown and is not scored."
@@ -93,13 +101,31 @@ def _runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2] - 1
 
 
-def _full_rows(recording: Recording, profile: Profile, pack: Pack, capacity_ah: float) -> list[int]:
+def _counted_from(anchors_pct: dict[int, float], counted_pct: np.ndarray) -> np.ndarray:
+    """The SOC, from the latest row at which it is known."""
+    rows = list(anchors_pct)
+    latest = np.maximum(np.searchsorted(rows, np.arange(len(counted_pct)), side="right") - 1, 0)
+    return counted_pct + (np.array(list(anchors_pct.values())) - counted_pct[rows])[latest]
+
+
+def _charged_rows(recording: Recording, profile: Profile, pack: Pack, capacity_ah: float) -> list[int]:
+    """Those at which a full charge ends, or which follow one that was not logged."""
     top_v = recording.cell_v.max(axis=1) / pack.cells_per_column
     rate_c = recording.current_a / capacity_ah
     first, last = _runs((top_v > profile.v_max - _TOP_V) & (rate_c > 0) & (rate_c < _TAPER_C))
     held_s = recording.time_s[last] - recording.time_s[np.maximum(first - 1, 0)]
-    rows = last[held_s >= _TAPER_S].tolist()
-    looks_full = top_v[0] >= np.interp(_FULL_START_PCT, profile.soc_pct, profile.ocv_v) and rate_c[0] < _LOADED_C
+    before = np.flatnonzero(1000 * np.diff(recording.time_s) > GAP_MS)
+    half_v, full_v = np.interp([50, _FULL_START_PCT], profile.soc_pct, profile.ocv_v)
+    was_low = (top_v[before] < half_v) & (np.abs(rate_c[before]) < _LOADED_C)
+    is_full = (top_v[before + 1] >= full_v) & (rate_c[before + 1] < _LOADED_C)
+    return np.union1d(last[held_s >= _TAPER_S], before[was_low & is_full] + 1).tolist()
+
+
+def _full_rows(recording: Recording, profile: Profile, pack: Pack, capacity_ah: float, charged: list[int]) -> list[int]:
+    """With the first row, if that looks full."""
+    rows, rate_c = list(charged), recording.current_a / capacity_ah
+    first_v = recording.cell_v[0].max() / pack.cells_per_column
+    looks_full = first_v >= np.interp(_FULL_START_PCT, profile.soc_pct, profile.ocv_v) and rate_c[0] < _LOADED_C
     if looks_full and (not rows or np.any(rate_c[: rows[0]] < -_LOADED_C)):  # a top-up before any use knows better
         rows.insert(0, 0)
     if not rows:
@@ -120,10 +146,10 @@ def _energies(
     watts = recording.cell_v.mean(axis=1) * (pack.series / pack.cells_per_column) * recording.current_a
     usable_wh, run_wh, max_wh = np.full((3, len(time_s)), np.nan)
     full = []
-    for start, end in discharges(soc_pct):
-        drawing = np.flatnonzero(loaded[start : end + 1])
-        end = start + drawing[-1] if len(drawing) else start
-        if end == start or not _ends_empty(profile, time_s, lowest_v, soc_pct, end):
+    for start, bottom in discharges(soc_pct):
+        stops = _last_stops(start + np.flatnonzero(loaded[start : bottom + 1]), time_s, soc_pct)
+        end = next((row for row in stops if _ends_empty(profile, time_s, lowest_v, soc_pct, row)), start)
+        if end == start:
             continue
         rows = slice(start, end + 1)
         drawn_wh = -np.cumsum(watts[rows] * hours[rows])
@@ -134,6 +160,12 @@ def _energies(
             full.append(FullDischarge.of(int(start), drawn_wh - drawn_wh[0]))
     columns = {"energy_usable_wh": usable_wh, "energy_max_wh": max_wh, "soe_pct": 100 * usable_wh / max_wh}
     return {name: values for name, values in columns.items() if not np.isnan(values).all()}, run_wh, full
+
+
+def _last_stops(loaded_rows: np.ndarray, time_s: np.ndarray, soc_pct: np.ndarray) -> list[int]:
+    """The rows at which a discharge may have ended, latest first. A cycler may add a test pulse, after a rest."""
+    stops = loaded_rows[np.diff(time_s[loaded_rows], append=np.inf) > _CUTOFF_WITHIN_S][::-1]
+    return stops[~(soc_pct[stops] - soc_pct[stops[:1]] > _AFTER_END_PCT)].tolist()
 
 
 def _ends_empty(profile: Profile, time_s: np.ndarray, lowest_v: np.ndarray, soc_pct: np.ndarray, end: int) -> bool:
