@@ -17,6 +17,7 @@ class Kind(Enum):
     PROFILE = "a cell profile"
     REPORT = "a report"
     RESULTS = "the results of a replay"
+    JUNIT = "a replay's JUnit XML"
     CONVERTED = "a converted recording"
     MODULE = "an exported cell module"
     LOG = "a monitor's log"
@@ -29,9 +30,11 @@ _OPENINGS = {
     Kind.PROFILE: r'\{\s*"format": *\d+,\s*"name":.*"ocv_v":',  # also one that an edit has broken
     Kind.REPORT: r"<!doctype html>.*?Drag across a plot to zoom; double-click to go back\.</p></header>",
     Kind.RESULTS: r"time_s,soc_pct,capacity_ah,soe_pct,energy_max_wh,energy_stored_wh,energy_usable_wh,",
+    Kind.JUNIT: r'<\?xml [^>]*>\s*<testsuites name="wattleft replay"',
     # A recording with any other column holds more than `convert` could write again.
     Kind.CONVERTED: r"Test Time / s,Voltage / V,Current / A(,(Ambient Temperature|Surface Temperature T1) / degC)?"
-    r"(,Net Capacity / Ah)?(,Highest Cell Voltage / V,Lowest Cell Voltage / V)?(,Cell \d+ Voltage / V)*\r?\n",
+    r"(,Net Capacity / Ah)?(,Highest Cell Voltage / V,Lowest Cell Voltage / V)?(,BMS SOC / %)?"
+    r"(,Cell \d+ Voltage / V)*\r?\n",
     Kind.MODULE: r'"""A cell for wattleft\.Gauge, written by `wattleft export`',
     Kind.LOG: r"# wattleft log \d",
     Kind.MAIN: r'"""Starts [^\n]*wattleft\.bms\.boot',

@@ -1,5 +1,6 @@
 """What to replay a recording on, and against which truth: the options of the command and of the function."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,8 +8,11 @@ from wattleft.estimators import BASELINES, NAMES
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Origin, Recording, read_recording
+from wattleft_tools.replaying.hosted import HOSTED, Method, load_class, name_of
 from wattleft_tools.replaying.run import Setup
 from wattleft_tools.replaying.truth import Truth, find_truth
+
+BUILT_IN = ("gauge", *HOSTED, *NAMES, *BASELINES)
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,24 @@ class Plan:
     temperature_c: float | None = None
     reference: bool = False
     reference_soc: float | str | None = None  # % at the first row, or a column's name
+    judges_power: bool = False  # the power limits need no truth, so they can be judged without `reference`
 
 
-def checked_estimator(name: str | None) -> str | None:
-    """None for the gauge."""
-    if name not in (None, "gauge", *NAMES, *BASELINES):
-        raise UserError(f"There is no estimator {name!r}. --estimator takes gauge, {', '.join(NAMES + BASELINES)}.")
-    return None if name == "gauge" else name
+def chosen_estimator(choice: str | Method | None) -> tuple[str | None, Method | None]:
+    """`Setup.estimator` and `Setup.own`, from a built-in name, FILE.py:CLASS, or the class itself."""
+    if choice is None or choice == "gauge":
+        return None, None
+    if isinstance(choice, str) and choice in BUILT_IN:
+        return choice, None
+    if isinstance(choice, str) and ":" not in choice:
+        raise UserError(f"There is no estimator {choice!r}. --estimator takes {', '.join(BUILT_IN)}, or FILE.py:CLASS.")
+    own = load_class(choice) if isinstance(choice, str) else choice
+    return name_of(own), own
+
+
+def own_estimators(choices: Iterable[str | Method | None]) -> list[tuple[str, Method]]:
+    """The user's classes among `choices`, each with its name."""
+    return [(name, own) for name, own in map(chosen_estimator, choices) if name and own]
 
 
 def percent(option: str, value: float | None) -> float | None:

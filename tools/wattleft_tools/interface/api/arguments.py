@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
@@ -45,6 +45,14 @@ def count(name: str, value: Any, most: float = math.inf) -> int:
 def text(name: str, value: Any) -> str | None:
     if value is not None and not isinstance(value, str):
         raise wrong_type(name, "text", value)
+    return value
+
+
+def estimator_choice(name: str, value: Any) -> str | Callable[..., Any] | None:
+    if not (value is None or isinstance(value, str) or callable(value)):
+        raise wrong_type(
+            name, "a name, 'FILE.py:CLASS' or a class (not an instance: each recording needs a new one)", value
+        )
     return value
 
 

@@ -13,6 +13,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.interface.api.arguments import (
     columns_option,
     count,
+    estimator_choice,
     file_path,
     number,
     output_path,
@@ -28,8 +29,10 @@ from wattleft_tools.profile import load_profile
 from wattleft_tools.replaying import Replay, Setup, Truth, score
 from wattleft_tools.replaying import replay as run_firmware
 from wattleft_tools.replaying.columns import results_table
+from wattleft_tools.replaying.hosted import Method
+from wattleft_tools.replaying.judging import Judgement, judge
 from wattleft_tools.replaying.mismatch import find_mismatch, refusal_notes
-from wattleft_tools.replaying.plan import Plan, checked_estimator, percent, read_with_truth
+from wattleft_tools.replaying.plan import Plan, chosen_estimator, percent, read_with_truth
 
 if TYPE_CHECKING:
     from wattleft_tools.interface.report.page import Page
@@ -54,14 +57,19 @@ class ReplayResult:
 
     @property
     def errors(self) -> dict[str, float]:
-        """In points, against the reference: those of `soc`, `soe` and `usable` that it knows, as in `soc_rmse`."""
+        """With a reference: the figures of `wattleft replay --max-error` that the recording allows, as `soc_rmse`."""
         return score(self._run, self._truth) if self._truth else {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, where the truth came from, rows that the gauge refused, and its doubts."""
+        """What the reader assumed, where the truth came from, refused rows, doubts, and how a BMS's own SOC did."""
         run, of_truth = self._run, self._truth.notes if self._truth else ()
-        return tuple(map(worded, (*run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes)))
+        notes = *run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes
+        return tuple(map(worded, (*notes, self._judgement.verdict) if self._judgement else notes))
+
+    @cached_property
+    def _judgement(self) -> Judgement | None:
+        return judge(self._run)
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write the HTML page of `wattleft replay --report`. It replaces a report, but no other kind of file."""
@@ -90,12 +98,13 @@ def replay(
     reference_soc_pct: float | str | None = None,
     series: int | None = None,
     parallel: int = 1,
-    estimator: str | None = None,
+    estimator: str | Method | None = None,
     on: str | None = None,
     columns: str | Mapping[str, str] | None = None,
     temperature_c: float | None = None,
     library: Library | None = None,
     voltage_only: bool = False,
+    dead_band_a: float | None = None,
 ) -> ReplayResult:
     """Run a recording through the gauge firmware.
 
@@ -107,8 +116,9 @@ def replay(
         reference_soc_pct: The true SOC at the first row, or the name of a column that holds it. Implies `reference`.
         series: Cells in series, if they have no column each.
         parallel: Cells in parallel, which share the current.
-        estimator: Another method in place of the gauge, as for `wattleft replay --estimator`.
+        estimator: Another method in place of the gauge, as for `wattleft replay --estimator`; or your class.
         voltage_only: Go by the voltage alone. The source then needs no current.
+        dead_band_a: A smaller current may be logged as 0, as behind a JBD or JK BMS. A board's log states its own.
         on: What runs the firmware, as for `wattleft replay --on`.
         columns: As for `read`, like `temperature_c` and `library`.
 
@@ -117,27 +127,48 @@ def replay(
     """
     with user_errors():
         origin, kind = origin_of(source), kind_for(source, library)
-        if not isinstance(cell, CellProfile):
-            cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
-        if not isinstance(reference, bool | np.bool_):
-            raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
-        if not isinstance(voltage_only, bool | np.bool_):
-            raise wrong_type("voltage_only", "True or False", voltage_only)
-        true_soc = reference_soc_pct
-        if not isinstance(true_soc, str):
-            true_soc = percent("--reference-soc", number("reference_soc_pct", true_soc))
-        setup = Setup(
-            text("on", on),
-            checked_estimator(text("estimator", estimator)),
-            percent("--initial-soc", number("initial_soc_pct", initial_soc_pct)),
-            None if series is None else count("series", series, _MOST_SERIES),
-            count("parallel", parallel),
-            bool(voltage_only),
+        plan = checked_plan(
+            cell,
+            initial_soc_pct=initial_soc_pct,
+            reference=reference,
+            reference_soc_pct=reference_soc_pct,
+            series=series,
+            parallel=parallel,
+            on=on,
+            columns=columns,
+            temperature_c=temperature_c,
+            dead_band_a=dead_band_a,
+            estimator=estimator,
+            voltage_only=voltage_only,
         )
-        reading = columns_option(columns), number("temperature_c", temperature_c)
-        plan = Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)
         recording, truth = read_with_truth(origin, plan)
-        run = run_firmware(recording, plan.profile, setup)
+        run = run_firmware(recording, plan.profile, plan.setup)
         if mismatch := find_mismatch(run):
             raise UserError(mismatch)
         return ReplayResult(run, truth, kind)
+
+
+def checked_plan(cell: Any, *, estimator: Any = None, voltage_only: Any = False, **given: Any) -> Plan:
+    """From the arguments of `replay`."""
+    if not isinstance(cell, CellProfile):
+        cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
+    reference, true_soc = given["reference"], given["reference_soc_pct"]
+    if not isinstance(reference, bool | np.bool_):
+        raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
+    if not isinstance(voltage_only, bool | np.bool_):
+        raise wrong_type("voltage_only", "True or False", voltage_only)
+    if not isinstance(true_soc, str):
+        true_soc = percent("--reference-soc", number("reference_soc_pct", true_soc))
+    name, own = chosen_estimator(estimator_choice("estimator", estimator))
+    setup = Setup(
+        text("on", given["on"]),
+        name,
+        percent("--initial-soc", number("initial_soc_pct", given["initial_soc_pct"])),
+        None if given["series"] is None else count("series", given["series"], _MOST_SERIES),
+        count("parallel", given["parallel"]),
+        bool(voltage_only),
+        dead_band_a=number("dead_band_a", given["dead_band_a"]),
+        own=own,
+    )
+    reading = columns_option(given["columns"]), number("temperature_c", given["temperature_c"])
+    return Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)

@@ -1,5 +1,6 @@
 """Replay files from disk to disk, several at once."""
 
+import os
 import threading
 from collections import Counter
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +18,9 @@ from wattleft_tools.interface.api.replaying import ReplayResult
 from wattleft_tools.kinds import Kind
 from wattleft_tools.replaying.mismatch import find_mismatch
 from wattleft_tools.replaying.plan import Plan, read_with_truth
+from wattleft_tools.replaying.power_limits import POWER_COLUMNS, judge_power
 from wattleft_tools.replaying.run import NATIVE, replay
-from wattleft_tools.replaying.scoring import SCORED
+from wattleft_tools.replaying.scoring import SCORED, SCORED_COLUMNS
 from wattleft_tools.replaying.threads import in_threads
 from wattleft_tools.terminal import new_progress
 from wattleft_tools.toolchain.runtimes import LOCAL
@@ -41,9 +44,10 @@ class Outcome:
     final: dict[str, float | None] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    bms: dict[str, Any] | None = None  # how the BMS's own SOC did, where the log has it
 
 
-def plan_jobs(sources: list[Path], csv: Path | None, report: Path | None, cell: Path) -> list[Job]:
+def plan_jobs(sources: list[Path], csv: str | None, report: str | None, cell: Path, junit: Path | None) -> list[Job]:
     """Settle where each file's output goes, and refuse what cannot work before anything is replayed."""
     for source in sources:
         if not source.exists():
@@ -52,8 +56,8 @@ def plan_jobs(sources: list[Path], csv: Path | None, report: Path | None, cell: 
         Job(source, _target(csv, source, ".csv", len(sources)), _target(report, source, ".html", len(sources)))
         for source in sources
     ]
-    targets = [target for job in jobs for target in (job.csv, job.report) if target]
-    for target, count in Counter(target.resolve() for target in targets).items():
+    targets = [junit, *(target for job in jobs for target in (job.csv, job.report))]
+    for target, count in Counter(target.resolve() for target in targets if target).items():
         if count > 1:
             raise UserError(f"{count} outputs would be written to {target}. Give them different names.")
     for job in jobs:
@@ -63,12 +67,17 @@ def plan_jobs(sources: list[Path], csv: Path | None, report: Path | None, cell: 
     return jobs
 
 
-def _target(given: Path | None, source: Path, suffix: str, files: int) -> Path | None:
-    if given and given.is_dir():
-        return given / (Path(source.name.removesuffix(".gz")).stem + suffix)
-    if given and files > 1:
-        raise UserError(f"{given} is not a folder. With several files, --csv and --report each take an existing one.")
-    return given
+def _target(given: str | None, source: Path, suffix: str, files: int) -> Path | None:
+    """`given` is text, since a path would lose the slash that marks a new folder."""
+    if given is None:
+        return None
+    path = Path(given)
+    is_meant_as_folder = given.endswith(("/", os.sep)) or (files > 1 and path.suffix.lower() not in (".csv", ".html"))
+    if path.is_dir() or (is_meant_as_folder and not path.exists()):
+        return path / (Path(source.name.removesuffix(".gz")).stem + suffix)
+    if files > 1:
+        raise UserError(f"{path} is not a folder. With several files, --csv and --report each take a folder.")
+    return path
 
 
 def run_jobs(jobs: list[Job], plan: Plan) -> list[Outcome]:
@@ -92,7 +101,8 @@ def run_jobs(jobs: list[Job], plan: Plan) -> list[Outcome]:
             return Outcome(job.source, failure=str(error))
 
     with progress:
-        if plan.setup.runtime not in (NATIVE, *LOCAL):  # a board does one thing at a time, and must be left in order
+        # A board does one thing at a time, and must be left in order. A user's class may not be safe in threads.
+        if plan.setup.runtime not in (NATIVE, *LOCAL) or plan.setup.own:
             return [attempt(job) for job in jobs]
         return in_threads(attempt, jobs, stopping, progress.stop)
 
@@ -101,11 +111,13 @@ def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     recording, truth = read_with_truth(job.source, plan)
     rows = len(recording.time_s)
     advance(0)
-    keep = {"faults", "doubts", *(SCORED.values() if truth or job.report else ())}
+    keep = {"faults", "doubts", *(SCORED_COLUMNS if truth else POWER_COLUMNS if plan.judges_power else ())}
+    if recording.bms_soc_pct is not None:
+        keep.add("soc_pct")
     if job.report:
         from wattleft_tools.interface.report.replay_page import REPLAY_COLUMNS
 
-        keep.update(REPLAY_COLUMNS)
+        keep.update(SCORED.values(), REPLAY_COLUMNS)
     with ExitStack() as stack:  # the CSV appears only once the report has
         csv = stack.enter_context(stack.enter_context(replacing(job.csv)).open("wb")) if job.csv else None
         # The public `replay` keeps every column in memory; here they go to the CSV as they come.
@@ -116,4 +128,6 @@ def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     flagged = int(np.count_nonzero(run.counts["faults"]))
     if mismatch := find_mismatch(run):  # the CSV and the report stay: they show where it goes wrong
         return Outcome(job.source, mismatch, rows, flagged, notes=result.notes)
-    return Outcome(job.source, None, rows, flagged, run.final, result.errors, result.notes)
+    errors = judge_power(run) if plan.judges_power and not truth else result.errors
+    bms = result._judgement.as_json() if result._judgement else None
+    return Outcome(job.source, None, rows, flagged, run.final, errors, result.notes, bms)

@@ -5,13 +5,20 @@ import sys
 
 from wattleft_tools.interface.commands._batch import Outcome
 from wattleft_tools.replaying.plan import Plan
-from wattleft_tools.replaying.scoring import SCORED, missed
+from wattleft_tools.replaying.scoring import TITLES, missed, why_missed
 from wattleft_tools.terminal import print_rows
 
 JSON_VERSION = 1
 
 _FINAL = {"soc_pct": "SOC\n%", "energy_usable_wh": "Usable\nWh", "energy_max_wh": "Maximum\nWh"}
-_TITLES = {"soc": "SOC", "soe": "SOE", "usable": "Usable"}
+# Each heading is over a pair of figures.
+_ERRORS = {f"{title}\nRMSE / max": (f"{name}_rmse", f"{name}_max") for name, title in TITLES.items()}
+_PROMISES = {
+    "SOC bound\noutside % / median": ("outside_bound_pct", "bound_median"),
+    "Sure energy\nover % / held back": ("overpromised_pct", "held_back"),
+    "Discharge %\nunsafe / timid": ("discharge_unsafe_pct", "discharge_timid_pct"),
+    "Charge %\nunsafe / timid": ("charge_unsafe_pct", "charge_timid_pct"),
+}
 
 
 def print_remarks(outcomes: list[Outcome], limits: dict[str, float]) -> None:
@@ -19,10 +26,7 @@ def print_remarks(outcomes: list[Outcome], limits: dict[str, float]) -> None:
     for outcome in outcomes:
         lines = list(outcome.notes)
         for name in [] if outcome.failure else missed(outcome.errors, limits):
-            if name in outcome.errors:
-                lines.append(f"{name} is {outcome.errors[name]:.4g}, over the limit of {limits[name]:g}.")
-            else:
-                lines.append(f"{name} has a limit, but no row has both an estimate and a truth to score.")
+            lines.append(why_missed(name, outcome.errors, limits[name]))
         for line in lines:
             print(f"{outcome.source.name}: {line}", file=sys.stderr)
         if outcome.failure:
@@ -32,20 +36,27 @@ def print_remarks(outcomes: list[Outcome], limits: dict[str, float]) -> None:
 def print_table(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) -> None:
     """A row for each file: its errors where there is a truth, else how it ended."""
     if plan.reference:
-        headings = [f"{_TITLES[name]}\nRMSE / max" for name in SCORED]
+        headings = list(_ERRORS)
         caption = "Errors in points"
     else:
         headings = list(_FINAL.values())
         caption = "At the last row"
     rows = [[one.source.name, *(["failed"] if one.failure else _cells(one, plan, limits))] for one in outcomes]
     print_rows([["File", "Rows", *headings, *(["Limits"] if limits else [])], *rows], caption)
+    if limited := {heading: pair for heading, pair in _PROMISES.items() if limits.keys() & pair}:
+        rows = [[one.source.name, *(_pair(one, pair) for pair in limited.values())] for one in outcomes]
+        print_rows([["File", *limited], *rows])
+
+
+def _pair(outcome: Outcome, names: tuple[str, str]) -> str:
+    figures = [f"{outcome.errors[name]:.2f}" if name in outcome.errors else "-" for name in names]
+    return "-" if figures == ["-", "-"] else " / ".join(figures)
 
 
 def _cells(outcome: Outcome, plan: Plan, limits: dict[str, float]) -> list[str]:
     cells = [f"{outcome.rows:,}"]
     if plan.reference:
-        pairs = [(outcome.errors.get(f"{name}_rmse"), outcome.errors.get(f"{name}_max")) for name in SCORED]
-        cells += ["-" if rmse is None else f"{rmse:.2f} / {worst:.2f}" for rmse, worst in pairs]
+        cells += [_pair(outcome, pair) for pair in _ERRORS.values()]
     else:
         cells += ["-" if outcome.final[name] is None else f"{outcome.final[name]:.2f}" for name in _FINAL]
     if limits:
@@ -64,6 +75,7 @@ def print_json(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) ->
             "errors": {name: round(value, 4) for name, value in outcome.errors.items()},
             "missed": missed(outcome.errors, limits),
             "notes": outcome.notes,
+            "bms": outcome.bms,
         }
         for outcome in outcomes
     ]

@@ -1,4 +1,6 @@
 import sys
+from contextlib import redirect_stdout
+from json import dumps
 from pathlib import Path
 from typing import Annotated
 
@@ -6,6 +8,7 @@ import typer
 
 from wattleft_tools.files import check_writable
 from wattleft_tools.interface.commands._board import Cell
+from wattleft_tools.interface.commands._pack import DeadBand, Parallel, Series
 from wattleft_tools.interface.commands._reading import Columns, Temperature
 from wattleft_tools.kinds import Kind
 
@@ -13,30 +16,43 @@ from wattleft_tools.kinds import Kind
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings that hold a truth.")],
     cell: Cell,
+    estimator: Annotated[
+        list[str] | None, typer.Option(metavar="FILE.py:CLASS", help="Also run your own class. Repeat it for more.")
+    ] = None,
     initial_soc: Annotated[float | None, typer.Option(metavar="PCT", help="What every method is told.")] = None,
     reference_soc: Annotated[str | None, typer.Option(metavar="PCT|COLUMN", help="As for `replay`.")] = None,
-    on: Annotated[str, typer.Option(metavar="RUNTIME|PORT", help="cpython, wasm32, or a port with ulab.")] = "cpython",
+    on: Annotated[
+        str, typer.Option(metavar="RUNTIME|PORT", help="cpython, native (the gauge), wasm32, or a port with ulab.")
+    ] = "cpython",
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML page of plots.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON, by method and by file, for the table.")] = False,
     columns: Columns = None,
     temperature: Temperature = None,
+    series: Series = None,
+    parallel: Parallel = 1,
+    dead_band: DeadBand = None,
 ) -> None:
-    """Run the gauge, the other estimators and two plain baselines side by side."""
-    from wattleft_tools.profile import load_profile
+    """Run the gauge, your own estimators, published ones and two plain baselines side by side."""
+    from wattleft_tools.profile import load_profile, profile_path
     from wattleft_tools.replaying import Setup
     from wattleft_tools.replaying.comparison import compare
-    from wattleft_tools.replaying.plan import Plan, percent, percent_or_column
+    from wattleft_tools.replaying.plan import Plan, own_estimators, percent, percent_or_column
     from wattleft_tools.terminal import print_rows
 
     if report:
-        check_writable(report, *files, Path(cell), kind=Kind.REPORT)
-    setup = Setup(on, initial_soc_pct=percent("--initial-soc", initial_soc))
-    found = compare(
-        files, Plan(load_profile(cell), setup, columns, temperature, True, percent_or_column(reference_soc))
-    )
+        check_writable(report, *files, profile_path(cell), kind=Kind.REPORT)
+    setup = Setup(on, None, percent("--initial-soc", initial_soc), series, parallel, dead_band_a=dead_band)
+    plan = Plan(load_profile(cell), setup, columns, temperature, True, percent_or_column(reference_soc))
+    with redirect_stdout(sys.stderr):  # what a user's class prints must not spoil the JSON
+        found = compare(files, plan, own_estimators(estimator or []))
     if report:
         from wattleft_tools.interface.report.compare_page import write_compare_report
 
         write_compare_report(report, found)
     for note in found.notes:
         print(note, file=sys.stderr)
-    print_rows(found.table(), found.CAPTION)
+    if json:
+        print(dumps(found.as_json(), indent=2))
+    else:
+        headings, *rows = found.table()
+        print_rows([["\n".join(heading.rsplit(" ", 1)) for heading in headings], *rows], found.CAPTION)

@@ -1,12 +1,18 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from wattleft_tools.errors import UserError, from_os_error
+from wattleft_tools.files import check_writable
 from wattleft_tools.interface.commands._board import Cell
+from wattleft_tools.interface.commands._pack import DeadBand, Parallel, Series
 from wattleft_tools.interface.commands._reading import Columns, Temperature
+from wattleft_tools.kinds import Kind
 
-_PACK, _OUTPUT, _TRUTH = "Pack", "Output", "Errors against the truth"
+_OUTPUT, _TRUTH = "Output", "Errors against the truth"
 
 
 def command(
@@ -16,7 +22,11 @@ def command(
         float | None, typer.Option(metavar="PCT", help="The SOC to start from; without it, from the voltage.")
     ] = None,
     estimator: Annotated[
-        str | None, typer.Option(metavar="NAME", help="dual-ekf, wavelet-pf or fractional-ekf, in place of the gauge.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="In place of the gauge: zheng-2016, dual-ekf, wavelet-pf, fractional-ekf, or your own FILE.py:CLASS.",
+        ),
     ] = None,
     voltage_only: Annotated[
         bool, typer.Option("--voltage-only", help="Go by the voltage alone, as a device with no current sensor does.")
@@ -30,22 +40,22 @@ def command(
     ] = None,
     columns: Columns = None,
     temperature: Temperature = None,
-    series: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", min=1, max=192, help="Cells in series, if they have no column each.", rich_help_panel=_PACK
-        ),
-    ] = None,
-    parallel: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Cells in parallel, sharing the current.", rich_help_panel=_PACK)
-    ] = 1,
+    series: Series = None,
+    parallel: Parallel = 1,
+    dead_band: DeadBand = None,
     csv: Annotated[
-        Path | None,
+        str | None,
         typer.Option(metavar="OUT", help="Results for every row; a folder for several files.", rich_help_panel=_OUTPUT),
     ] = None,
     report: Annotated[
-        Path | None,
+        str | None,
         typer.Option(metavar="OUT", help="An HTML page of plots; a folder for several files.", rich_help_panel=_OUTPUT),
+    ] = None,
+    junit: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT.xml", help="JUnit XML, with a test for each file and limit.", rich_help_panel=_OUTPUT
+        ),
     ] = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print JSON in place of the table.", rich_help_panel=_OUTPUT)
@@ -65,26 +75,40 @@ def command(
     max_error: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="FIGURE=POINTS",
-            help="Exit 1 over this limit, e.g. soc_rmse=1,usable_max=5. Implies --reference.",
+            metavar="FIGURE=LIMIT",
+            help="Exit 1 over this limit, e.g. soc_rmse=1,maximum_max=3,outside_bound_pct=5,discharge_unsafe_pct=0. "
+            "Any but those of the power limits implies --reference.",
             rich_help_panel=_TRUTH,
         ),
     ] = None,
 ) -> None:
     """Run recordings through the gauge firmware."""
     from wattleft_tools.interface.commands import _batch, _summary
-    from wattleft_tools.profile import load_profile
+    from wattleft_tools.interface.commands._junit import write_junit
+    from wattleft_tools.profile import load_profile, profile_path
     from wattleft_tools.replaying import Setup, scoring
-    from wattleft_tools.replaying.plan import Plan, checked_estimator, percent, percent_or_column
+    from wattleft_tools.replaying.plan import Plan, chosen_estimator, percent, percent_or_column
+    from wattleft_tools.replaying.power_limits import POWER_FIGURES
 
-    setup = Setup(
-        on, checked_estimator(estimator), percent("--initial-soc", initial_soc), series, parallel, voltage_only
-    )
-    limits = scoring.parse_limits(max_error or [])
-    scored = reference or bool(limits) or reference_soc is not None
-    plan = Plan(load_profile(cell), setup, columns, temperature, scored, percent_or_column(reference_soc))
-
-    outcomes = _batch.run_jobs(_batch.plan_jobs(files, csv, report, Path(cell)), plan)
+    if junit:
+        check_writable(junit, profile_path(cell), *files, kind=Kind.JUNIT)
+    limits: dict[str, float] = {}
+    try:
+        with redirect_stdout(sys.stderr):  # what a user's class prints must not spoil the JSON
+            limits = scoring.parse_limits(max_error or [])
+            name, own = chosen_estimator(estimator)
+            told_pct, true_soc = percent("--initial-soc", initial_soc), percent_or_column(reference_soc)
+            setup = Setup(on, name, told_pct, series, parallel, voltage_only, dead_band_a=dead_band, own=own)
+            scored = reference or true_soc is not None or bool(limits.keys() - POWER_FIGURES)
+            plan = Plan(load_profile(cell), setup, columns, temperature, scored, true_soc, judges_power=bool(limits))
+            outcomes = _batch.run_jobs(_batch.plan_jobs(files, csv, report, profile_path(cell), junit), plan)
+    except (UserError, OSError) as error:
+        if junit:  # or CI would show an earlier run's results
+            failure = str(from_os_error(error) if isinstance(error, OSError) else error)
+            write_junit(junit, [_batch.Outcome(file, failure) for file in files], limits)
+        raise
+    if junit:
+        write_junit(junit, outcomes, limits)
 
     _summary.print_remarks(outcomes, limits)
     (_summary.print_json if json else _summary.print_table)(outcomes, plan, limits)
