@@ -11,10 +11,13 @@ ARGUMENTS = {
     "fit": "sources capacity_ah v_min v_max chemistry resistance_mohm discharge_max_a charge_max_a series parallel "
     "estimator name columns temperature_c",
     "replay": "source cell initial_soc_pct reference reference_soc_pct series parallel estimator on columns "
-    "temperature_c library voltage_only",
+    "temperature_c library voltage_only dead_band_a",
+    "compare": "sources cell estimators initial_soc_pct reference_soc_pct series parallel on columns temperature_c "
+    "library dead_band_a",
     "plot": "result",
 }
 MEMBERS = {
+    "CompareResult": "by_file frame notes to_json write_report",
     "Reading": "frame notes",
     "CellProfile": "capacity_ah energy_wh load name notes save write_report",
     "ReplayResult": "errors frame notes write_report",

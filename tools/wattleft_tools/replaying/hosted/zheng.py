@@ -15,8 +15,8 @@ from wattleft_tools.replaying.hosted.battery import Battery
 
 _CORRECTION_S = 500  # the paper's: left to the observer, before the first window
 _WINDOW_S = 200  # the paper's
-_OBSERVER_S = _CORRECTION_S / 5  # the observer's time constant: under 1 % of a wrong start outlasts the correction
-_DISCHARGING_C = 0.02  # the least mean current of a window that is part of a discharge
+_OBSERVER_S = 70  # its time constant at the OCV's mean slope: a wrong start must not outlast the correction
+_DISCHARGING_C = 0.2  # the least mean current of a window that counts. The paper's discharges are from C/3 up
 _RECHARGED_PCT = 10  # after such a charge, the next discharge has an average of its own
 _VOLT = 1000 * MV
 
