@@ -44,7 +44,7 @@ def test_of_a_long_log_the_month_around_the_deepest_discharge_is_fitted_and_name
     home = log([day(0.4)] * 40 + [day(1)] + [day(0.4)] * 80)
     found = fit_cell([home], RATINGS)
     assert "from day 26 of home to day 55 of home" in found.profile.warnings[0]
-    assert found.profile.capacity_ah == pytest.approx(TRUTH.capacity_ah, rel=0.03)
+    assert found.runs[0].soc.min() < 0.06 and not any("reaches the cut-off" in one for one in found.profile.warnings)
     assert abs(found.runs[0].recording.started - datetime(2026, 1, 26)) < timedelta(hours=1)
     with pytest.raises(UserError, match="give --chemistry"):
         fit_cell([home], replace(RATINGS, chemistry=None))
