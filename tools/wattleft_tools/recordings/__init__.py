@@ -12,11 +12,23 @@ import numpy as np
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import curves, decoding, layout, rows, timing, values
 from wattleft_tools.recordings.common import physics, refusals
+from wattleft_tools.recordings.common.names import reading_named
 from wattleft_tools.recordings.decoding.frames import NamedFrame, library_of
 from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, parse_choices, wants_current
+from wattleft_tools.recordings.layout.long import find_long
 from wattleft_tools.recordings.recording import Curve, Recording
+from wattleft_tools.recordings.rows.pivot import read_long
 
-__all__ = ["Curve", "NamedFrame", "Origin", "Recording", "library_of", "read_evidence", "read_recording"]
+__all__ = [
+    "Curve",
+    "NamedFrame",
+    "Origin",
+    "Recording",
+    "library_of",
+    "read_evidence",
+    "read_recording",
+    "reading_named",
+]
 
 Origin = str | Path | NamedFrame | Recording  # the last has been read before
 Evidence = Recording | list[Curve]
@@ -72,13 +84,16 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
     path = _path(origin)
     sources = [origin.source()] if isinstance(origin, NamedFrame) else decoding.open_file(path)
     sources = decoding.pick_sheet(sources, choices["sheet"].label) if "sheet" in choices else sources
-    try:
-        parts = layout.find_table(sources, choices, extra)
-    except refusals.FileError:
-        if wants_current(choices) and (found := list(curves.find_curves(path.name, sources, choices, given_c))):
-            return found
-        raise
-    table = rows.read_rows(path.name, parts)
+    if long := find_long(sources, choices):
+        table = read_long(path.name, long, choices, extra)
+    else:
+        try:
+            parts = layout.find_table(sources, choices, extra)
+        except refusals.FileError:
+            if wants_current(choices) and (found := list(curves.find_curves(path.name, sources, choices, given_c))):
+                return found
+            raise
+        table = rows.read_rows(path.name, parts, choices)
     values.combine(table)
     timing.settle_time(table)
     return replace(values.assemble(path.name, table, given_c), started=timing.started(table))

@@ -2,6 +2,7 @@
 
 import threading
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import nullcontext
 
 import numpy as np
@@ -9,15 +10,17 @@ import polars as pl
 
 from wattleft_tools.recordings.common import fillers, habits
 from wattleft_tools.recordings.common.refusals import ColumnError, FileError, check_memory, check_size, counted
-from wattleft_tools.recordings.decoding.fields import zone
-from wattleft_tools.recordings.decoding.text import split_block, split_line
+from wattleft_tools.recordings.decoding.text import Source, split_block, split_line
 from wattleft_tools.recordings.layout.columns import Layout
-from wattleft_tools.recordings.layout.labels import NO_CURRENT, Column
+from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, Column
+from wattleft_tools.recordings.rows import groups, holding
+from wattleft_tools.recordings.rows.clocks import rough_time, zone_of
 from wattleft_tools.terminal import new_progress
 
 FRAME_ROW = Column(-1, "", "row")  # each row's place in the frame that it came from
 TIME_S = Column(-1, "", "seconds")  # what the next stage makes of the timers and clocks
 UNIX_S = Column(-1, "", "date")  # of a log with dates. A clock that states no zone counts as if in UTC
+_NO_READING = "no reading"
 _BAR_FROM_BYTES = 20_000_000
 _WORKING_BYTES = 120  # for each row, while time and sign are checked
 
@@ -27,8 +30,7 @@ class Table:
 
     def __init__(self, layout: Layout, values: dict[Column, np.ndarray]) -> None:
         self.plan, self.notes, self.own_log, self.values = layout.plan, layout.notes, layout.own_log, values
-        clocks = self.plan["clock"] or self.plan["date"]
-        self.zone = zone(layout.sample[clocks[0].place]) if clocks else None
+        self.zone = zone_of(self.plan, layout.sample)
         self.cells = self.plan["cells"] or self.plan["voltage"]
         self.current = next(iter(self.plan["current"]), NO_CURRENT)
         if not self.plan["current"]:
@@ -73,9 +75,9 @@ class Table:
             self.keep(~unread)
 
 
-def read_rows(name: str, parts: list[Layout]) -> Table:
+def read_rows(name: str, parts: list[Layout], choices: Choices) -> Table:
     """The values of every column of the plan. `name` is for the progress bar."""
-    rows, seams = _Rows(parts[0]), {}
+    rows, seams = _Rows(parts[0], choices), {}
     for part in parts:
         seams[part.source.sheet] = rows.count
         rows.read(name, part)
@@ -91,14 +93,36 @@ def read_rows(name: str, parts: list[Layout]) -> Table:
     return table
 
 
+def blocks_shown(name: str, source: Source, encoding: str) -> Iterator[tuple[str, float]]:
+    """Its blocks, with a progress bar if there are many."""
+    # Threads share one terminal, so only the main one draws.
+    shown = source.size_bytes >= _BAR_FROM_BYTES and threading.current_thread() is threading.main_thread()
+    with new_progress() if shown else nullcontext(new_progress()) as bar:
+        task = bar.add_task(f"Reading {name}", total=1)
+        for text, share in source.blocks(encoding):
+            yield text, share
+            bar.update(task, completed=share)
+
+
+def is_unread(values: np.ndarray) -> np.ndarray:
+    """A date takes two columns."""
+    return np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
+
+
 class _Rows:
     """Gathers the rows of one table, which may go on over several sheets."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, choices: Choices) -> None:
         self._layout, self._header_lines, plan = layout, layout.source.header_lines, layout.plan
         timers = plan["time"] or plan["step_time"] or plan["clock"] or plan["date"] + plan["time_of_day"]
-        self._needed = [*timers, *(plan["cells"] or plan["voltage"]), *plan["current"]]
+        self._battery = [*(plan["cells"] or plan["voltage"]), *plan["current"]]
+        self._needed = [*timers, *self._battery]
+        timed, *read = (~is_unread(values) for values in layout.many([timers[0], *self._battery]))
+        self._is_sparse = not layout.own_log and any(holding.is_sparse(~rows[timed]) for rows in read)
         self._columns = [column for columns in plan.values() for column in columns]
+        self._choice = groups.Choice(layout.header, choices) if "rows" in choices else None
+        used = {column.place for column in self._columns}
+        self._groups = groups.Groups([] if self._choice else layout.header, used)
         self._parts: dict[Column, list[np.ndarray]] = defaultdict(list)
         self._dropped: Counter[str] = Counter()
         self._first_dropped: dict[str, str] = {}
@@ -106,25 +130,23 @@ class _Rows:
 
     def read(self, name: str, part: Layout) -> None:
         line = above = part.first_line
-        # Threads share one terminal, so only the main one draws.
-        shown = part.source.size_bytes >= _BAR_FROM_BYTES and threading.current_thread() is threading.main_thread()
-        with new_progress() if shown else nullcontext(new_progress()) as bar:
-            task = bar.add_task(f"Reading {name}", total=1)
-            for text, share in part.source.blocks(self._layout.encoding):
-                text, above = text.split("\n", above)[-1], 0  # the header is within the first block
-                if share >= 1:
-                    text = self._without_tail(text, line)
-                self._lines_read += (lines := text.count("\n"))
-                check_size(rows=self._lines_read, columns=len(self._columns))
-                if text:
-                    self._add(text, line)
-                line += lines
-                needed_bytes = self.count * (_WORKING_BYTES + 8 * len(self._columns))
-                check_memory(needed_bytes, f"its {'first ' * (share < 1)}{counted(self.count)}")
-                bar.update(task, completed=share)
+        for text, share in blocks_shown(name, part.source, self._layout.encoding):
+            text, above = text.split("\n", above)[-1], 0  # the header is within the first block
+            if share >= 1:
+                text = self._without_tail(text, line)
+            self._lines_read += (lines := text.count("\n"))
+            check_size(rows=self._lines_read, columns=len(self._columns))
+            if text:
+                self._add(text, line)
+            line += lines
+            needed_bytes = self.count * (_WORKING_BYTES + 8 * len(self._columns))
+            check_memory(needed_bytes, f"its {'first ' * (share < 1)}{counted(self.count)}")
 
     def finish(self) -> dict[Column, np.ndarray]:
-        if not self.count or (self._dropped.total() > 3 * self.count + 1000 and not self._layout.own_log):
+        if self._choice:
+            self._choice.check_found()
+        is_few = self._dropped.total() - self._dropped[_NO_READING] > 3 * self.count + 1000
+        if not self.count or (is_few and not self._layout.own_log):
             cause = "".join(f": {why} ({self._first_dropped[why]})" for why, _ in self._dropped.most_common(1))
             advice = "Mend the file, or name other columns with --columns."
             raise FileError(f"has {'few' if self.count else 'no'} rows that can be read{cause}. {advice}")
@@ -133,7 +155,10 @@ class _Rows:
             notes.append(f"the test was started anew; kept its last attempt and dropped {counted(self._abandoned)}")
         for reason, rows in self._dropped.items():
             notes.append(f"dropped {counted(rows)}: {reason} ({'first ' * (rows > 1)}{self._first_dropped[reason]})")
-        return {column: np.concatenate(self._parts.pop(column)) for column in list(self._parts)}
+        values = {column: np.concatenate(self._parts.pop(column)) for column in list(self._parts)}
+        if numbered := {column: values.pop(column) for column in self._groups.codes}:
+            self._groups.check(numbered, rough_time(self._layout.plan, values))
+        return holding.hold_blanks(self._layout.plan, values, self._battery, notes) if self._is_sparse else values
 
     def _drop(self, reason: str, rows: int, line: int, value: str | None = None) -> None:
         where = f"on line {line + 1}" if self._header_lines is None else f"in row {line - self._header_lines}"
@@ -166,6 +191,7 @@ class _Rows:
     def _add(self, text: str, line: int) -> None:
         layout = self._layout
         places = [*range(layout.indent), *(column.place for column in self._columns), layout.width]
+        places += [self._choice.place] if self._choice else [column.place for column in self._groups.codes]
         fields = split_block(text, layout.separator, places)
         values = {column: column.parse(fields, layout.mark) for column in self._columns}
         filled = {place: series.is_not_null().to_numpy() for place, series in fields.items()}
@@ -175,9 +201,11 @@ class _Rows:
             values[FRAME_ROW] = np.arange(len(kept)) + line - self._header_lines
         for place in range(layout.indent):
             kept &= ~filled[place]
-        unread = {column: np.isnan(values[column].reshape(len(kept), -1)).any(axis=1) for column in self._needed}
+        unread = {column: is_unread(values[column]) for column in self._needed}
         headers = self._headers(fields, np.flatnonzero(unread[self._needed[-1]] & kept), line)
         kept[headers] = False
+        if self._choice:
+            kept &= self._choice.rows(fields)
         for timer in (timer for timer in layout.plan["time"] if timer.spelling == "rows"):
             values[timer] = ((self._rows_seen + np.cumsum(kept) - 1) * (timer.scale or 1)).round(6)
         self._rows_seen += int(kept.sum())
@@ -187,10 +215,15 @@ class _Rows:
             kept[: headers[-1]] = False
             self._parts, self._dropped, self.count = defaultdict(list), Counter(), 0
         faults = [(f"no value in {column}", bad, column.place) for column, bad in unread.items()]
+        if self._is_sparse:
+            others = [column for column in self._columns if column.role not in habits.TIME_ROLES]
+            blank = np.all([np.isnan(values[column]) for column in others], axis=0)
+            faults[-len(self._battery) :] = [(_NO_READING, blank, self._battery[0].place)]
         for reason, bad, place in (*faults, ("more fields than the header", filled[layout.width], layout.width)):
             if len(rows := np.flatnonzero(bad & kept)):
                 self._drop(reason, len(rows), line + int(rows[0]), fields[place][int(rows[0])])
                 kept[rows] = False
+        values |= self._groups.numbered(fields, kept)
         for column in values:
             self._parts[column].append(values[column][kept])
         self.count += int(kept.sum())

@@ -6,10 +6,13 @@ import numpy as np
 
 from wattleft_tools.recordings.common import fillers, physics
 from wattleft_tools.recordings.common.habits import DAY_S
-from wattleft_tools.recordings.common.refusals import ColumnError, FileError, counted
-from wattleft_tools.recordings.decoding.fields import clock_readings
+from wattleft_tools.recordings.common.refusals import ColumnError
 from wattleft_tools.recordings.layout.labels import Column
+from wattleft_tools.recordings.layout.timers import EPOCH_S
 from wattleft_tools.recordings.rows import TIME_S, UNIX_S, Table
+from wattleft_tools.recordings.rows.clocks import read_clock
+from wattleft_tools.recordings.rows.streams import lasting
+from wattleft_tools.recordings.timing import order
 
 _TIME_UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "ms": 1e-3, "us": 1e-6, "s/60": 1 / 60, "s/3600": 1 / 3600}
 _MAX_UNLABELLED_A = 300
@@ -19,29 +22,31 @@ _MAX_USUAL_STEP_MS = 65_000  # more may as well be microseconds
 _FEW_ROWS = 20  # which show no habit
 _SLOW_STEP_S = 90  # a logger that is slower than this is set to whole minutes
 _FAST_STEP_S = 0.1  # a log of the voltage alone is seldom faster
-_FIRST_SHEET_DAY = 32_000  # 1987, as a spreadsheet counts
-# A counter that wraps, or a clock that is put back, falls by just this much.
-_WRAPS_S = {DAY_S: "at midnight", 3600: "by an hour", 2**32 / 1000: "as a 32-bit counter", 2**30 / 1000: "as ticks do"}
-_UNIX_SHEET_DAY = 25_569  # 1 January 1970
-_DATED_S = (6e8, 5e9)  # 1989 to 2128: a clock outside that was never set
-_GLITCH_ROWS = 3
 _FEWEST_CLOCK_ROWS = 12
+_DIAL_MIN = 24 * 60
+_OFFERED = ("us", "ms", "s", "min", "h", "d")
+_COMMON_RESISTIVE_H, _COMMON_RUN_H = 0.03, 1
+_NO_UNIT_FITS = "No usual unit of time mends that: check the current's unit too, or name other columns with --columns."
 
 
 def settle_time(table: Table) -> None:
     """Add the column `TIME_S`. Rows that do not fit are taken out."""
     timeline = _Timeline(table)
     timeline.check_units()
-    table.values[TIME_S] = np.ascontiguousarray(timeline.straightened())
+    by_dates = not timeline.timers and UNIX_S in table.values
+    time_s = order.straightened(table, timeline.time, timeline.clock_s, by_dates=by_dates)
+    if (by_dates and not table.zone) or (timeline.is_face and 0 < time_s[0] < DAY_S):
+        time_s = order.without_spring_hour(table, time_s, table.values[UNIX_S] if by_dates else time_s)
+    table.values[TIME_S] = np.ascontiguousarray(time_s)
 
 
 def started(table: Table) -> datetime | None:
     """The date of the first row that is left, if the log has dates."""
     unix_s = table.values.get(UNIX_S, np.empty(0))
-    if not len(dated := np.flatnonzero((unix_s > _DATED_S[0]) & (unix_s < _DATED_S[1]))):
+    if not len(dated := np.flatnonzero((unix_s > EPOCH_S[0]) & (unix_s < EPOCH_S[1]))):
         return None
     since_s = table.values[TIME_S][dated[0]] - table.values[TIME_S][0]
-    if since_s > _DATED_S[0]:
+    if since_s > EPOCH_S[0]:
         return None
     moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=round(unix_s[dated[0]] - since_s, 3))
     return moment.astimezone(table.zone) if table.zone else moment.replace(tzinfo=None)
@@ -58,40 +63,30 @@ class _Timeline:
         assert time is not None
         if self.timers and (digits_s := self._digit_clock(self.timers[0], time)) is not None:
             self.timers, time = [], digits_s
-        order = slice(None)
+        rows: slice | np.ndarray = slice(None)
         if (time[1:] < time[:-1]).sum() > max(10 * (time[1:] > time[:-1]).sum(), 1):
             self.notes.append("its rows are newest first; reversed them")
-            table.keep(order := slice(None, None, -1))
-        self.time = time[order] if self.timers else self._spread(np.round(time[order] - time[order][0], 6))
-        self.clock_s = clock_s[order] if self.timers and clock_s is not None else None
+            table.keep(rows := slice(None, None, -1))
+        time, clock_s = time[rows], clock_s[rows] if self.timers and clock_s is not None else None
+        dates_s, timer = (clock_s, time) if self.timers else (time, None)
+        if dates_s is not None and (dated := order.date_order(table, dates_s, timer)) is not None:
+            self.notes.append("its parts are not in the order of their dates; sorted them")
+            table.keep(dated)
+            time, clock_s = time[dated], None if clock_s is None else clock_s[dated]
+        self.time = time if self.timers else self._spread(np.round(time - time[0], 6))
+        self.clock_s = clock_s
+        self.is_face = bool(table.plan["time"]) and table.plan["time"][0].spelling == "duration"
 
     def _clock(self) -> np.ndarray | None:
-        table, only_timer = self.table, not self.timers
-        if not (columns := table.plan["clock"] or table.plan["date"]):
+        table = self.table
+        for column in table.plan["clock"] or table.plan["date"]:
+            if (digits_s := self._digit_clock(column, table.values[column])) is not None:
+                del table.values[column]
+                return digits_s
+        if not (clock := read_clock(table.plan, table.values, self.notes)):
             return None
-        values = table.values.pop(column := columns[0])
-        if (digits_s := self._digit_clock(column, values)) is not None:
-            return digits_s
-        in_day_s = [table.values.pop(face) for face in table.plan["time_of_day"]]
-        if column.spelling == "number":
-            values = values + in_day_s[0] if in_day_s else values  # beside a spreadsheet's number of the day
-            is_sheet = column.scale == DAY_S
-            table.values[UNIX_S], table.zone = values - is_sheet * _UNIX_SHEET_DAY * DAY_S, None if is_sheet else UTC
-            return np.round(values - values[np.argmax(~np.isnan(values))], 3 if is_sheet else 6)
-        if in_day_s:
-            values[:, 1] = in_day_s.pop()
-        readings = clock_readings(values)
-        order, (midnight_s, clock_s) = next(iter(readings.items()), ("", (0, None)))
-        if only_timer and (clock_s is None or np.isnan(clock_s).any()):
-            advice = "Write them as 2024-01-31, or name another column with --columns time=NAME."
-            raise ColumnError(f"{column} holds dates that do not exist, or mixes their spellings. {advice}")
-        if only_timer and any(not np.array_equal(other, readings[order][1]) for _, other in readings.values()):
-            self.notes.append(f"read its dates {order}, which makes the test shortest")
-        # Within one day, 01/02/2024 does not show its month. Six digits alone are seldom year first.
-        is_sure = len({start_s for name, (start_s, _) in readings.items() if name != "year first"}) < 2
-        if clock_s is not None and (is_sure or np.ptp(clock_s // DAY_S)):
-            table.values[UNIX_S] = midnight_s + clock_s
-        return clock_s
+        table.values[UNIX_S] = clock.zero_s + clock.seconds
+        return clock.seconds
 
     def _digit_clock(self, column: Column, numbers: np.ndarray) -> np.ndarray | None:
         """Seconds from numbers such as 20240131235959, if they end in hhmmss and leap where such a clock carries."""
@@ -110,7 +105,7 @@ class _Timeline:
             return None
         self.notes.append(f"took {column} to be the digits of a clock, ending in hhmmss, as it leaps so")
         if dates.min() >= 10**4:  # they have a year
-            self.table.values[UNIX_S] = clock_s + (days[0] - 1) * DAY_S
+            self.table.values[UNIX_S], self.table.zone = clock_s + (days[0] - 1) * DAY_S, None
         return clock_s
 
     def _spread(self, clock_s: np.ndarray) -> np.ndarray:
@@ -129,12 +124,17 @@ class _Timeline:
         """Check the unit of time against the clock, or else against the Ah counter, or else by the charge."""
         is_doubtful = self.timers and not self.timers[0].settled and not self._is_witnessed(self.timers[0])
         self._check_current_unit()
+        if is_doubtful and self.is_face and self.timers[0].scale is None and self._is_in_hours(self.timers[0]):
+            self.notes.append(self.timers[0].assumed("h:mm (--columns time=NAME:min for m:ss)"))
+            self.time, is_doubtful = self.time * 60, False
+        if self.is_face and self.clock_s is None:
+            self.time = self._spread(self.time)
         if is_doubtful and not self.table.own_log:
             (self._check_duration if self.table.plan["current"] else self._check_pace)(self.timers[0])
         for clock in () if self.timers else self.table.plan["clock"]:
             # A count since power-on can be as large as a Unix time.
             if clock.spelling == "number" and not clock.settled and (run := self._longest_run()).too_long():
-                raise _wrong_duration(clock, run, "if that column is a Unix time")
+                raise self._wrong_duration(clock, run, "if that column is a Unix time")
 
     def _is_witnessed(self, timer: Column) -> bool:
         """Whether the clock or the counter shows the timer's unit. If so, the time is left in seconds."""
@@ -202,8 +202,43 @@ class _Timeline:
                 raise ColumnError(f"{column} has no unit and reaches {peak:g}, which could be A or mA. {advice}")
         self.notes.append(column.assumed(f"{unit} (--columns current=NAME:UNIT)"))
 
-    def _longest_run(self) -> physics.Run:
-        return physics.Run(self.time, fillers.held(self.values[self.table.cells[0]]), self.values[self.table.current])
+    def _longest_run(self, times: float = 1) -> physics.Run:
+        """As if the time were so many times longer."""
+        volts = fillers.held(self.values[self.table.cells[0]])
+        return physics.Run(self.time * times, volts, self.values[self.table.current])
+
+    def _is_in_hours(self, timer: Column) -> bool:
+        """Whether 14:05 is a time of day, and not minutes and seconds. It was parsed as the latter."""
+        time, steps = self.time, np.diff(self.time)
+        on_dial = time.max() < _DIAL_MIN
+        if on_dial and ((steps < 60 - _DIAL_MIN).any() or np.ptp(time) >= _DIAL_MIN - 10):  # all the way round
+            return True
+        in_minutes, in_hours = self._longest_run(), self._longest_run(60)
+        if _is_usual(in_minutes) != _is_usual(in_hours):
+            return _is_usual(in_hours) and (on_dial or in_minutes.too_short())
+        if on_dial and time[0] < 60 and 2 * np.count_nonzero(steps) <= len(steps):
+            hours, minutes = (f"--columns 'time={timer.label}:{unit}'" for unit in ("h", "min"))
+            advice = f"Say {hours} if it lasts {np.ptp(time) / 60:.3g} h, or {minutes} if {np.ptp(time) / 60:.3g} min."
+            raise ColumnError(f"{timer} could be hours and minutes, or minutes and seconds. {advice}")
+        return bool(on_dial and time[0] >= 60)  # a stopwatch starts at 0
+
+    def _wrong_duration(self, timer: Column, run: physics.Run, doubt: str) -> ColumnError:
+        """It offers only the units in which the log is a battery's, the likeliest first."""
+        sizes = {"min": 1, "h": 60} if timer.spelling == "duration" else {unit: _TIME_UNITS[unit] for unit in _OFFERED}
+        longer = {unit: size / (timer.scale or 1) for unit, size in sizes.items()}
+        runs = {unit: self._longest_run(times) for unit, times in longer.items()}
+        possible = [unit for unit, other in runs.items() if not other.too_long() and not other.too_short()]
+        usual = [unit for unit in possible if _is_usual(runs[unit])]
+        units = sorted(usual or [unit for unit in possible if longer[unit] == 1], key=lambda unit: _oddness(runs[unit]))
+        units += [unit for unit in possible if longer[unit] == 1 and unit not in units]
+        lasts = [
+            f"'time={timer.label}:{unit}' if it lasts {lasting(np.ptp(self.time) * longer[unit])}" for unit in units
+        ]
+        advice = f"State the unit: --columns {', or '.join(lasts)}." if lasts else _NO_UNIT_FITS
+        charge = f"{run.charge_ah:,.0f}" if run.charge_ah >= 100 else f"{run.charge_ah:.2g}"
+        return ColumnError(
+            f"by {timer}, it moves {charge} Ah at a stretch in {lasting(run.hours * 3600)}, {doubt}. {advice}"
+        )
 
     def _check_pace(self, timer: Column) -> None:
         """With no current either, a time with no unit is in seconds only if loggers keep such a pace."""
@@ -213,8 +248,10 @@ class _Timeline:
         usual = fillers.median_of_known(steps[steps > 0])
         may_be_ms = usual >= _SLOW_STEP_S and (round(usual) % 60 or usual > _MAX_USUAL_STEP_S or not round(usual) % 500)
         if is_count and (may_be_ms or usual < _FAST_STEP_S or _is_in_sixtieths(steps, usual)):
-            unit = "ms" if may_be_ms else "d" if self.time[0] > _FIRST_SHEET_DAY else "min"
-            advice = f"State it, as in --columns 'time={timer.label}:{unit}'."
+            units = ["ms"] if may_be_ms else ["min", "h", "d"]
+            lasts = {unit: lasting(np.ptp(self.time) * _TIME_UNITS[unit]) for unit in (*units, "s")}
+            ways = ", or ".join(f"'time={timer.label}:{unit}' if it lasts {long}" for unit, long in lasts.items())
+            advice = f"State it: --columns {ways}."
             raise ColumnError(f"{timer} has no unit, and its steps of {usual:g} may not be seconds. {advice}")
         self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
 
@@ -231,11 +268,11 @@ class _Timeline:
                 self.time = np.round(self.time / 1000, 6)
                 return
             if run.too_long() or run.too_short():
-                raise _wrong_duration(timer, run, "which no battery does", "min" if run.too_short() else "ms")
+                raise self._wrong_duration(timer, run, "which no battery does")
             if may_be_ms and (run.unusually_long() or (has_habit and usual >= _SLOW_STEP_S and round(usual) % 60)):
-                raise _wrong_duration(timer, run, "if that column is in seconds, but it may well be in ms")
+                raise self._wrong_duration(timer, run, "if that column is in seconds, but it may well be in ms")
             if is_count and has_habit and (run.unusually_short() or _is_in_sixtieths(steps, usual)):
-                raise _wrong_duration(timer, run, "if that column is in seconds, but it may be in min or h", "min")
+                raise self._wrong_duration(timer, run, "if that column is in seconds, but it may be in min or h")
             self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
         loaded_s = steps[self.values[self.table.current][1:] != 0]
         if len(loaded_s) > 100 and (usual_s := np.median(loaded_s)) > _MAX_USUAL_STEP_S:
@@ -245,59 +282,17 @@ class _Timeline:
                 f"--columns 'time={timer.label}:s/3600' for values 3600 times too large, or ':s' if they are right."
             )
         if run.too_long():
-            raise _wrong_duration(timer, run, "so a unit looks wrong")
-
-    def straightened(self) -> np.ndarray:
-        """Count on where the time wraps or starts again, and drop the rows in which it still goes back."""
-        time_s, clock_s, notes, per_step = self.time, self.clock_s, self.notes, bool(self.table.plan["step_time"])
-        if not per_step and not (np.diff(time_s) < 0).any():
-            return time_s
-        rows = np.arange(len(time_s))
-        if not (per_step := per_step or _restarts_often(time_s)):
-            rows = rows[~_glitches(time_s)]
-        kept_s = time_s[rows]
-        steps_s = np.diff(kept_s)
-        falls = np.flatnonzero(steps_s < 0)
-        usual_s = np.nan_to_num(fillers.median_of_known(steps_s[steps_s > 0]))
-        added_s = np.zeros(len(steps_s))
-        for wrap_s, how in _WRAPS_S.items():
-            after_s = steps_s[falls] + wrap_s
-            wrapped = (after_s > 0) & (after_s <= min(3 * usual_s, wrap_s / 4))
-            if wrapped.any() and (wrapped.all() or not per_step):
-                added_s[falls[wrapped]] = wrap_s
-                notes.append(f"its time goes back {how}; counted on")
-                falls, per_step = falls[~wrapped], False
-        restarts = falls if per_step else falls[kept_s[falls + 1] < 0.5 * kept_s[falls]]
-        added_s[restarts] = np.clip(kept_s[restarts + 1], 0, None if per_step else usual_s) - steps_s[restarts]
-        if clock_s is not None:
-            ticks_s = np.diff(clock_s[rows])
-            grain_s = 60 if (np.nan_to_num(ticks_s) % 60 == 0).all() else 1
-            # Step time is blind to pauses, and to a step that ends before the next one's first row is due.
-            doubted = np.arange(len(steps_s)) if per_step else restarts
-            late = doubted[ticks_s[doubted] > steps_s[doubted] + added_s[doubted] + grain_s + 1]
-            added_s[late] = ticks_s[late] - steps_s[late]
-        if len(restarts):
-            how = "by the clock" if clock_s is not None else "end to end"
-            notes.append(f"its time starts again {counted(len(restarts), 'time')}; joined the parts {how}")
-        kept_s = np.round(kept_s + np.concatenate([[0], np.cumsum(added_s)]), 6)
-        reached_s = np.maximum.accumulate(kept_s)
-        onward = kept_s >= reached_s - 1e-5  # what is left repeats a stretch that was logged already
-        rows, kept_s = rows[onward], reached_s[onward]
-        if lost := len(time_s) - len(rows):
-            first_s = time_s[np.argmax(np.diff(time_s) < 0)]
-            if lost > max(0.2 * len(time_s), _GLITCH_ROWS):
-                advice = "Sort it, keep one cell's rows, or name another column with --columns time=NAME."
-                raise FileError(f"is not in time order: {counted(lost)} go back, first after {first_s:g} s. {advice}")
-            notes.append(f"dropped {counted(lost)}: time steps back ({'first ' * (lost > 1)}after {first_s:g} s)")
-        self.table.keep(rows)
-        return kept_s
+            raise self._wrong_duration(timer, run, "so a unit looks wrong")
 
 
-def _wrong_duration(timer: Column, run: physics.Run, doubt: str, unit: str = "ms") -> ColumnError:
-    lasting = f"{run.hours:,.0f} h" if run.hours >= 10 else f"{run.hours * 3600:,.0f} s"
-    charge = f"{run.charge_ah:,.0f}" if run.charge_ah >= 100 else f"{run.charge_ah:.2g}"
-    advice = f"State the unit, as in --columns 'time={timer.label}:{unit}', or name another column."
-    return ColumnError(f"by {timer}, it moves {charge} Ah at a stretch in {lasting}, {doubt}. {advice}")
+def _is_usual(run: physics.Run) -> bool:
+    return not (run.too_long() or run.too_short() or run.unusually_long() or run.unusually_short())
+
+
+def _oddness(run: physics.Run) -> float:
+    """How far it is from a common battery's: by its resistance, where that shows, else by how long it lasts."""
+    size, common = (run.resistive_h, _COMMON_RESISTIVE_H) if run.resistive_h else (run.hours, _COMMON_RUN_H)
+    return abs(float(np.log(max(size, 1e-12) / common)))
 
 
 def _near(ratio: float, size: float) -> bool:
@@ -328,29 +323,3 @@ def _days(dates: np.ndarray) -> np.ndarray | None:
     years = np.where(years < 100, years + 2000, years)
     firsts = ((years - 1970) * 12 + months - 1).astype("datetime64[M]").astype("datetime64[D]")
     return firsts.astype(np.int64) + days
-
-
-def _restarts_often(time_s: np.ndarray) -> bool:
-    """Step time can go by the plain name `Time`: it falls to near nothing again and again, and climbs from there."""
-    falls = np.flatnonzero(np.diff(time_s[:-1]) < 0)
-    lasting = (time_s[falls + 1] < 0.5 * time_s[falls]) & (time_s[falls + 2] < time_s[falls])
-    lasting &= time_s[falls + 1] < time_s[np.maximum(falls - 1, 0)]
-    return bool(lasting.sum() >= max(3, len(falls) / 2))
-
-
-def _glitches(time_s: np.ndarray) -> np.ndarray:
-    """Short runs of rows whose time leaps away, after which it goes on from where it was."""
-    bad = np.zeros(len(time_s), bool)
-    last = len(time_s) - 1
-    falls = np.flatnonzero(np.diff(time_s) < 0)  # the row before each fall
-    for rows in range(1, _GLITCH_ROWS + 1):
-        after, before = np.minimum(falls + rows + 1, last), np.maximum(falls - rows, 0)
-        depth_s = time_s[falls] - time_s[falls + 1]
-        dip = (time_s[after] >= time_s[falls]) & (time_s[after] - time_s[after - 1] > depth_s / 2)
-        dip |= falls + 1 == last
-        spike = ~dip & (time_s[falls + 1] >= time_s[before]) & (time_s[before + 1] - time_s[before] > depth_s / 2)
-        for offset in range(rows):
-            bad[np.minimum(falls[dip] + 1 + offset, last)] = True
-            bad[np.maximum(falls[spike] - offset, 0)] = True
-        falls = falls[~dip & ~spike]
-    return bad

@@ -1,0 +1,133 @@
+"""Rows from a history of states, as Home Assistant keeps it. A state holds from its stamp until the next.
+
+A recording's current holds over the interval that ends at its row. So each row has the states just before its time.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wattleft_tools.recordings.common.refusals import FileError, counted
+from wattleft_tools.recordings.layout.labels import Column
+from wattleft_tools.recordings.rows.streams import FLOWS, Stream, lasting, polls, usual_step_s
+
+_HOUR_S = 3600
+_POLL_S = 1  # the longest pause within a poll
+_STEADY_STEP_S = (60, 900)  # the least and the most, between the rows that show a steady state
+_LAST_STEP_S = 0.01  # for which the last states hold: the shortest step that the gauge supports
+_MOST_ROWS, _MOST_VALUES = 2_000_000, 20_000_000  # to bound the memory, whatever the stamps
+_SILENT_S = 1800  # under load, some reading changes sooner than this
+_LOADED = 0.1  # of the highest usual current
+_MOST_USUAL_C = 55  # a battery that is mostly warmer is read in degF
+
+
+def rows_of_states(
+    streams: dict[Column, Stream], needed: Sequence[Column], notes: list[str]
+) -> tuple[np.ndarray, dict[Column, np.ndarray]]:
+    """Each row's time, and its values. NaN in a stream ends the state before it."""
+    means = {column: _hourly_means(stream) for column, stream in streams.items()}
+    streams = {column: _means_as_states(stream, means[column]) for column, stream in streams.items()}
+    means_until_s = max((means[column].time_s.max(initial=-np.inf) for column in needed), default=-np.inf)
+    poll_s, _ = polls(streams.values(), _POLL_S)
+    # Each state counts from the start of its poll, so that no row mixes two polls.
+    for column, (time_s, values) in streams.items():
+        streams[column] = Stream(poll_s[np.searchsorted(poll_s, time_s, "right") - 1], values)
+    flows = [stream for column, stream in streams.items() if column.role in FLOWS]
+    row_s = _row_times(poll_s, flows, min(_MOST_ROWS, _MOST_VALUES // len(streams)), notes)
+    known = np.all([~np.isnan(_before(streams[column], row_s)) for column in needed], axis=0)
+    if not known.any():
+        labels = ", ".join(map(str, needed[:4])) + ", ..." * (len(needed) > 4)
+        raise FileError(f"has no time at which all of {labels} have a value. Name others with --columns.")
+    if (away_s := np.diff(row_s)[~known[1:]].sum()) >= _POLL_S:
+        absent = max(needed, key=lambda column: np.isnan(_before(streams[column], row_s)).sum())
+        notes.append(f"left out {lasting(away_s)} in which an entity had no value, most often {absent}")
+    row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s >= means_until_s], flows, notes)]
+    if (hours := (means_until_s - row_s[0]) / _HOUR_S) > 0:
+        notes.append(f"its first {hours:,.0f} h are hourly means, which hide peaks, rests and the cut-off")
+    return row_s, {
+        column: _mean_flow(stream, row_s)
+        if column.role in FLOWS
+        else _levels(column, stream, means[column], row_s, notes)
+        for column, stream in streams.items()
+    }
+
+
+def _hourly_means(stream: Stream) -> Stream:
+    """The statistics at its start. Nothing marks them but their stamps, each at the very end of an hour."""
+    is_mean = (np.round(stream.time_s, 3) % _HOUR_S == 0) & (np.diff(stream.time_s, prepend=-np.inf) > 0)
+    count = int(np.argmin(np.append(is_mean & ~np.isnan(stream.values), False)))
+    count *= bool((np.round(np.diff(stream.time_s[:count])) == _HOUR_S).any())  # an export often starts on the hour
+    return Stream(stream.time_s[:count], stream.values[:count])
+
+
+def _means_as_states(stream: Stream, means: Stream) -> Stream:
+    """A mean holds from the start of its hour. Where the next hour is missing, nothing is known."""
+    if not (count := len(means.time_s)):
+        return stream
+    time_s = np.concatenate([means.time_s - _HOUR_S, stream.time_s[count:]])
+    following_s = np.append(time_s, np.inf)[1 : count + 1]
+    ends = np.flatnonzero(following_s >= means.time_s + _HOUR_S - _POLL_S)
+    return Stream(np.insert(time_s, ends + 1, means.time_s[ends]), np.insert(stream.values, ends + 1, np.nan))
+
+
+def _row_times(poll_s: np.ndarray, flows: list[Stream], most: int, notes: list[str]) -> np.ndarray:
+    """A row at each poll, and more while nothing changes, since the gauge takes a long step for a gap."""
+    row_s = np.append(poll_s, poll_s[-1] + _LAST_STEP_S)
+    step_s = max(float(np.clip(2 * usual_step_s(poll_s), *_STEADY_STEP_S)), 2 * np.ptp(row_s) / most)
+    if len(row_s) > most:
+        step_s = max(_STEADY_STEP_S[0], 2 * np.ptp(row_s) / most)
+        changes_s = np.unique(np.concatenate([row_s[:1], *(flow.time_s for flow in flows)]))
+        row_s = np.union1d(changes_s[:: len(changes_s) // most + 1], row_s[-1:])
+        notes.append(f"its entities change at {counted(len(poll_s), 'time')}; took fewer rows, with the same charge")
+    parts = np.ceil(np.diff(row_s) / step_s).astype(np.int64)
+    places = np.concatenate([[0], np.cumsum(parts)])
+    return np.interp(np.arange(places[-1] + 1), places, row_s)
+
+
+def _before(stream: Stream, row_s: np.ndarray) -> np.ndarray:
+    """The state just before each time; in the first row, the state that begins there."""
+    return stream.at(np.maximum(np.nextafter(row_s, -np.inf), row_s[0] if row_s[0] <= stream.time_s[0] else -np.inf))
+
+
+def _levels(column: Column, stream: Stream, means: Stream, row_s: np.ndarray, notes: list[str]) -> np.ndarray:
+    values = _before(stream, row_s)
+    if len(means.time_s) and column.role != "state":  # a voltage moves within the hour, and has its mean half way
+        within = (row_s <= means.time_s[-1] - _HOUR_S / 2) & ~np.isnan(values)
+        values[within] = np.interp(row_s[within], means.time_s - _HOUR_S / 2, means.values).round(6)
+    if (
+        column.role == "temperature"
+        and not column.unit
+        and (values > _MOST_USUAL_C).sum() > (values <= _MOST_USUAL_C).sum()
+    ):
+        notes.append(column.assumed("degF (--columns temperature=NAME:C)"))
+        return ((values - 32) / 1.8).round(3)
+    return values
+
+
+def _mean_flow(stream: Stream, row_s: np.ndarray) -> np.ndarray:
+    """The state itself, or where rows between were left out, its mean over the time in which it was known."""
+    values = _before(stream, row_s)
+    mixed = np.searchsorted(stream.time_s, row_s[1:]) > np.searchsorted(stream.time_s, row_s[:-1], "right")
+    time_s = np.append(stream.time_s, row_s[-1] + _HOUR_S if row_s[-1] >= stream.time_s[-1] else stream.time_s[-1])
+    moved, known_s = (
+        np.diff(np.interp(row_s, time_s, np.append(0, np.cumsum(rate * np.diff(time_s)))))
+        for rate in (np.nan_to_num(stream.values), ~np.isnan(stream.values))
+    )
+    mixed &= (known_s > 0) & (np.diff(row_s) <= _SILENT_S)  # after a gap, the gauge needs the load of that moment
+    values[1:][mixed] = (moved[mixed] / known_s[mixed]).round(6)
+    return values
+
+
+def _is_silent(row_s: np.ndarray, poll_s: np.ndarray, flows: list[Stream], notes: list[str]) -> np.ndarray:
+    """The rows in which a load seems to last only because nothing was recorded, as when the recorder was off."""
+    steps_s = np.diff(poll_s)
+    if not flows or not len(steps_s):
+        return np.zeros(len(row_s), bool)
+    sizes = np.abs(np.nan_to_num(flows[0].at(poll_s[:-1])))
+    loaded = sizes > _LOADED * np.quantile(sizes, 0.99)
+    if not loaded.any():
+        return np.zeros(len(row_s), bool)
+    silent = loaded & (steps_s > max(_SILENT_S, 10 * np.quantile(steps_s[loaded], 0.9, method="lower")))
+    if silent.any():
+        notes.append(f"left out {lasting(steps_s[silent].sum())} under load in which nothing at all was recorded")
+    return np.concatenate([[False], silent, [False]])[np.searchsorted(poll_s, row_s)]
