@@ -11,7 +11,7 @@ from wattleft_tools.simulation.pack import VirtualPack
 
 SEEN_S = 500  # sure energy is for loads like those seen, so it is scored once a load has been seen for this long
 AWAKE, RESET, FROM_FLASH, BLANK = range(4)  # how the gauge comes to a row
-_PARALLEL = 20
+PARALLEL = 20
 _ROUNDS = 5
 
 
@@ -42,16 +42,16 @@ def _load(kind, size, chance):
     return 5, lambda volts: next(rates) * 3.3 / volts
 
 
-class _Service:
+class Service:
     """What happens to the cells, as a perfect instrument would log it."""
 
-    def __init__(self, profile, chance):
+    def __init__(self, profile, chance, series=None):
         self.profile, self.chance, self.log = profile, chance, []
-        series, age = chance.choice([1, 2, 4, 8, 16]), chance.choice([0, 1, 1]) * chance.random()
+        series, age = series or chance.choice([1, 2, 4, 8, 16]), chance.choice([0, 1, 1]) * chance.random()
         self.pack = VirtualPack(
             profile,
             series,
-            _PARALLEL,
+            PARALLEL,
             soc=chance.uniform(0.25, 0.9) + chance.uniform(0, 0.04) * chance.uniform(-1, 1, series),
             capacity=(1 - 0.25 * age) * (1 + 0.02 * chance.uniform(-1, 1, series)),
             resistance=(1 + age * chance.uniform(0.1, 0.9)) * (1 + 0.08 * chance.uniform(-1, 1, series)),
@@ -105,7 +105,7 @@ class _Service:
             self.step(-standby if self.soc > 0.1 else 0, dt_s)
 
 
-def _sensed(log, capacity_ah, chance):
+def sensed(log, capacity_ah, chance):
     steps, series = len(log), log.shape[1] - 6
     offset, noise = chance.choice([0.001, 0.005]) * chance.uniform(-1, 1), chance.uniform(0, 0.002)
     rate = log[:, 1] * chance.uniform(0.99, 1.01) + offset + chance.normal(0, noise, steps)
@@ -116,7 +116,7 @@ def _sensed(log, capacity_ah, chance):
 def life(seed):
     chance = np.random.default_rng(seed)
     name = str(chance.choice(built_in_names()))
-    service = _Service(load_profile(name), chance)
+    service = Service(load_profile(name), chance)
     kinds = ["steady", "power", "switched", "drive"]
     kind, size = chance.choice(kinds), chance.uniform(0.15, 0.8)
     for _ in range(_ROUNDS):
@@ -138,11 +138,9 @@ def life(seed):
         if away_s or start != RESET:
             seen_s[back:] = np.minimum(seen_s[back:], clock_s[back:] - clock_s[back])
     rows = np.insert(
-        _sensed(log, service.pack.capacity_ah, chance)[kept], 2, 1000 * np.diff(clock_s[kept], prepend=0), 1
+        sensed(log, service.pack.capacity_ah, chance)[kept], 2, 1000 * np.diff(clock_s[kept], prepend=0), 1
     )
     left_wh = np.where(seen_s >= SEEN_S, log[:, 4], np.nan)
     series = len(service.pack.soc)
-    energy_wh = service.profile.energy_wh * series * _PARALLEL
-    return Life(
-        name, series, _PARALLEL, np.rint(rows).astype(int), starts[kept], log[kept, 3], left_wh[kept], energy_wh
-    )
+    energy_wh = service.profile.energy_wh * series * PARALLEL
+    return Life(name, series, PARALLEL, np.rint(rows).astype(int), starts[kept], log[kept, 3], left_wh[kept], energy_wh)

@@ -2,33 +2,22 @@
 
 import numpy as np
 
-from wattleft_tools.export import cell_module
 from wattleft_tools.recordings import read_recording
 from wattleft_tools.replaying import native
 from wattleft_tools.replaying.columns import COLUMNS, in_units
-from wattleft_tools.toolchain.compiling.translating.syntax import WORDS
 
 
 class FastGauge(native.NativeGauge):
     def __init__(self, profile, series=1, parallel=1, saved=None, recent=True, soc_bp=None):
         super().__init__(profile, series, parallel, soc_bp)
-        self._twin = native._translated_class()(cell_module(profile), series, parallel)
         if saved:
-            self._twin.restore(saved, recent)
-            self._words[:] = getattr(self._twin, WORDS)
+            self.as_python(lambda gauge: gauge.restore(saved, recent))
 
     def step(self, cell_mv, *readings):
         """As `Gauge.step`, with the results as attributes."""
         for name, counts in self.run(np.array([[*readings, *cell_mv]]), [], "").items():
             setattr(self, COLUMNS[name].result, int(counts[0]))
         return self.faults
-
-    def as_python(self, call):
-        """For the gauge's methods other than `step`."""
-        getattr(self._twin, WORDS)[:] = self._words.tolist()
-        result = call(self._twin)
-        self._words[:] = getattr(self._twin, WORDS)
-        return result
 
     def save(self):
         return self.as_python(lambda gauge: gauge.save())

@@ -7,10 +7,11 @@ from wattleft._shim import Int32s, fast
 from wattleft.gauge import _tuning as tuning
 from wattleft.gauge._chain import Chain
 from wattleft.gauge._fixed import by_capacity, clamp, coarse, of, ratio, times
-from wattleft.gauge._units import AS_RATED, FINE, MV, ONE, UNITY, WHOLE, Energy, Ratio, Soc
+from wattleft.gauge._units import AS_RATED, FINE, MV, ONE, UNITY, WHOLE, Capacity, Charge, Energy, Ratio, Soc, Volts
 from wattleft.gauge.checks._doubts import DOUBT_CAPACITY, LOST
 from wattleft.gauge.energy._energy import FULL_ENERGY
 from wattleft.gauge.energy._run_time import seconds_to_empty, seconds_to_full
+from wattleft.gauge.soc._wear import lost_to_wear, worn_cell
 
 
 def _bp(value: int, whole: int = WHOLE) -> int:
@@ -25,9 +26,42 @@ def _mwh(chain: Chain, energy: Energy) -> int:
     return times(2 * chain.model.energy_mwh, clamp(energy, 0, 2 * FULL_ENERGY) * (ONE // FULL_ENERGY // 2))
 
 
+def _mah(chain: Chain, capacity: Capacity) -> int:
+    return times(2 * chain.model.capacity_mah, capacity * (ONE // AS_RATED // 2))
+
+
+def _with_joint(chain: Chain, resistance: Ratio, contact: Volts) -> Ratio:
+    by_contact = contact * UNITY // (3 * chain.model.rated_loss + MV)
+    return clamp(resistance + by_contact, UNITY // 2, tuning.MOST_RESISTANCE)
+
+
 def _resistance(chain: Chain) -> Ratio:
-    by_contact = chain.pack.most_contact * UNITY // (3 * chain.model.rated_loss + MV)
-    return clamp(chain.pack.most_resistance + by_contact, UNITY // 2, tuning.MOST_RESISTANCE)
+    return _with_joint(chain, chain.pack.most_resistance, chain.pack.most_contact)
+
+
+def _soc_bound(chain: Chain, deviation: Soc) -> Soc:
+    bound = tuning.SIGMAS * (deviation + chain.model.soc_error)
+    bound += WHOLE if chain.doubts.bits & LOST else tuning.MISCOUNTED if chain.doubts.bits & DOUBT_CAPACITY else 0
+    return max(bound, chain.interval.reach + chain.model.soc_error)
+
+
+def _pack_bound(chain: Chain) -> Soc:
+    return _soc_bound(chain, max(chain.pack.weakest.deviation, chain.pack.fullest.deviation))
+
+
+def _imbalance(chain: Chain) -> Charge:
+    return by_capacity(chain.full.soc, chain.pack.least_capacity) - chain.pack.charge - chain.pack.room
+
+
+def _worn(chain: Chain) -> int:
+    is_blind = chain.doubts.bits & LOST or chain.counter.cycles_centi < tuning.RUN_IN_CENTI
+    return -1 if is_blind else worn_cell(chain.pack, chain.model.series)
+
+
+def _checked(chain: Chain, cell: int) -> int:
+    if not 0 <= cell < chain.model.series:
+        raise IndexError("cell must be from 0 to series - 1")
+    return cell
 
 
 class Results:
@@ -51,18 +85,10 @@ class Results:
         charge = pack.charge + by_capacity(WHOLE - (self._chain.full.soc or WHOLE), pack.least_capacity)
         return _soc_bp(coarse(ratio(charge, max(charge + pack.room, 1))))
 
-    def cell_soc_bp(self, cell: int) -> int:
-        if not 0 <= cell < self._chain.model.series:
-            raise IndexError("cell must be from 0 to series - 1")
-        return _soc_bp(self._chain.pack.cells[cell].soc + WHOLE - (self._chain.full.soc or WHOLE))
-
     @property
     def soc_bound_bp(self) -> int:
         """The truth is within this of `soc_bp`, at least 95 % of the time."""
-        pack, doubts = self._chain.pack, self._chain.doubts.bits
-        bound = tuning.SIGMAS * (max(pack.weakest.deviation, pack.fullest.deviation) + self._chain.model.soc_error)
-        bound += WHOLE if doubts & LOST else tuning.MISCOUNTED if doubts & DOUBT_CAPACITY else 0
-        return _soc_bp(max(bound, self._chain.interval.reach + self._chain.model.soc_error))
+        return _soc_bp(_pack_bound(self._chain))
 
     @property
     def display_bp(self) -> int:
@@ -75,7 +101,7 @@ class Results:
     @property
     def capacity_mah(self) -> int:
         """Of the smallest cell."""
-        return times(2 * self._chain.model.capacity_mah, self._chain.pack.least_capacity * (ONE // AS_RATED // 2))
+        return _mah(self._chain, self._chain.pack.least_capacity)
 
     @property
     def energy_max_mwh(self) -> int:
@@ -105,9 +131,48 @@ class Results:
     @property
     def balance_gain_mwh(self) -> int:
         """What a perfect balance would add: the pack would then hold as much as its smallest cell."""
-        pack = self._chain.pack
-        gain = by_capacity(self._chain.full.soc, pack.least_capacity) - pack.charge - pack.room
+        gain = _imbalance(self._chain)
         return _mwh(self._chain, gain * (FULL_ENERGY // WHOLE)) if gain > 1 else 0
+
+    @property
+    def needs_balance(self) -> bool:
+        """That gain is worth having, and more than the SOC's error could feign."""
+        return _imbalance(self._chain) > max(tuning.OUT_OF_BALANCE, _pack_bound(self._chain))
+
+    @property
+    def worn_cell(self) -> int:
+        """The cell that clearly holds less than the others, or -1."""
+        return _worn(self._chain)
+
+    @property
+    def replace_gain_mwh(self) -> int:
+        """What a sound cell in place of the worn one would add to a balanced pack."""
+        chain = self._chain
+        return 0 if _worn(chain) < 0 else _mwh(chain, lost_to_wear(chain.pack) * (FULL_ENERGY // WHOLE))
+
+    def cell_soc_bp(self, cell: int) -> int:
+        chain = self._chain
+        return _soc_bp(chain.pack.cells[_checked(chain, cell)].soc + WHOLE - (chain.full.soc or WHOLE))
+
+    def cell_soc_bound_bp(self, cell: int) -> int:
+        return _soc_bp(_soc_bound(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].deviation))
+
+    def cell_capacity_mah(self, cell: int) -> int:
+        return _mah(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].capacity)
+
+    def cell_capacity_bound_mah(self, cell: int) -> int:
+        one = self._chain.pack.cells[_checked(self._chain, cell)]
+        return _mah(self._chain, min(by_capacity(one.fade_margin, one.capacity), AS_RATED))
+
+    def cell_resistance_bp(self, cell: int) -> int:
+        """With its joint, over the profile's."""
+        one = self._chain.pack.cells[_checked(self._chain, cell)]
+        return _bp(_with_joint(self._chain, one.resistance, one.contact), UNITY)
+
+    def cell_resistance_bound_bp(self, cell: int) -> int:
+        one = self._chain.pack.cells[_checked(self._chain, cell)]
+        by_load = of(tuning.RESISTANCE_ERROR, _with_joint(self._chain, one.resistance, one.contact))
+        return _bp(one.worst_resistance - one.resistance + by_load, UNITY)
 
     @property
     def weakest_cell(self) -> int:

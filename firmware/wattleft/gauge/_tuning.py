@@ -122,4 +122,7 @@ PINNED = percent_of_rated(1.5)  # set: a capacity this near an end of its range 
 PINNED_CHARGE = points(40)  # set: and is doubted once this much has flowed so
 MISCOUNTED = points(20)  # set: by which that doubt widens the bound
 KNOWN_FADE = points(2.5)  # set: a capacity that is this sure has been learned
+WORN = percent(5)  # set: by which sound cells of one age differ. Chosen on simulated packs
+RESISTANCE_ERROR = percent(20)  # set: for the pattern of the load. It holds 95 % of simulated cells
+OUT_OF_BALANCE = points(3)  # set: less is not worth a balancer's days
 REPLACED = percent_of_rated(14)  # set: no cell ages so much in a sleep

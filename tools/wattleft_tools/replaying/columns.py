@@ -48,6 +48,8 @@ COLUMNS = {
     "faults": Column("faults", 1),
     "energy_sure_wh": Column("energy_sure_mwh", 1000),
     "doubts": Column("doubts", 1),
+    "worn_cell": Column("worn_cell", 1, blank=-1, offset=1),
+    "replace_gain_wh": Column("replace_gain_mwh", 1000),
 }
 
 

@@ -1,5 +1,6 @@
 """Step the gauge, or another estimator, on an interpreter: CPython, a MicroPython or a board."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import Profile
 from wattleft_tools.replaying import stepper
+from wattleft_tools.replaying.cells import METHODS, RESULTS, Cells
 from wattleft_tools.replaying.columns import COLUMNS
 from wattleft_tools.toolchain.runtimes import Files, Runtime, ScriptError, open_runtime
 
@@ -60,6 +62,13 @@ class InterpretedGauge:
         except ValueError as error:
             raise UserError(f"The answer from {runtime.name} was garbled {where}.") from error
         return dict(zip(names, table.T, strict=True))
+
+    def cells(self) -> Cells:
+        counts = f"replay_stepper.cell_counts(gauge, {self._series}, {RESULTS}, {METHODS})"
+        try:
+            return Cells.from_counts(*json.loads(self._runtime.run(f"print({counts})")))
+        except (ScriptError, ValueError) as error:
+            raise UserError(f"The cells' results did not come from {self._runtime.name}: {error}.") from error
 
 
 @contextmanager

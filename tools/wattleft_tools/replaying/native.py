@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from wattleft_tools.caching import cached
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
+from wattleft_tools.replaying.cells import METHODS, RESULTS, Cells
 from wattleft_tools.replaying.columns import COLUMNS
-from wattleft_tools.replaying.stepper import BLANK
+from wattleft_tools.replaying.stepper import BLANK, cell_counts
 from wattleft_tools.toolchain.compiling.library import translated
 from wattleft_tools.toolchain.compiling.linking import GAUGE, VOLTAGE_ONLY, Linker
 from wattleft_tools.toolchain.compiling.machine_code import host
@@ -86,10 +87,10 @@ class NativeGauge:
     ) -> None:
         kind = _WITHOUT if voltage_only else _WITH_CURRENT
         try:
-            gauge = _translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
+            self._twin = _translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
-        self._words = np.array(getattr(gauge, WORDS), np.int32)
+        self._words = np.array(getattr(self._twin, WORDS), np.int32)
         self._table, self._cell_mv = np.array(cell._MODEL, np.uint16), np.zeros(series, np.int32)
         with _LOADING:
             made = cached(f"{kind.public} {host.processor()}", functools.partial(_compile, kind))
@@ -113,3 +114,14 @@ class NativeGauge:
             raise UserError(f"The firmware failed {where}: {failure}. Please report it.") from error
         blank = np.full(len(readings), BLANK, np.int32)
         return dict.fromkeys(COLUMNS, blank) | dict(zip(self._names, results, strict=True))
+
+    def as_python(self, call: Callable[[Any], Any]) -> Any:
+        """For the gauge's methods other than `step`."""
+        getattr(self._twin, WORDS)[:] = self._words.tolist()
+        result = call(self._twin)
+        self._words[:] = getattr(self._twin, WORDS)
+        return result
+
+    def cells(self) -> Cells:
+        series = len(self._cell_mv)
+        return Cells.from_counts(*self.as_python(lambda gauge: cell_counts(gauge, series, RESULTS, METHODS)))

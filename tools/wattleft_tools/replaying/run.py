@@ -14,6 +14,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import stepper
+from wattleft_tools.replaying.cells import Cells
 from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
 from wattleft_tools.replaying.dead_band import DeadBand, checked_dead_band
 from wattleft_tools.replaying.hosted import HOSTED, HostedEstimator, Method
@@ -69,6 +70,7 @@ class Replay:
     counts: dict[str, np.ndarray]  # the columns that were kept, as the firmware's integers
     final: dict[str, float | None]  # every column of the last row
     seconds: float  # that the runtime took to step and to read the results
+    cells: Cells | None = None  # at the last row, from the gauge, where each cell has a column
 
     @property
     def series(self) -> int:
@@ -147,9 +149,11 @@ def replay(
                 write_rows(csv, recording.time_s[start:stop], counts)
             if advance:
                 advance(stop - start)
+        has_cells = recording.cell_v.shape[1] > 1 and not (setup.estimator or setup.voltage_only)
+        cells = gauge.cells() if has_cells and not isinstance(gauge, HostedEstimator) else None
     last = {name: in_units(name, column[-1:]).item() for name, column in counts.items()}
     final = {name: None if np.isnan(value) else value for name, value in last.items()}
-    return Replay(recording, profile, setup, pack, gauge.description, kept, final, seconds)
+    return Replay(recording, profile, setup, pack, gauge.description, kept, final, seconds, cells)
 
 
 def _dead_band_a(recording: Recording, setup: Setup) -> float:

@@ -12,6 +12,11 @@ if TYPE_CHECKING:
 BLANK = -(1 << 30)  # a result that the estimator does not give
 
 
+def cell_counts(gauge: "Any", series: int, results: "tuple[str, ...]", methods: "tuple[str, ...]") -> list:
+    cells = [[getattr(gauge, name)(cell) for name in methods] for cell in range(series)]
+    return [[int(getattr(gauge, name)) for name in results], cells]
+
+
 class Stepper:
     def __init__(self, gauge: "Any", series: int, names: "tuple[str, ...]") -> None:
         self._gauge = gauge
