@@ -10,6 +10,8 @@ from rich.text import Text
 
 from wattleft_tools.caller import is_command
 
+_WIDEST = 1000
+
 
 def new_progress() -> Progress:
     """On stderr, only for a command on a terminal, and gone when it is done."""
@@ -27,5 +29,7 @@ def print_rows(rows: Sequence[Sequence[str]], caption: str | None = None) -> Non
         table.add_row(*map(Text, row))
     console = Console(highlight=False)
     if not console.is_terminal:
-        console.width = 1000  # a log has no edge to fold at
+        console.width = _WIDEST  # a log has no edge to fold at
+    if console.measure(table, options=console.options.update_width(_WIDEST)).maximum > console.width:
+        table.padding = 0  # rather than fold the names
     console.print(table)
