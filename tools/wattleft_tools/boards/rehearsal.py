@@ -16,6 +16,8 @@ from rich.console import Console
 from rich.live import Live
 
 from wattleft.bms.settings import Settings
+from wattleft_tools.boards.broadcast import Broadcast
+from wattleft_tools.boards.broker import Broker
 from wattleft_tools.boards.building.contradictions import check_settings, check_voltages
 from wattleft_tools.boards.building.voltage_only import checked_sleeper
 from wattleft_tools.boards.monitor import view
@@ -48,6 +50,7 @@ class Scenario:
     soc_pct: float
     ambient_c: float
     speed: float | None  # times real time; None: as fast as it goes
+    published: tuple[Broker, str] | None = None  # where, and under which name
 
 
 class _User:
@@ -70,9 +73,12 @@ class _User:
 class _Terminal:
     """Reads the board's REPL port."""
 
-    def __init__(self, listener: Listener, log: Log | None, console: Console, world: World) -> None:
+    def __init__(
+        self, listener: Listener, log: Log | None, console: Console, world: World, broadcast: Broadcast | None
+    ) -> None:
         self._listener, self._log, self._console, self._world = listener, log, console, world
         self._started_s, self._printed = time.time(), ()
+        self._broadcast, self._news = broadcast, ""
         self._unlogged: list[tuple[Sample, float, State | None]] = []
         world.watchers.append(self._write_log)
 
@@ -89,6 +95,11 @@ class _Terminal:
             if self._log:
                 self._unlogged.append((heard, self._started_s + self._world.seconds, self._listener.state))
             state = self._listener.state
+            if self._broadcast:
+                self._broadcast.add(heard, state)
+                if self._broadcast.news != self._news:
+                    self._news = self._broadcast.news
+                    self._say(self._news)
             news = (heard.uptime_s // _LINE_EVERY_S, heard.state & 15, heard.trips, state and state[:2])
             if news != self._printed:
                 summary = view.summary(heard, state)
@@ -140,6 +151,8 @@ def _simulate_sleeper(board_file: Path, profile: Profile, scenario: Scenario) ->
 def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | None) -> None:
     check_voltages(profile)
     if is_voltage_only(board_file):
+        if scenario.published:
+            raise UserError("A voltage-only board sends no telemetry to publish. Leave --mqtt out.")
         if log or scenario.speed:
             raise UserError("A voltage-only board sends no telemetry to log or to watch. Leave --log and --speed out.")
         _simulate_sleeper(board_file, profile, scenario)
@@ -160,7 +173,10 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         world = World(bench, pack, _User(listener, settings), settings.series * (profile.v_max - 0.01))
         world.path.precharge_ohm = _precharge_ohm(board, settings, world.path.precharge_ohm)
         world.habits.waits_for_battery, world.habits.capacitance_f = True, _PRECHARGE_S / world.path.precharge_ohm
-        port = UsbPort(bench, _Terminal(listener, log, console, world).hear)
+        broadcast = None
+        if scenario.published:
+            broadcast = stack.enter_context(Broadcast(*scenario.published, scenario.speed == 1))
+        port = UsbPort(bench, _Terminal(listener, log, console, world, broadcast).hear)
         live = Live(console=console, auto_refresh=False, redirect_stdout=False) if console.is_interactive else None
         started_s, drawn_s = time.monotonic(), -math.inf
 
@@ -169,9 +185,8 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
             if scenario.speed:
                 time.sleep(max(started_s + world.seconds / scenario.speed - time.monotonic(), 0))
             if live and time.monotonic() - drawn_s > _FRAME_S:
-                live.update(
-                    view.screen("a simulated board", listener, "", f"Simulated: {_truth(world)}. "), refresh=True
-                )
+                footer, news = f"Simulated: {_truth(world)}. ", broadcast.news if broadcast else ""
+                live.update(view.screen("a simulated board", listener, "", footer, news), refresh=True)
                 drawn_s = time.monotonic()
             if world.seconds > 60 * scenario.minutes:
                 raise KeyboardInterrupt
@@ -179,6 +194,8 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         world.watchers.append(watch)
         cells = f"{settings.series} x {settings.parallel} cells"
         console.out(f"Simulated: {cells} on emulated chips. The profile is {profile.name}.", highlight=False)
+        if broadcast:
+            console.out(broadcast.about, highlight=False)
         if live:
             stack.enter_context(live)
         stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))  # the board's flash

@@ -4,9 +4,10 @@ from typing import Annotated
 import typer
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, LogFile, board_and_cell
+from wattleft_tools.interface.commands._board import Authority, Board, BoardsCell, Folder, LogFile, Mqtt, board_and_cell
 
 _USUAL = "esp32_bq76952", "panasonic_18650pf"
+_USUAL_NAME = "Simulated battery"  # so that its totals never mix with a real pack's
 
 
 def command(
@@ -16,13 +17,21 @@ def command(
     minutes: Annotated[float, typer.Option(min=0, help="Simulated time.")] = 120,
     soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="Where the pack starts.")] = 60,
     ambient: Annotated[float, typer.Option(min=-40, max=85, metavar="DEGC", help="The air's temperature.")] = 25,
-    speed: Annotated[float | None, typer.Option(min=0.1, help="Times real time; without it, flat out.")] = None,
+    speed: Annotated[
+        float | None, typer.Option(min=0.1, help="Times real time; without it, flat out, or 1 with --mqtt.")
+    ] = None,
     log: LogFile = None,
+    mqtt: Mqtt = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help=f"The pack's name there; without it, {_USUAL_NAME}.")
+    ] = None,
+    ca: Authority = None,
 ) -> None:
-    """Run a board's firmware on emulated chips and a simulated pack.
+    """Run a board's firmware on emulated chips and a simulated pack, and with --mqtt publish it to Home Assistant.
 
     Where none is named, the board is esp32_bq76952 and the cell panasonic_18650pf.
     """
+    from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.monitor.log import Log
     from wattleft_tools.boards.rehearsal import Scenario, simulate
     from wattleft_tools.profile import load_profile
@@ -30,6 +39,10 @@ def command(
 
     if math.isnan(minutes + soc + ambient + (speed or 0)):
         raise UserError("--minutes, --soc, --ambient and --speed must be numbers.")
+    if mqtt is None and (name is not None or ca):
+        raise UserError("--name and --ca are for --mqtt.")
+    pack = checked_name(_USUAL_NAME if name is None else name)
+    published = None if mqtt is None else (broker_at(mqtt, ca), pack)
     board, cell = board_and_cell(folder, board, cell, _USUAL)
-    scenario = Scenario(minutes, soc, ambient, speed)
+    scenario = Scenario(minutes, soc, ambient, speed or (1 if published else None), published)
     simulate(find_board(board), load_profile(cell), scenario, Log(log.absolute()) if log else None)

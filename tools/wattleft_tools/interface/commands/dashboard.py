@@ -1,0 +1,8 @@
+from wattleft_tools.interface.commands._board import USUAL_NAME, PackName
+
+
+def command(name: PackName = None) -> None:
+    """Print a dashboard for Home Assistant, to paste into its raw configuration editor."""
+    from wattleft_tools.boards.dashboard import dashboard
+
+    print(dashboard(USUAL_NAME if name is None else name), end="")
