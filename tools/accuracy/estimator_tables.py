@@ -5,18 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from accuracy.cells import LFP, LMO, NCA, NMC, at, profile_of
+from accuracy.ageing import whole_life
+from accuracy.cells import LCO, LFP, LMO, NASA, NCA, NMC, at, profile_of
 from accuracy.pages import Rows
 from accuracy.runs import Runs, Way
 from accuracy.scores import SCORED, Score, score
 from accuracy.trials import WRONG_START_PCT, Trial, field_run, with_sensor_errors, wrong_start
-from wattleft.estimators import BASELINES, NAMES, load
+from wattleft.estimators import load
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying.plan import BUILT_IN
 from wattleft_tools.replaying.readings import Pack, readings
 
 _DRIVES = "us06", "hwfet", "mixed2", "mixed3", "mixed4"
+_ZHENG = "zheng-2016"
 
 
 def _biased_wrong_start(run: Recording, capacity_ah: float) -> Trial:
@@ -40,10 +43,10 @@ def _without(data: Path, part: str) -> float:
 
 
 def side_by_side(data: Path) -> Rows:
-    yield "RMSE / worst, points", "SOC", "SOE", "Usable energy"
+    yield "RMSE / worst, points", "SOC", "SOE", "Usable energy", "Maximum energy"
     drives = Runs(NCA, at((25,), "us06", "hwfet", "mixed2"))
     found = {"The gauge": drives.score(data, wrong_start)}
-    for name in (*NAMES, *BASELINES):
+    for name in BUILT_IN[1:]:
         found[f"`{name}`"] = drives.score(data, wrong_start, name)
         if name == "wavelet-pf":  # a second training, on the same recordings
             found["The same, with the built-in profile"] = drives.score(
@@ -52,12 +55,27 @@ def side_by_side(data: Path) -> Rows:
     for label, one in found.items():
         pairs = (one.soc_rmse, one.soc_worst), (one.soe_rmse, one.soe_worst), (one.usable_rmse, one.usable_worst)
         cells = ("" if np.isnan(rmse) else f"{rmse:.2f} / {worst:.1f}" for rmse, worst in pairs)
-        yield label, *cells
+        yield label, *cells, "" if np.isnan(one.maximum_energy) else f"{one.maximum_energy:.2f}"
+
+
+def _zheng(data: Path) -> Rows:
+    """On the nearest that there is to the paper's cases: its chemistry at 1C, its DST, and ageing."""
+    for label, runs, soe, maximum in (
+        ("`zheng-2016`, LMO at 1C", Runs(LMO, ("cc_1c_25C",)), "under 1.0 / 2.5", "2.9"),
+        ("NMC at 25 °C, half at 1 A and then DST", Runs(NMC, ("dst_from50_25C",)), "1.2 / 3.2", "2.3"),
+    ):
+        one = runs.score(data, wrong_start, _ZHENG)
+        here = f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}; {one.maximum_energy:.1f}"
+        yield f"{label}: SOE RMSE / worst; maximum energy", here, f"{soe}; {maximum}"
+    lives = (whole_life(data, cell, _ZHENG) for cell in (NASA, LCO))
+    here = " and ".join(f"{np.median(errors):.1f} / {errors.max():.0f}" for errors in lives)
+    yield "Two cells' lives: maximum energy, median / worst", here, "worst under 3"
 
 
 def papers(data: Path) -> Rows:
     """The last column is what each method's paper reports."""
     yield "Method and case", "Here", "In its paper"
+    yield from _zheng(data)
     lfp = Runs(LFP, at((35, -5), "dynamic"))
     clean = _each(data, lfp, "wavelet-pf")
     voltages = " and ".join(f"{one.voltage_rmse_mv:.0f}" for one in clean)

@@ -34,7 +34,7 @@ _OPENINGS = {
     # A recording with any other column holds more than `convert` could write again.
     Kind.CONVERTED: r"Test Time / s,Voltage / V,Current / A(,(Ambient Temperature|Surface Temperature T1) / degC)?"
     r"(,Net Capacity / Ah)?(,Highest Cell Voltage / V,Lowest Cell Voltage / V)?(,BMS SOC / %)?"
-    r"(,Cell \d+ Voltage / V)*\r?\n",
+    r"(,Dead Band / A)?(,Cell \d+ Voltage / V)*\r?\n",
     Kind.MODULE: r'"""A cell for wattleft\.Gauge, written by `wattleft export`',
     Kind.LOG: r"# wattleft log \d",
     Kind.MAIN: r'"""Starts [^\n]*wattleft\.bms\.boot',
