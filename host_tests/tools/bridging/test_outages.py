@@ -10,7 +10,7 @@ import pytest
 from support.bridging import Desk, metered_wh, replayed
 from support.command import run
 from support.integrations import Batmon, EspHome, home
-from wattleft_tools.bridging import saved
+from wattleft_tools.bridging import gauges, saved
 from wattleft_tools.profile import load_profile
 
 ROWS = list(home(60, 5))
@@ -69,6 +69,19 @@ def test_the_dead_band_is_allowed_for_as_in_a_replay():
     rows = list(home(150, 240, rates_c=(0, -0.3, -0.3, -0.3, *[-0.002] * 146), rows_each=1, is_full=True))
     bounds = [Desk(sign=1, dead_band_a=amps).follow(rows, Batmon())["soc_bound_pct"] for amps in (0, 1)]
     assert bounds[1] > bounds[0] + 1 and bounds[1] == pytest.approx(replayed(rows)["soc_bound_pct"], abs=0.02)
+
+
+def test_a_restart_under_load_near_the_top_changes_nothing_and_an_upgrade_little(tmp_path, monkeypatch):
+    """The first voltage after it seems to contradict the SOC."""
+    rows, desk = list(home(60, 5, rates_c=(-0.002, -0.3, -0.1, -0.4), is_full=True)), Desk()
+    for start in range(0, 60, 6):
+        state = desk.follow(rows[start : start + 6], EspHome("jk"))
+        saved.save(tmp_path / "state.json", desk.bank.saved)
+        desk = Desk(saved.load(tmp_path / "state.json"))
+    assert state == Desk().follow(rows, EspHome("jk"))
+    monkeypatch.setattr(gauges, "sources_digest", lambda: b"another release")
+    (desk := Desk(desk.bank.saved)).follow([rows[-1]._replace(at_s=rows[-1].at_s + 5)], EspHome("jk"))
+    assert desk.state()["soc_pct"] == pytest.approx(state["soc_pct"], abs=0.2) and "afresh" not in desk.text
 
 
 def test_another_profile_starts_the_gauge_afresh_and_keeps_the_totals():

@@ -123,8 +123,7 @@ def test_it_loses_nothing_when_the_broker_and_then_the_bridge_restart(house, sid
         house.live(ROWS[32:], side)
         state, right = house.state(ROWS[-1]), replayed(ROWS)
         assert (state["charged_wh"], state["discharged_wh"]) == pytest.approx(metered_wh(ROWS), abs=0.01)
-        for key in COMPARED:  # a restored gauge, as a board's, predicts its cut-off anew
-            assert state[key] == pytest.approx(right[key], abs=0.2 if "pct" in key else 0.01 * right["energy_max_wh"])
+        assert {key: state[key] for key in COMPARED} == pytest.approx(right, abs=1e-6)
         house.now_s += 30
         house.until(lambda: last(house.broker, "online") == "offline")
 

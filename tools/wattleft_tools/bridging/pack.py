@@ -20,7 +20,6 @@ from wattleft_tools.replaying.dead_band import DeadBand
 State = dict[str, Any]  # by the keys of the entities
 NJ_PER_MWH = 3_600_000_000
 _SIGNS: dict[int, Literal["+", "-"]] = {1: "+", -1: "-"}
-_ROOM_DC = 250
 _FIRST_STEP_MS = 10  # as in a replay
 _LEAST_GAP_S = 15  # as on a board
 _METERED_GAP_MS = 300_000  # over a longer one, the energy is not known
@@ -54,25 +53,24 @@ class Pack:
         self._evidence = SignEvidence(options.profile, options.capacity_ah, saved.votes)
         self._dead_band = DeadBand(options.dead_band_a, options.capacity_ah)
         self._dead_band.missed_mas = saved.missed_mas
+        self._kind = options.gauges(series)
         self._gauges = {sign: self._gauge(saved, sign) for sign in _SIGNS if saved.sign in (0, sign)}
         self._temperature_dc: int | None = None
         self._has_flowed = bool(saved.charged_nj or saved.discharged_nj)
         self.status = Status(self._gauges[self.sign or 1], array("i", [0] * series), 0, 0)
-        self.status.temperature_dc = _ROOM_DC
+        self.status.temperature_dc = saved.temperature_dc
         if options.sign and options.sign != self.sign:
             self._evidence.votes = 0
             self._settle(options.sign)
 
     def _gauge(self, saved: SavedPack, sign: int) -> Gauge:
-        gauge = self._options.new_gauge(self.series)
         try:
             if _SIGNS[sign] in saved.gauges:
-                gauge.restore(saved.gauges[_SIGNS[sign]])
-                return gauge
+                return self._kind.restored(saved.gauges[_SIGNS[sign]])
         except ValueError as error:
             self._say(f"{error} The gauge starts afresh, and the totals go on.")
         self._read_at_ms = None
-        return gauge
+        return self._kind.new()
 
     def _settle(self, sign: int) -> None:
         gauge = self._gauges.get(sign)
@@ -140,6 +138,6 @@ class Pack:
 
     def store(self, saved: SavedPack) -> None:
         saved.series, saved.read_at_ms, saved.missed_mas = self.series, self._read_at_ms, self._dead_band.missed_mas
-        saved.sign, saved.votes = self.sign, self._evidence.votes
+        saved.sign, saved.votes, saved.temperature_dc = self.sign, self._evidence.votes, self.status.temperature_dc
         saved.charged_nj, saved.discharged_nj = self.meter.totals_nj
-        saved.gauges = {_SIGNS[sign]: gauge.save() for sign, gauge in self._gauges.items()}
+        saved.gauges = {_SIGNS[sign]: self._kind.saved(gauge) for sign, gauge in self._gauges.items()}
