@@ -53,9 +53,9 @@ class Judgement:
     @property
     def verdict(self) -> str:
         if not self.checkpoints:
-            lack = f"no full charge and no cut-off, with the last {LEAD_PCT} % of the way to it logged by both"
-            lack = lack if self.has_current else "no current to count the truth from"
-            return f"Neither the BMS's SOC nor wattleft's can be judged: the log has {lack}."
+            lack = f"the log has no full charge and no cut-off with an unbroken approach of {LEAD_PCT} points"
+            lack = lack if self.has_current else "no current was read to count the truth from"
+            return f"Neither the BMS's SOC nor wattleft's can be judged: {lack}."
         ours, theirs = map(np.abs, self.errors_pct)
         fulls = sum(one.before == "full" for one in self.checkpoints)
         counts = {"full charge": fulls, "cut-off": len(ours) - fulls}
@@ -135,8 +135,10 @@ def _of_cut_off(run: Replay, rate_c: np.ndarray) -> _Signs:
 
 def _held(time_s: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """The rows in which `mask` has lasted `_HELD_S`."""
-    begins = np.diff(mask, prepend=False) & mask
-    return mask & (time_s - np.maximum.accumulate(np.where(begins, time_s, time_s[0])) >= _HELD_S)
+    rows, held = np.flatnonzero(mask), np.zeros_like(mask)
+    began = np.maximum.accumulate(np.where(np.diff(rows, prepend=-2) > 1, rows, 0))
+    held[rows] = time_s[rows] - time_s[began] >= _HELD_S
+    return held
 
 
 def _approaches(

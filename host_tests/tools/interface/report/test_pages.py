@@ -11,14 +11,15 @@ import pytest
 
 from support.command import run
 from support.owner import owners_log
-from wattleft_tools import CellProfile, fit, plot
+from support.weak_cell import cycled
+from wattleft_tools import CellProfile, compare, fit, plot
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.interface.report.page import traces
 from wattleft_tools.interface.report.replay_page import replay_page
 from wattleft_tools.interface.report.units import energy
 from wattleft_tools.profile import SoeMap, load_profile
 from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.replaying import find_truth, replay
+from wattleft_tools.replaying import Setup, find_truth, replay
 from wattleft_tools.simulation.pack import VirtualPack
 
 
@@ -146,3 +147,25 @@ def test_a_comparison_shows_errors_of_any_size(tmp_path):
         re.search(r'application/json">(.*?)</script>', (tmp_path / "out.html").read_text("utf-8"))[1]
     )
     assert first["range"] is None and min(trace["y"][-1] for trace in first["traces"]) < -45
+    figure = plot(compare(tmp_path / "short.csv", "lg_m50", initial_soc_pct=50))
+    assert figure.layout.yaxis.range is None and "charge-counter" in {trace.name for trace in figure.data}
+
+
+@pytest.mark.parametrize("weak_share", [0.85, None])
+def test_each_cell_is_shown_and_a_weak_one_comes_first(weak_share):
+    pack = cycled(101, weak_share)
+    rows = np.concatenate(pack.cycles)
+    log = Recording("pack", np.cumsum(rows[:, 2]) / 1000, rows[:, 3:] / 1000, rows[:, 0] / 1000, rows[:, 1] / 10)
+    result = replay(log, load_profile(pack.name), Setup(parallel=pack.parallel))
+    page, states = replay_page(result), result.cells.states
+    for title, value, bound in (("capacity", 2, 3), ("SOC", 0, 1), ("resistance, with its joint", 4, 5)):
+        _, *marks = lines(page, f"Each cell's {title}").values()
+        drawn = sorted(point for line in marks for point in zip(line.x, line.y, line.spread, strict=True))
+        assert drawn == [(number, one[value], one[bound]) for number, one in enumerate(states, 1)]
+    assert page.findings[0].startswith(f"Cell {pack.weak + 1} is weak" if weak_share else "No cell")
+    assert (f"Cell {pack.weak + 1}: weak" in [line.name for line in page.plots[0].lines]) == bool(weak_share)
+
+
+def test_a_log_of_another_cell_gets_its_cause_and_no_verdict():
+    page = replay_page(replay(owners_log("fill", "drain")[0], load_profile("lg_m50"), Setup(parallel=56)))
+    assert "chemistry" in page.warnings[0] and not page.findings and "The BMS's SOC" in lines(page, "State of charge")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from wattleft_tools.interface.api.arguments import wrong_type
 from wattleft_tools.interface.api.cell_profile import CellProfile
+from wattleft_tools.interface.api.comparing import CompareResult
 from wattleft_tools.interface.api.reading import Reading
 from wattleft_tools.interface.api.replaying import ReplayResult
 
@@ -11,16 +12,20 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 
-def plot(result: Reading | CellProfile | ReplayResult) -> "Figure":
-    """Draw what `read`, `fit` or `replay` returned, as one plotly figure. Long lines are thinned, and keep their peaks.
+def plot(result: Reading | CellProfile | ReplayResult | CompareResult) -> "Figure":
+    """Draw what `read`, `fit`, `replay` or `compare` returned, as one plotly figure.
 
-    A notebook shows the figure by itself. Elsewhere, call its `show` or `write_html`.
+    Long lines are thinned, and keep their peaks. A notebook shows the figure by itself. Elsewhere, call its `show` or
+    `write_html`.
 
     Raises:
         UserError: `result` is anything else.
     """
+    from wattleft_tools.interface.report.compare_page import compare_page
     from wattleft_tools.interface.report.figure import as_figure
 
+    if isinstance(result, CompareResult):
+        return as_figure(compare_page(result._found))
     if not isinstance(result, Reading | CellProfile | ReplayResult):
-        raise wrong_type("result", "what `read`, `fit` or `replay` returned, and not its frame", result)
+        raise wrong_type("result", "what `read`, `fit`, `replay` or `compare` returned, and not its frame", result)
     return as_figure(result._page())

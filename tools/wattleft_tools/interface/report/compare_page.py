@@ -7,7 +7,7 @@ from wattleft_tools.interface.report.units import TimeAxis
 from wattleft_tools.replaying.comparison import Comparison
 
 
-def write_compare_report(path: Path, found: Comparison) -> None:
+def compare_page(found: Comparison) -> Page:
     # Once the colours run out they come again, dotted.
     styles = {method: (COLOURS[k % len(COLOURS)], k >= len(COLOURS)) for k, method in enumerate(found.figures)}
     plots = []
@@ -16,6 +16,8 @@ def write_compare_report(path: Path, found: Comparison) -> None:
         x = axis.at(time_s)
         lines = [Line(method, x, error, *styles[method]) for method, error in by_method.items()]
         plots.append(Plot(f"{name}: {column[:3].upper()} error", "points", axis.title, lines, name))
-    write_page(
-        path, Page(f"Estimators on {found.cell}", found.CAPTION, notes=found.notes, table=found.table(), plots=plots)
-    )
+    return Page(f"Estimators on {found.cell}", found.CAPTION, notes=found.notes, table=found.table(), plots=plots)
+
+
+def write_compare_report(path: Path, found: Comparison) -> None:
+    write_page(path, compare_page(found))

@@ -33,6 +33,7 @@ def as_figure(page: Page) -> Figure:
         n = str(k + 1) if k else ""  # plotly numbers its axes and legends from the second
         top = 1 - (k * pitch_px + _HEAD_PX) / height_px
         layout[f"xaxis{n}"] = {"anchor": f"y{n}", "title": {"text": plot.x_title, "standoff": 4}, **_PLAIN}
+        layout[f"xaxis{n}"]["dtick"] = plot.x_step
         if plot.group and (leader := leaders.setdefault(plot.group, f"x{n}")) != f"x{n}":
             layout[f"xaxis{n}"]["matches"] = leader
         layout[f"yaxis{n}"] = {"anchor": f"x{n}", "domain": (top - _PLOT_PX / height_px, top)}

@@ -19,9 +19,9 @@ _X_TITLE = "Cycle (from full to the cut-off)"
 
 
 def full_discharges(result: Replay, truth: Truth | None) -> Sequence[FullDischarge]:
-    """What a cycle gave is measured, so a life needs no reference."""
-    if truth:
-        return truth.full_discharges
+    """What a cycle gave is measured, so one cell's life needs no reference. A pack's year is spared the search."""
+    if truth or result.series > 1:
+        return truth.full_discharges if truth else ()
     try:
         return find_truth(result.recording, result.profile, result.setup.parallel, None, result.series).full_discharges
     except UserError:  # it never shows the cell full

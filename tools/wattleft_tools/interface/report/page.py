@@ -14,9 +14,11 @@ from plotly.offline import get_plotlyjs
 from wattleft_tools.files import replacing
 
 BLUE, ORANGE, GREEN, PURPLE, GREY, INK = "#1f6fc5", "#d9730d", "#1d9a6c", "#8a5cd0", "#8b949e", "#24292f"
-COLOURS = (BLUE, ORANGE, GREEN, PURPLE, "#c93c55", "#0f9bb0", "#8c6d1f", GREY)
+RED = "#c93c55"
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#0f9bb0", "#8c6d1f", GREY)
 
 _BUCKETS = 4000
+_FEW_TICKS = 8
 _FEW_MARKS = 32  # more are drawn smaller
 
 
@@ -42,6 +44,12 @@ class Plot:
     y_range: tuple[float, float] | None = None
     caption: str = ""
     table: Sequence[Sequence[str]] = ()  # its numbers, folded away below it
+
+    @property
+    def x_step(self) -> int | None:
+        """Left to itself, plotly would tick a short count in halves."""
+        is_count = all(np.issubdtype(line.x.dtype, np.integer) and line.x.max() <= _FEW_TICKS for line in self.lines)
+        return 1 if is_count else None
 
 
 @dataclass
@@ -84,8 +92,8 @@ def _places(x: np.ndarray) -> list[Any]:
     return [date.removesuffix(".000") for date in np.datetime_as_string(x, "ms").tolist()]
 
 
-def _faint(colour: str) -> str:
-    return "rgba({},{},{},0.18)".format(*bytes.fromhex(colour[1:]))
+def _faint(colour: str, opacity: float = 0.18) -> str:
+    return "rgba({},{},{},{})".format(*bytes.fromhex(colour[1:]), opacity)
 
 
 def _closed(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -103,14 +111,11 @@ def traces(line: Line) -> list[dict[str, Any]]:
     shared = {"x": _places(line.x[rows]), "mode": "markers" if line.marker else "lines", "legendgroup": name}
     drawn: dict[str, Any] = {**shared, "y": _numbers(line.y[rows], 5), "name": name}
     if line.marker:
-        drawn["marker"] = {"color": line.colour, "symbol": line.marker, "size": 8 if len(rows) <= _FEW_MARKS else 4}
+        is_few = len(rows) <= _FEW_MARKS
+        drawn["marker"] = {"color": line.colour, "symbol": line.marker, "size": 8 if is_few else 4}
         if line.spread is not None:
-            drawn["error_y"] = {
-                "array": _numbers(line.spread[rows], 3),
-                "color": line.colour,
-                "thickness": 1,
-                "width": 0,
-            }
+            bar = {"color": _faint(line.colour, 0.5 if is_few else 0.25), "thickness": 1.5, "width": 0}
+            drawn["error_y"] = {"array": _numbers(line.spread[rows], 3), **bar}
         return [drawn]
     style = {"color": line.colour, "width": 1.4, "dash": "dot" if line.dashed else "solid"}
     found: list[dict[str, Any]] = [{**drawn, "line": style}]
@@ -144,7 +149,7 @@ def _plot(plot: Plot) -> str:
 def write_page(path: Path, page: Page) -> None:
     plots = [plot for plot in page.plots if plot.lines]
     data = [
-        {"group": plot.group, "x": plot.x_title, "y": plot.unit, "range": plot.y_range}
+        {"group": plot.group, "x": plot.x_title, "step": plot.x_step, "y": plot.unit, "range": plot.y_range}
         | {"traces": [trace for line in plot.lines for trace in traces(line)]}
         for plot in plots
     ]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wattleft_tools.interface.report.bms_plots import bms_figures
+from wattleft_tools.interface.report.cell_plots import cell_plots
 from wattleft_tools.interface.report.life_plots import (
     LIFE_CYCLES,
     full_discharges,
@@ -18,6 +19,7 @@ from wattleft_tools.interface.report.time_plots import time_plots
 from wattleft_tools.interface.report.units import energy
 from wattleft_tools.replaying import Replay, Truth, score
 from wattleft_tools.replaying.judging import judge
+from wattleft_tools.replaying.mismatch import find_mismatch
 from wattleft_tools.replaying.truth import SETTLE_S, FullDischarge
 
 REPLAY_COLUMNS = (
@@ -60,9 +62,9 @@ def _life_figures(result: Replay, cycles: Sequence[FullDischarge]) -> list[tuple
 
 
 def _has_faded(truth: Truth) -> bool:
-    """A SOC that is counted against the new cell's capacity then ends ever further above 0, and is no truth."""
+    """A SOC that is counted against the new cell's capacity then ends ever further from 0, and is no truth."""
     first, *_, last = truth.columns["soc_pct"][[one.end for one in truth.full_discharges]]
-    return bool(last - first > _FADED_PCT)
+    return bool(abs(last - first) > _FADED_PCT)
 
 
 def replay_page(result: Replay, truth: Truth | None = None) -> Page:
@@ -72,20 +74,28 @@ def replay_page(result: Replay, truth: Truth | None = None) -> Page:
     method = setup.estimator or ("the gauge, by the voltage alone" if setup.voltage_only else "the gauge")
     pack = f"{result.series} in series, {setup.parallel} in parallel"
     scoring = [*truth.notes, f"Errors count from {SETTLE_S} s after the load starts."] if truth else []
-    judgement, cycles = judge(result), full_discharges(result, truth)
+    mismatch = find_mismatch(result)  # the plots then show what went wrong, but no verdict means anything
+    judgement, cycles = None if mismatch else judge(result), full_discharges(result, truth)
     is_life = len(cycles) >= LIFE_CYCLES
     soe_plots = replayed_soe_plots(result, truth) if truth else []
     if truth and is_life and _has_faded(truth):
         truth = replace(truth, columns={name: one for name, one in truth.columns.items() if name != "soc_pct"})
-        scoring = ["No true SOC is drawn: it is counted against the profile's capacity, which this cell has lost."]
+        scoring = ["No true SOC is drawn: counted against the profile's capacity, it does not hold over a life."]
     figures = _life_figures(result, cycles) if is_life else _figures(result, truth)
     over_time = time_plots(result, truth, judgement, _largest_wh(result))
+    plots = life_plots(result, cycles) + soe_plots + over_time if is_life else over_time + soe_plots
+    findings = [judgement.verdict] if judgement else []
+    if (cells := result.cells) and not mismatch:
+        findings.append(cells.verdict.advice)
+        has_news = cells.verdict.worn_cell or cells.verdict.needs_balance
+        plots = cell_plots(cells) + plots if has_news and not is_life else plots + cell_plots(cells)
+    warnings = [mismatch, *result.doubt_notes, *refused, *(f"Profile: {warning}" for warning in profile.warnings)]
     return Page(
         recording.name,
         f"{profile.name}, {pack}. {len(recording.time_s):,} rows through {method}.",
         figures + (bms_figures(judgement) if judgement else []),
-        findings=[judgement.verdict] if judgement else [],
-        warnings=[*result.doubt_notes, *refused, *(f"Profile: {warning}" for warning in profile.warnings)],
+        findings=findings,
+        warnings=list(filter(None, warnings)),
         notes=[*recording.notes, *result.notes, *scoring, *filter(None, [profile.credit])],
-        plots=life_plots(result, cycles) + soe_plots + over_time if is_life else over_time + soe_plots,
+        plots=plots,
     )
