@@ -96,6 +96,8 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
         table = rows.read_rows(path.name, parts, choices)
     values.combine(table)
     timing.settle_time(table)
+    if isinstance(origin, NamedFrame) and rows.FRAME_ROW in table.values:
+        table.notes += origin.notes()
     return replace(values.assemble(path.name, table, given_c), started=timing.started(table))
 
 

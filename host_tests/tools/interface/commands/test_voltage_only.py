@@ -53,6 +53,7 @@ PLAIN = "Time (s),Voltage (V)\n", "{0},{1}"
     ("header", "form", "words"),
     [
         ("time,vbat\n", "{0},{1}", ()),
+        ("timestamp,voltage\n", "{day},{1}", ()),
         ("My logger\nTime (ms);Battery voltage\n", "{ms};{1}", ()),
         ("", "{0} 7 {1}", ("--columns", "time=1:s,voltage=3:V")),
         ("Time (s),Voltage (V),Current (A)\n", "{0},{1},{2}", ()),
@@ -81,7 +82,6 @@ def test_without_the_flag_the_refusal_names_it(tmp_path, rows, header, form, wor
     ("header", "form", "words", "why"),
     [
         ("time,voltage\n", "{ms},{1}", (), "time=time:ms"),
-        ("timestamp,voltage\n", "{day},{1}", (), "time=timestamp:d"),
         ("Time (s),left volts,right volts\n", "{0},{1},3.3", (), "--columns voltage=NAME"),
         (*PLAIN, ("--reference",), "no current that the truth"),
         (*PLAIN, ("--estimator", "dual-ekf"), "needs a current"),

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from wattleft_tools.caller import worded
 from wattleft_tools.interface.api.arguments import columns_option, file_path, number, user_errors
 from wattleft_tools.interface.api.frames import Frame, FrameKind, Library, checked_library, kind_like
@@ -26,6 +28,11 @@ class Reading:
     def frame(self) -> Any:
         """The rows in time order, with the columns that `wattleft convert` writes. A positive current charges."""
         return self._kind.of(recording_table(self._recording), self._recording.frame_rows)
+
+    @property
+    def rows(self) -> np.ndarray | None:
+        """The place, from 0, that each row of `frame` had in the frame that was read. None for a file or a long table."""
+        return self._recording.frame_rows
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -32,6 +32,11 @@ class NamedFrame(NamedTuple):
         header = "" if is_numbered else "\t".join(headings) + "\n"
         return as_text(table.lazy(), header)._replace(header_lines=int(not is_numbered))
 
+    def notes(self) -> tuple[str, ...]:
+        if library_of(self.frame) == "pandas" and not self.frame.index.is_unique:
+            return ("its index repeats, so `join` would multiply rows; line the result up by its `rows`",)
+        return ()
+
     def _polars_columns(self) -> list[tuple[object, pl.Series]]:
         try:
             return [(column.name, column) for column in self.frame.lazy().collect()]

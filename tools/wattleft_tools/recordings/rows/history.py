@@ -33,12 +33,12 @@ def rows_of_states(
     for column, (time_s, values) in streams.items():
         streams[column] = Stream(poll_s[np.searchsorted(poll_s, time_s, "right") - 1], values)
     flows = [stream for column, stream in streams.items() if column.role in FLOWS]
-    row_s = _row_times(poll_s, flows, min(_MOST_ROWS, _MOST_VALUES // len(streams)), notes)
+    row_s = _row_times(poll_s, flows, means_until_s, min(_MOST_ROWS, _MOST_VALUES // len(streams)), notes)
     known = np.all([~np.isnan(_before(streams[column], row_s)) for column in needed], axis=0)
     if not known.any():
         labels = ", ".join(map(str, needed[:4])) + ", ..." * (len(needed) > 4)
         raise FileError(f"has no time at which all of {labels} have a value. Name others with --columns.")
-    if (away_s := np.diff(row_s)[~known[1:]].sum()) >= _POLL_S:
+    if (away_s := np.diff(row_s)[~known[1:]].sum()) > 2 * _POLL_S:
         absent = max(needed, key=lambda column: np.isnan(_before(streams[column], row_s)).sum())
         notes.append(f"left out {lasting(away_s)} in which an entity had no value, most often {absent}")
     row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s >= means_until_s], flows, notes)]
@@ -70,7 +70,9 @@ def _means_as_states(stream: Stream, means: Stream) -> Stream:
     return Stream(np.insert(time_s, ends + 1, means.time_s[ends]), np.insert(stream.values, ends + 1, np.nan))
 
 
-def _row_times(poll_s: np.ndarray, flows: list[Stream], most: int, notes: list[str]) -> np.ndarray:
+def _row_times(
+    poll_s: np.ndarray, flows: list[Stream], means_until_s: float, most: int, notes: list[str]
+) -> np.ndarray:
     """A row at each poll, and more while nothing changes, since the gauge takes a long step for a gap."""
     row_s = np.append(poll_s, poll_s[-1] + _LAST_STEP_S)
     step_s = max(float(np.clip(2 * usual_step_s(poll_s), *_STEADY_STEP_S)), 2 * np.ptp(row_s) / most)
@@ -79,7 +81,9 @@ def _row_times(poll_s: np.ndarray, flows: list[Stream], most: int, notes: list[s
         changes_s = np.unique(np.concatenate([row_s[:1], *(flow.time_s for flow in flows)]))
         row_s = np.union1d(changes_s[:: len(changes_s) // most + 1], row_s[-1:])
         notes.append(f"its entities change at {counted(len(poll_s), 'time')}; took fewer rows, with the same charge")
-    parts = np.ceil(np.diff(row_s) / step_s).astype(np.int64)
+    # The gauge would take more rows of one mean for more evidence.
+    steps_s = np.where(row_s[:-1] < means_until_s, max(_HOUR_S / 2, step_s), step_s)
+    parts = np.ceil(np.diff(row_s) / steps_s).astype(np.int64)
     places = np.concatenate([[0], np.cumsum(parts)])
     return np.interp(np.arange(places[-1] + 1), places, row_s)
 
@@ -92,8 +96,10 @@ def _before(stream: Stream, row_s: np.ndarray) -> np.ndarray:
 def _levels(column: Column, stream: Stream, means: Stream, row_s: np.ndarray, notes: list[str]) -> np.ndarray:
     values = _before(stream, row_s)
     if len(means.time_s) and column.role != "state":  # a voltage moves within the hour, and has its mean half way
-        within = (row_s <= means.time_s[-1] - _HOUR_S / 2) & ~np.isnan(values)
-        values[within] = np.interp(row_s[within], means.time_s - _HOUR_S / 2, means.values).round(6)
+        middles_s = np.append(means.time_s[0] - _HOUR_S, means.time_s) - _HOUR_S / 2
+        levels = np.append(2 * means.values[0] - means.values[1], means.values)  # the first hour follows the second
+        within = (row_s <= middles_s[-1]) & ~np.isnan(values)
+        values[within] = np.interp(row_s[within], middles_s, levels).round(6)
     if (
         column.role == "temperature"
         and not column.unit

@@ -21,6 +21,7 @@ _ROW_BYTES = 150
 _SPREAD_ROWS, _RUN_ROWS, _HEAD_VALUES = 200, 3000, 300_000  # of the wide table's head
 _NO_VALUE = ["unavailable", "unknown"]
 _TIME_LABEL = "Time (s)"
+_ONE_DEVICE = "Keep one device's rows with --columns rows=COLUMN:VALUE"
 _BETWEEN = "\x1f"  # the parts of a name
 
 _Readings = dict[str, tuple[np.ndarray, pl.Series]]  # by label: times in order, and the values as they are written
@@ -51,7 +52,7 @@ def _sampled_rows(
     for column in needed:
         time_s, values = streams[column]
         if ((np.diff(time_s) == 0) & (np.diff(values) != 0)).sum() > 0.05 * len(values):
-            advice = "Keep one device's rows with --columns rows=COLUMN:VALUE, or export finer times."
+            advice = f"{_ONE_DEVICE}, or export finer times."
             raise FileError(f"has several values of {column} for the same time. {advice}")
     _, row_s = polls(streams.values())
     if len(row_s) > 2 * max(len(stream.time_s) for stream in streams.values()):  # they come in turn, not in polls
@@ -80,8 +81,7 @@ def _head(readings: _Readings) -> NamedFrame:
     row_s = np.append(time_s[:: len(time_s) // _SPREAD_ROWS + 1], time_s[first : first + run])
     columns = {_TIME_LABEL: pl.Series(np.arange(len(row_s)))}
     for label, (times_s, written) in readings.items():
-        is_value = ~written.is_in(_NO_VALUE).fill_null(True)
-        if is_value.any():
+        if (is_value := written.is_not_null()).any():
             times_s, written = times_s[is_value.to_numpy()], written.filter(is_value)
         columns[label] = written.gather(np.maximum(np.searchsorted(times_s, row_s, "right") - 1, 0))
     return NamedFrame(pl.DataFrame(columns), "")
@@ -104,9 +104,8 @@ def _readings(name: str, long: LongLayout, choices: Choices, notes: list[str]) -
     for label, part in zip(_labels(long, [str(key) for (key,) in parts]), parts.values(), strict=True):
         steps_s = np.diff(part["time_s"].to_numpy())
         if (steps_s < 0).any() and (steps_s > 0).any() and not is_dated:
-            raise FileError(
-                f"is not in time order: {timer} goes back among the rows of '{label}'. Sort it, or split it."
-            )
+            cause = f"{timer} goes back among the rows of '{label}'"
+            raise FileError(f"is not in time order: {cause}. {_ONE_DEVICE}, or sort it.")
         if (steps_s < 0).any():
             part = (part.reverse() if (steps_s <= 0).all() else part).sort("time_s", maintain_order=True)
         readings[label] = part["time_s"].to_numpy(), part["value"]
@@ -138,12 +137,12 @@ def _read(
         is_row = (part["value"] != long.header[long.value]).fill_null(False).to_numpy()  # no blank line or header
         undated += int((is_row & ~timed).sum())
         timed &= choice.rows(fields) if choice else True
-        parts.append(part := part.filter(timed))
+        part = part.filter(timed)
         times.append({timer: time[timed] for timer, time in parsed.items()})
         names |= set(part["name"].unique())
         if len(names) > _MOST_NAMES:
             raise FileError(f"has over {_MOST_NAMES:,} names in '{long.header[long.naming[-1]]}'. Export fewer.")
-        parts[-1] = part.with_columns(pl.col("name").cast(pl.Categorical))
+        parts.append(part.with_columns(pl.col("name").cast(pl.Categorical), pl.col("value").replace(_NO_VALUE, None)))
         check_size(rows=(count := count + len(part)))
         check_memory(count * _ROW_BYTES, f"its {'first ' * (share < 1)}{counted(count)}")
     if choice:

@@ -198,7 +198,7 @@ class _Timeline:
         elif (peak := np.abs(current).max()) > _MAX_UNLABELLED_A:
             pack_v = sum(np.nanmedian(table.values[cell]) for cell in table.cells)
             if peak > _MAX_TRACTION_A or is_whole or not pack_v > _TRACTION_V:
-                advice = f"Say which, as in --columns 'current={column.label}:mA'."
+                advice = f"Say which: --columns 'current={column.label}:UNIT'."
                 raise ColumnError(f"{column} has no unit and reaches {peak:g}, which could be A or mA. {advice}")
         self.notes.append(column.assumed(f"{unit} (--columns current=NAME:UNIT)"))
 

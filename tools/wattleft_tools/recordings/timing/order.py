@@ -104,7 +104,7 @@ def straightened(table: Table, time_s: np.ndarray, clock_s: np.ndarray | None, *
     if lost := len(time_s) - len(rows):
         first_s = time_s[np.argmax(np.diff(time_s) < 0)]
         if lost > max(0.2 * len(time_s), _GLITCH_ROWS):
-            advice = "Sort it, keep one cell's rows, or name another column with --columns time=NAME."
+            advice = "Sort it, keep one cell's rows (--columns rows=COLUMN:VALUE), or name another column as the time."
             raise FileError(f"is not in time order: {counted(lost)} go back, first after {first_s:g} s. {advice}")
         notes.append(f"dropped {counted(lost)}: time steps back ({'first ' * (lost > 1)}after {first_s:g} s)")
     table.keep(rows)
