@@ -37,7 +37,7 @@ def test_a_bank_gets_kwh_dates_and_its_bms_beside_ours():
     assert lines(page, "Energy")["Maximum"].y[-1] == result.final["energy_max_wh"] / 1000
     assert list(charge["The BMS's SOC"].y) == list(log.bms_soc_pct) and "SOE" in lines(page, "State of energy")
     assert traces(charge["The BMS's SOC"])[0]["x"][:2] == ["2024-03-04T23:25:00", "2024-03-04T23:25:30"]
-    assert float(figures["The BMS's SOC error, mean of 1"].split()[0]) == pytest.approx(8, abs=0.5)
+    assert float(figures["The BMS's SOC error"].split()[0]) == pytest.approx(8, abs=0.5)
     assert lines(page, "SOC error before each full charge and cut-off")["The BMS"].y == pytest.approx([-8], abs=0.5)
     assert page.findings[0].startswith("Just before 1 full charge")
 

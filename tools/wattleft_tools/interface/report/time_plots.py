@@ -69,7 +69,7 @@ def time_plots(result: Replay, truth: Truth | None, judgement: Judgement | None,
         y_range=_PERCENT,
     )  # fmt: skip
     return [
-        *([charge, *bms_plots(judgement, axis), energy] if judgement else [energy, charge]),
+        *([charge, *bms_plots(judgement, axis, recording.time_s[[0, -1]]), energy] if judgement else [energy, charge]),
         # Apart from the SOC, which on LFP it would cover.
         plot(
             "State of energy", "%",
