@@ -8,9 +8,12 @@ import polars as pl
 import pytest
 
 from support.command import run
+from support.owner import owners_log
 from wattleft_tools import plot, replay
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.interface.report.page import Line, Page, Plot, thinned, write_page
+from wattleft_tools.interface.report.replay_page import replay_page
+from wattleft_tools.replaying import replay as run_firmware
 
 NAME = "<img src=x onerror=console.error(1)> & $data"
 # Chromium's log leaves out what fails to load, so the page is made to report that. Then the first plot is zoomed.
@@ -25,12 +28,12 @@ addEventListener("load", () => setTimeout(async () => {
 </script>"""
 
 
-def opened(path):
+def opened(path, probe=PROBE):
     """The page once its scripts have run, with no network, and the browser's console."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not browser:
         pytest.fail("no Chromium on PATH") if os.environ.get("CI") else pytest.skip("no Chromium on PATH")
-    path.write_text(path.read_text(encoding="utf-8").replace("</head>", PROBE + "</head>", 1), encoding="utf-8")
+    path.write_text(path.read_text(encoding="utf-8").replace("</head>", probe + "</head>", 1), encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
     flags += " --disable-component-update --enable-logging=stderr --virtual-time-budget=5000 --dump-dom"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
@@ -82,6 +85,14 @@ def test_the_figure_of_the_api_draws_too(tmp_path):
     body, console = opened(tmp_path / "out.html")
     assert console == [] and body.count('class="js-line"') >= 18 and body.count('class="js-fill"') == 2
     assert 'data-zoomed="7"' in body and "&lt;img src=x" in body and "Share chart" not in body
+
+
+@pytest.mark.long
+def test_a_dated_bank_draws_its_bms_and_its_cells(tmp_path):
+    write_page(tmp_path / "out.html", replay_page(run_firmware(*owners_log("fill", "drain", series=16)[:2])))
+    body, console = opened(tmp_path / "out.html", probe="")  # its zoom is no date
+    assert console == [] and body.count('class="yerror"') == 3 * 16 and "Mar 5, 2024" in body
+    assert "1 full charge and 1 cut-off" in body and ">kWh<" in body
 
 
 def test_the_browser_check_does_see_each_kind_of_error(tmp_path):
