@@ -62,7 +62,7 @@ class Bms:
         self._charging = Charging(cell, settings, self.gauge)
         cell_mv, discharge_mv = array("i", [0] * settings.series), settings.discharge_mv * settings.series
         self.status = Status(self._overlay or self.gauge, cell_mv, self._charging.charger.limit_mv, discharge_mv)
-        self.status.state = OFF
+        self.status.state, self.status.dead_band_ma = OFF, getattr(monitor, "dead_band_ma", 0)
         self.protection, self.log = Protection(settings, self.gauge), FaultLog()
         self.shutdown = Shutdown(settings, monitor)
         self.uptime_s = 0

@@ -8,9 +8,11 @@ import json
 from wattleft._faults import in_words
 from wattleft._shim import TYPE_CHECKING, const
 from wattleft.links.doubts import in_sentences
+from wattleft.links.status import copy_cell
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
+    from typing import Any
 
     from wattleft.links.status import Status
 
@@ -19,15 +21,15 @@ _LONGEST_STATE = const(255)  # Home Assistant drops a longer one
 _SOONEST_MS = const(1000)
 _NJ_PER_MWH = 3_600_000_000  # a mV times a mA for a ms is a nJ
 
-# A line for each entity: key | name | device class | unit | decimals shown. A key that begins with "-" is diagnostic.
-# As one text it takes far less RAM than tuples would.
+# A line for each entity: key | name | device class | unit | decimals shown | a result of the gauge, or a place in
+# the cell's list. "-" marks a diagnostic key, and "#" is each cell. As one text it takes far less RAM than tuples.
 _ENTITIES = """\
-soc_pct|State of charge|battery|%|1
-soc_bound_pct|State of charge bound||%|1
-display_pct|Displayed charge||%|0
-energy_usable_wh|Usable energy|energy_storage|Wh|0
-energy_sure_wh|Sure energy|energy_storage|Wh|0
-energy_max_wh|Energy when full|energy_storage|Wh|0
+soc_pct|State of charge|battery|%|1|soc_bp
+soc_bound_pct|State of charge bound||%|1|soc_bound_bp
+display_pct|Displayed charge||%|0|display_bp
+energy_usable_wh|Usable energy|energy_storage|Wh|0|energy_usable_mwh
+energy_sure_wh|Sure energy|energy_storage|Wh|0|energy_sure_mwh
+energy_max_wh|Energy when full|energy_storage|Wh|0|energy_max_mwh
 time_to_empty_min|Time to empty|duration|min|0
 time_to_full_min|Time to full|duration|min|0
 charged_wh|Charged energy|energy|Wh|0
@@ -44,13 +46,19 @@ discharge_on|Discharge allowed|||
 problem|Problem|problem||
 trips|Trips|||
 doubts|Doubts|||
--soh_capacity_pct|Health||%|1
--capacity_ah|Capacity||Ah|2
--resistance_pct|Resistance||%|0
--cycles|Cycles|||1
+-soh_capacity_pct|Health||%|1|soh_capacity_bp
+-capacity_ah|Capacity||Ah|2|capacity_mah
+-resistance_pct|Resistance||%|0|resistance_bp
+-cycles|Cycles|||1|cycles_centi
 -cell_spread_v|Cell spread|voltage|V|3
+-weak_cell|Weak cell|||
+-replace_gain_wh|Gain from a new cell||Wh|0|replace_gain_mwh
+-balance_gain_wh|Gain from balancing||Wh|0
+-cell_#_v|Cell #|voltage|V|3
+-cell_#_soc_pct|Cell # charge||%|0|0
+-cell_#_capacity_ah|Cell # capacity||Ah|1|2
+-cell_#_resistance_pct|Cell # resistance||%|0|4
 """
-_BINARY = ("charge_on", "discharge_on", "problem")
 
 
 def _escaped(name: str) -> str:
@@ -63,14 +71,20 @@ def _escaped(name: str) -> str:
     )
 
 
-def _decimal(count: int, places: int) -> str:
+def _rows() -> "Iterator[str]":
+    start = 0
+    while start < len(_ENTITIES):
+        end = _ENTITIES.index("\n", start)
+        yield _ENTITIES[start:end]
+        start = end + 1
+
+
+def _decimal(count: "int | None", places: int) -> str:
     """A board's floats have too few digits for a total."""
+    if count is None:
+        return "null"
     one = 10**places
     return ("-%d.%0*d" if count < 0 else "%d.%0*d") % (abs(count) // one, places, abs(count) % one)
-
-
-def _minutes(seconds: int) -> "str | None":
-    return _decimal(seconds // 6, 1) if seconds >= 0 else None
 
 
 def _quoted(text: str) -> str:
@@ -113,15 +127,13 @@ class Device:
 
     def entities(self, series: int) -> "Iterator[tuple[str, str]]":
         """Each one's topic and description, made only when it is asked for."""
-        start = 0
-        while start < len(_ENTITIES):
-            end = _ENTITIES.index("\n", start)
-            yield self._entity(*_ENTITIES[start:end].split("|"))
-            start = end + 1
-        for cell in range(1, series + 1):
-            yield self._entity("-cell_%d_v" % cell, "Cell %d" % cell, "voltage", "V", "3")
+        for row in _rows():
+            for cell in range(1, series + 1 if "#" in row else 2):
+                yield self._entity(cell, *row.replace("#", str(cell)).split("|"))
 
-    def _entity(self, key: str, name: str, kind: str, unit: str, decimals: str) -> "tuple[str, str]":
+    def _entity(
+        self, cell: int, key: str, name: str, kind: str, unit: str, decimals: str, source: str = ""
+    ) -> "tuple[str, str]":
         category, key = "diagnostic" if key[0] == "-" else "", key.lstrip("-")
         entity: dict = {
             "name": name,
@@ -132,13 +144,20 @@ class Device:
             "device": {"identifiers": [self.identity], "name": self._name, "manufacturer": "wattleft"},
             "origin": {"name": "wattleft"},
         }
+        if len(source) == 1:
+            entity["value_template"] = "{{ value_json.cell_%d[%s] }}" % (cell, source)
+            entity["json_attributes_topic"] = self.state_topic
+            entity["json_attributes_template"] = '{"bound": {{ value_json.cell_%d[%d] | tojson }} }' % (
+                cell,
+                int(source) + 1,
+            )
         for field, value in (("device_class", kind), ("unit_of_measurement", unit), ("entity_category", category)):
             if value:
                 entity[field] = value
         if decimals:
             entity["state_class"] = "total_increasing" if kind == "energy" else "measurement"
             entity["suggested_display_precision"] = int(decimals)
-        platform = "binary_sensor" if key in _BINARY else "sensor"
+        platform = "binary_sensor" if kind == "problem" or "charge_on" in key else "sensor"
         return "homeassistant/%s/%s/%s/config" % (platform, self.identity, key), json.dumps(entity)
 
     def state(self, status: "Status") -> str:
@@ -147,37 +166,44 @@ class Device:
         gauge, cell_mv = status.gauge, status.cell_mv
         fields = ['"format":1']
 
-        def add(key: str, value: "str | None", is_known: bool = True) -> None:
-            fields.append('"%s":%s' % (key, value if is_known and value else "null"))
+        def add(key: str, value: "int | str | None", is_known: bool = True, places: int = 3) -> None:
+            value = value if is_known else None
+            fields.append('"%s":%s' % (key, value if isinstance(value, str) else _decimal(value, places)))
 
-        is_live = status.measured and gauge.ready
-        add("soc_pct", _decimal(gauge.soc_bp, 2), is_live)
-        add("soc_bound_pct", _decimal(gauge.soc_bound_bp, 2), is_live)
-        add("display_pct", _decimal(gauge.display_bp, 2), is_live)
-        add("energy_usable_wh", _decimal(gauge.energy_usable_mwh, 3), is_live)
-        sure_mwh = gauge.energy_sure_mwh  # the monitor has none from earlier firmware
-        add("energy_sure_wh", None if sure_mwh is None else _decimal(sure_mwh, 3), is_live)
-        add("energy_max_wh", _decimal(gauge.energy_max_mwh, 3), is_live)
-        add("time_to_empty_min", _minutes(gauge.time_to_empty_s), is_live)
-        add("time_to_full_min", _minutes(gauge.time_to_full_s), is_live)
-        add("soh_capacity_pct", _decimal(gauge.soh_capacity_bp, 2), gauge.ready)
-        add("capacity_ah", _decimal(gauge.capacity_mah, 3), gauge.ready)
-        add("resistance_pct", _decimal(gauge.resistance_bp, 2), gauge.ready)
-        add("cycles", _decimal(gauge.cycles_centi, 2), gauge.ready)
+        is_ready, is_measured = gauge.ready, status.measured
+        is_live = is_ready and is_measured
+        for row in _rows():
+            key, *_, source = row.split("|")
+            if len(source) > 1:  # health is known without a reading, and earlier firmware tells a monitor less
+                is_known = is_ready if key[0] == "-" else is_live
+                add(key.lstrip("-"), getattr(gauge, source, None), is_known, 3 if source[-1] == "h" else 2)
+        add("time_to_empty_min", gauge.time_to_empty_s // 6, is_live and gauge.time_to_empty_s >= 0, 1)
+        add("time_to_full_min", gauge.time_to_full_s // 6, is_live and gauge.time_to_full_s >= 0, 1)
+        worn = balance_mwh = getattr(gauge, "worn_cell", None)
+        if worn is not None:
+            worn, balance_mwh = _quoted("" if worn < 0 else str(worn + 1)), gauge.balance_gain_mwh * gauge.needs_balance
+        add("weak_cell", worn, is_ready)
+        add("balance_gain_wh", balance_mwh, is_ready)
 
-        add("voltage_v", _decimal(sum(cell_mv), 3), status.measured)
-        add("current_a", _decimal(status.current_ma, 3), status.measured)
-        add("power_w", _decimal((sum(cell_mv) * status.current_ma + 500) // 1000, 3), status.measured)
-        add("temperature_c", _decimal(status.temperature_dc, 1), status.measured)
-        add("cell_spread_v", _decimal(max(cell_mv) - min(cell_mv), 3), status.measured)
+        add("voltage_v", sum(cell_mv), is_measured)
+        add("current_a", status.current_ma, is_measured)
+        add("power_w", (sum(cell_mv) * status.current_ma + 500) // 1000, is_measured)
+        add("temperature_c", status.temperature_dc, is_measured, 1)
+        add("cell_spread_v", max(cell_mv) - min(cell_mv), is_measured)
         for cell in range(len(cell_mv)):
-            add("cell_%d_v" % (cell + 1), _decimal(cell_mv[cell], 3), status.measured)
-        add("charged_wh", _decimal(self._charged_nj // _NJ_PER_MWH, 3))
-        add("discharged_wh", _decimal(self._discharged_nj // _NJ_PER_MWH, 3))
+            add("cell_%d_v" % (cell + 1), cell_mv[cell], is_measured)
+            listed: Any = [None] * 6
+            if is_live and worn:
+                copy_cell(gauge, cell, listed, 0)
+            for at in range(6):
+                listed[at] = _decimal(listed[at], 3 if at // 2 == 1 else 2)
+            fields.append('"cell_%d":[%s]' % (cell + 1, ",".join(listed)))
+        add("charged_wh", self._charged_nj // _NJ_PER_MWH)
+        add("discharged_wh", self._discharged_nj // _NJ_PER_MWH)
 
-        add("charge_limit_a", _decimal(status.charge_limit_ma if status.charge_on else 0, 3))
-        add("charge_limit_v", _decimal(status.charge_mv, 3), status.charge_mv > 0)
-        add("discharge_limit_a", _decimal(status.discharge_limit_ma if status.discharge_on else 0, 3))
+        add("charge_limit_a", status.charge_limit_ma * status.charge_on)
+        add("charge_limit_v", status.charge_mv, status.charge_mv > 0)
+        add("discharge_limit_a", status.discharge_limit_ma * status.discharge_on)
         add("charge_on", _on(status.charge_on))
         add("discharge_on", _on(status.discharge_on))
         add("problem", _on(status.causes or status.doubts))

@@ -5,10 +5,18 @@ from wattleft._shim import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from array import array
+    from typing import Any
 
     from wattleft import Gauge
 
 __all__ = ["STOPS_CHARGE", "STOPS_DISCHARGE", "Status", "coarse", "in_words"]
+
+
+def copy_cell(gauge: "Gauge", cell: int, into: "Any", at: int) -> None:
+    """A cell's results, in the order in which the links send them."""
+    into[at], into[at + 1] = gauge.cell_soc_bp(cell), gauge.cell_soc_bound_bp(cell)
+    into[at + 2], into[at + 3] = gauge.cell_capacity_mah(cell), gauge.cell_capacity_bound_mah(cell)
+    into[at + 4], into[at + 5] = gauge.cell_resistance_bp(cell), gauge.cell_resistance_bound_bp(cell)
 
 
 class Status(Fault):
@@ -23,6 +31,7 @@ class Status(Fault):
         self.dt_ms = 0  # since the previous report
         self.current_ma = 0
         self.temperature_dc = self.coldest_dc = self.hottest_dc = 0  # of the cells; the first is their mean
+        self.dead_band_ma = 0  # a smaller current may read as 0
         self.fet_dc: int | None = None
         self.measured = False  # this pass's readings can be trusted
         self.charge_on = False  # it is allowed, and its switch is closed

@@ -10,6 +10,7 @@ from array import array
 from wattleft import Gauge
 from wattleft._console import Outlet
 from wattleft._shim import TYPE_CHECKING, Bytes, Int32s, const, fast
+from wattleft.links.status import copy_cell
 
 if TYPE_CHECKING:
     from typing import Any
@@ -27,8 +28,8 @@ _RESULTS = (
 _CELL_WIDTH = b"\x04"
 _UPTIME_WRAP_S = const(1_000_000_000)
 _START = const(4)  # after "$WL1" or "#WS1"
-_STATE_WIDTHS = b"\x01\x01\x09\x06\x04\x04\x04\x09\x04"
-_STATE_EVERY_MS = const(10_000)
+_STATE_WIDTHS = b"\x01\x01\x09\x06\x04\x04\x04\x09\x04\x05\x03\x09\x09\x03\x05\x05\x07\x07\x05\x05"
+_STATE_EVERY_MS = const(2000)
 _STALE_BP = const(25)
 _NO_FET_DC = const(-999)
 
@@ -160,7 +161,7 @@ class Telemetry:
         self._send(self._line)
 
     def _report_state(self, line: _Line, status: "Status", state: int, display_bp: int) -> None:
-        """When it changes, and now and then for a reader who has just come."""
+        """When it changes, and every two seconds with another cell."""
         values = line.values
         self._state_ms += status.dt_ms
         same = values[0] == state and values[1] == status.charge_stage and values[2] == status.causes
@@ -171,7 +172,14 @@ class Telemetry:
         values[0], values[1], values[2] = state, status.charge_stage, status.causes
         values[3], values[4], values[5] = status.charge_mv, status.coldest_dc, status.hottest_dc
         values[6] = _NO_FET_DC if status.fet_dc is None else status.fet_dc
-        values[7], values[8] = getattr(status.gauge, "energy_sure_mwh", 0), status.doubts
+        gauge = status.gauge
+        values[7], values[8], values[9] = getattr(gauge, "energy_sure_mwh", 0), status.doubts, status.dead_band_ma
+        if hasattr(gauge, "worn_cell"):
+            values[10], values[11] = gauge.worn_cell + 1, gauge.replace_gain_mwh
+            values[12] = gauge.balance_gain_mwh * gauge.needs_balance
+            cell = values[13] % len(status.cell_mv)  # they take turns
+            values[13] = cell + 1
+            copy_cell(gauge, cell, values, 14)
         self._send(line)
 
     def _send(self, line: _Line) -> None:

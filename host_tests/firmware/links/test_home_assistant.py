@@ -79,7 +79,8 @@ def test_any_name_stays_text_and_no_two_packs_share_a_topic(names):
             entity = json.loads(text)
             assert re.fullmatch(r"homeassistant/\w+/[\w-]+/\w+/config", topic, re.ASCII)
             assert re.fullmatch(r"wattleft/[\w-]+/state", entity["state_topic"], re.ASCII)
-            assert re.fullmatch(r"{{ value_json\.\w+ }}", entity["value_template"]) and entity["device"]["name"] == name
+            assert re.fullmatch(r"{{ value_json\.\w+(\[\d\])? }}", entity["value_template"])
+            assert entity["device"]["name"] == name
     everyone = [one for entities in told.values() for one in entities]
     assert (
         len({topic for topic, _ in everyone}) == len({json.loads(t)["unique_id"] for _, t in everyone}) == len(everyone)

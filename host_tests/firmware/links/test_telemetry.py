@@ -113,7 +113,7 @@ def test_a_stream_that_fails_does_not_stop_the_loop():
     assert link.errors == 1
 
 
-def test_the_state_is_told_when_it_changes_and_every_ten_seconds_but_only_on_request():
+def test_the_state_is_told_when_it_changes_and_every_two_seconds_but_only_on_request():
     status, stream = captured_status(), io.BytesIO()
     status.state, status.coldest_dc, status.hottest_dc = 2, -55, 363
     assert all(line.startswith(b"$WL1") for line in lines(status, 50))
@@ -122,14 +122,13 @@ def test_the_state_is_told_when_it_changes_and_every_ten_seconds_but_only_on_req
         status.state, status.causes, status.fet_dc = (5, 1 << 16, 900) if turn >= 45 else (2, 0, None)
         link.report(status)
     told = [line for line in stream.getvalue().splitlines() if line.startswith(b"#")]
-    assert told[0] == b"#WS1,2,0,        0, 53200, -55, 363,-999,  2300000,   0:%04X" % binascii.crc_hqx(
-        told[0][:-5], 0xFFFF
-    )
+    assert told[0].startswith(b"#WS1,2,0,        0, 53200, -55, 363,-999,  2300000,   0,") and told[0].count(b",") == 20
+    assert told[0].endswith(b":%04X" % binascii.crc_hqx(told[0][:-5], 0xFFFF))
     running, latched = (
-        State(2, 0, 0, 53_200, -55, 363, None, 2_300_000),
-        State(5, 0, 1 << 16, 53_200, -55, 363, 900, 2_300_000),
+        State(2, 0, 0, 53_200, -55, 363, None, 2_300_000, 0, 0),
+        State(5, 0, 1 << 16, 53_200, -55, 363, 900, 2_300_000, 0, 0),
     )
-    assert list(map(parse_state, told)) == [running, running, latched]
+    assert list(map(parse_state, told)) == [running] * 6 + [latched]
     assert parse_state(told[0].replace(b"53200", b"53201")) is None
 
 

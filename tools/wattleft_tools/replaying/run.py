@@ -160,7 +160,7 @@ def _dead_band_a(recording: Recording, setup: Setup) -> float:
     """Only the gauge with a current allows for one."""
     if setup.voltage_only or setup.estimator:
         return 0
-    return setup.dead_band_a or 0
+    return recording.dead_band_a if setup.dead_band_a is None else setup.dead_band_a
 
 
 def _started(

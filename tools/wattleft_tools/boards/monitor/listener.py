@@ -18,6 +18,7 @@ class Listener:
         self.state: State | None = None
         self.messages: deque[str] = deque(maxlen=4)
         self.damaged = 0
+        self.cells_differ = False  # a board that measures only the pack gives its mean for each
         self._rest = b""
 
     def hear(self, data: bytes) -> Iterator[Sample | str]:
@@ -26,10 +27,13 @@ class Listener:
         self._rest = rest[-_LONGEST_LINE:]
         for line in lines:
             if sample := parse(line):
+                if self.state and self.state.cells and not sample.ready:  # they mean nothing yet
+                    self.state = self.state._replace(cells={})
                 self.sample = sample
+                self.cells_differ |= sample.measured and max(sample.cell_mv) - min(sample.cell_mv) > 1
                 yield sample
             elif state := parse_state(line):
-                self.state = state
+                self.state = state._replace(cells={**self.state.cells, **state.cells}) if self.state else state
             elif re.search(rb"\$WL|#WS|\*[0-9A-F]{4}\s*$", line):
                 self.damaged += self.sample is not None  # listening may begin in the middle of a line
             elif text := _UNPRINTABLE.sub("", line.decode(errors="replace")).rstrip().removeprefix("# "):

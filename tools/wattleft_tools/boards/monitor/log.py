@@ -13,7 +13,7 @@ from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 
 _TITLE = "# wattleft log 1"
-_LATER_COLUMNS = ",Sure Energy / Wh,Doubts"  # a log that was begun without them goes on without them
+_LATER_COLUMNS = ("Sure Energy / Wh", "Doubts", "Dead Band / A")  # a log that was begun with fewer goes on so
 _TAIL_BYTES = 1 << 14  # several rows of the longest pack
 _MB = 1_000_000
 
@@ -41,9 +41,10 @@ def _row(sample: Sample, time_ms: int, unix_s: float) -> str:
     return ",".join([*fields, str(sample.charge_on + 2 * sample.discharge_on), str(sample.trips)])
 
 
-def _later_fields(sample: Sample, state: State | None) -> str:
+def _later_fields(sample: Sample, state: State | None) -> list[str]:
     energy_mwh = sure_mwh(sample, state)
-    return ",," if state is None or energy_mwh is None else f",{_thousandths(energy_mwh)},{state.doubts}"
+    fields = ["", ""] if state is None or energy_mwh is None else [_thousandths(energy_mwh), str(state.doubts)]
+    return [*fields, "" if state is None or state.dead_band_ma is None else f"{state.dead_band_ma / 1000:g}"]
 
 
 def _size(path: Path) -> int:
@@ -137,8 +138,9 @@ class Log:
     def add(self, sample: Sample, unix_s: float, state: State | None = None) -> None:
         """Write one row, at once: a monitor that is killed loses nothing."""
         header, later = _header(len(sample.cell_mv)), ""
-        if self._header != header:
-            header, later = header + _LATER_COLUMNS, _later_fields(sample, state)
+        for column, field in zip(_LATER_COLUMNS, _later_fields(sample, state), strict=True):
+            if self._header != header:
+                header, later = f"{header},{column}", f"{later},{field}"
         if self._header not in (None, header):
             raise UserError(
                 f"Cannot add to {self.path}: it is not a log of {len(sample.cell_mv)} cells in series. "

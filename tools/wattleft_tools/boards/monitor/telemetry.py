@@ -2,14 +2,18 @@
 
 import binascii
 import re
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from wattleft_tools.errors import UserError
+from wattleft_tools.replaying.cells import METHODS, RESULTS, Verdict
 
 _VERSION = 1
 _LINE = re.compile(rb"(\$WL(\d+),[^$*]*)\*([0-9A-F]{4})\s*$")
 _STATE_LINE = re.compile(rb"(#WS1,[^#:]*):([0-9A-F]{4})\s*$")
 _NO_FET_DC = -999
+_STATE_FIELDS, _PLAIN_FIELDS = 20, 10
 
 
 class Sample(NamedTuple):
@@ -95,6 +99,20 @@ class State(NamedTuple):
     fet_dc: int | None
     energy_sure_mwh: int | None = None  # an earlier board sends neither
     doubts: int = 0
+    dead_band_ma: int | None = None
+    verdict: Verdict | None = None
+    cells: Mapping[int, tuple[int, ...]] = {}  # by index, as in `cells.METHODS`. A line has one; a Listener keeps all
+
+
+class ToldGauge(SimpleNamespace):
+    """Stands in for a board's gauge. What the board has not told is None."""
+
+    def __init__(self, sample: Sample, state: State | None) -> None:
+        super().__init__(**sample._asdict(), ready=sample.ready, energy_sure_mwh=sure_mwh(sample, state))
+        if state and state.verdict:
+            vars(self).update(zip(RESULTS, state.verdict, strict=True))
+            for place, name in enumerate(METHODS):
+                setattr(self, name, {cell: counts[place] for cell, counts in state.cells.items()}.get)
 
 
 def sure_mwh(sample: Sample, state: State | None) -> int | None:
@@ -110,7 +128,12 @@ def parse_state(line: bytes) -> State | None:
     if not found or binascii.crc_hqx(found[1], 0xFFFF) != int(found[2], 16):
         return None
     try:
-        state = State(*(int(field) for field in found[1].split(b",")[1 : 1 + len(State._fields)]))
+        fields = [int(field) for field in found[1].split(b",")[1 : 1 + _STATE_FIELDS]]
+        state = State(*fields[:_PLAIN_FIELDS])  # type: ignore[arg-type]
+        if len(fields) == _STATE_FIELDS:
+            worn, replace_mwh, balance_mwh, cell, *counts = fields[_PLAIN_FIELDS:]
+            verdict = Verdict(worn - 1, replace_mwh, balance_mwh > 0, balance_mwh)
+            state = state._replace(verdict=verdict, cells={cell - 1: tuple(counts)}) if cell else state
         return state._replace(fet_dc=None) if state.fet_dc == _NO_FET_DC else state
     except (ValueError, TypeError):
         return None

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from rich.console import Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.rule import Rule
 from rich.table import Table
 from rich.text import Text
@@ -13,6 +13,7 @@ from wattleft.links.doubts import in_sentences
 from wattleft.links.status import in_words
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
+from wattleft_tools.replaying.cells import CellState
 
 _BAR_WIDTH = 30
 _CELLS_A_ROW = 6
@@ -63,6 +64,8 @@ def summary(sample: Sample, state: State | None = None) -> str:
         parts.append(f"tripped: {_tripped(sample, state)}")
     parts += filter(None, [_sure(sample, state).removeprefix(", ")])
     parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]
+    if sample.ready and state and state.verdict and (state.verdict.worn_cell or state.verdict.needs_balance):
+        parts.append(state.verdict.advice)
     return "  ".join(parts)
 
 
@@ -103,7 +106,39 @@ def _cells(sample: Sample) -> Text:
     return text
 
 
-def _table(sample: Sample, state: State | None) -> Table:
+def each_cell(listener: Listener) -> Text | None:
+    """The results of the cells that the board has told so far, two to a line."""
+    sample, state = listener.sample, listener.state
+    if not (sample and state and state.cells and listener.cells_differ):
+        return None
+    text = Text(2 * f"{'Cell':>4}{'SOC %':>8}{'Capacity Ah':>14}{'Resist. %':>10}  ", "dim")
+    half = (len(sample.cell_mv) + 1) // 2
+    for index in sorted(range(len(sample.cell_mv)), key=lambda index: index % half):
+        figures = "..."
+        if index in state.cells:
+            cell = CellState.from_counts(state.cells[index])
+            places = 1 if cell.capacity_ah >= 10 else 2
+            figures = f"{cell.soc_pct:.0f}±{cell.soc_bound_pct:.0f}".rjust(8)
+            figures += f"{cell.capacity_ah:.{places}f}±{cell.capacity_bound_ah:.{places}f}".rjust(14)
+            figures += f"{cell.resistance_pct:.0f}±{cell.resistance_bound_pct:.0f}".rjust(10)
+        is_worn = state.verdict and state.verdict.worn_index == index
+        text.append(
+            "\n" * (index < half) + f"{index + 1:>4}{figures:>32}  ", "not dim yellow" if is_worn else "not dim"
+        )
+    return text
+
+
+class _IfRoom:
+    """The view with every cell's results, or without them where the terminal is too low."""
+
+    def __init__(self, above: list[RenderableType], cells: Text | None, below: list[RenderableType]) -> None:
+        self._short, self._long = Group(*above, *below), Group(*above, *filter(None, [cells]), *below)
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        yield self._long if len(console.render_lines(self._long, options)) <= console.height else self._short
+
+
+def _table(sample: Sample, state: State | None, cells_differ: bool) -> Table:
     rows = _estimates(sample, state)
     rows["Pack"] = Text(_readings(sample), "" if sample.measured else "bold red")
     if state:
@@ -124,6 +159,8 @@ def _table(sample: Sample, state: State | None) -> Table:
         rows["Inverter"] = "acknowledging" if sample.inverter_heard else unheard
     if any(sample.cell_mv) and len(sample.cell_mv) > 1:  # untrusted ones too: they show which wire is wrong
         rows["Cells"] = _cells(sample)
+    if state and (verdict := state.verdict) and sample.ready and cells_differ:
+        rows["Advice"] = Text(verdict.advice, "yellow" if verdict.worn_cell or verdict.needs_balance else "")
     table = Table.grid(padding=(0, 2))
     for label, value in rows.items():
         table.add_row(Text(label, "dim"), value)
@@ -138,9 +175,12 @@ def screen(port: str, listener: Listener, trouble: str, footer: str, note: str =
     if trouble:
         parts.append(Text(trouble + (" These figures are old." if sample else ""), "bold red"))
     if sample:
-        parts.append(_table(sample, listener.state))
-    parts += [Text(f"> {message}", no_wrap=True, overflow="ellipsis") for message in listener.messages]
+        parts.append(_table(sample, listener.state, listener.cells_differ))
+    below: list[RenderableType] = [
+        Text(f"> {message}", no_wrap=True, overflow="ellipsis") for message in listener.messages
+    ]
     if note:
-        parts.append(Text(note, "dim"))
+        below.append(Text(note, "dim"))
     damaged = f"Damaged lines: {listener.damaged}. " if listener.damaged else ""
-    return Group(*parts, Rule(Text(f"{damaged}{footer}Ctrl-C stops watching"), style="dim"))
+    below.append(Rule(Text(f"{damaged}{footer}Ctrl-C stops watching"), style="dim"))
+    return _IfRoom(parts, each_cell(listener), below)
