@@ -10,6 +10,7 @@ from accuracy.cutting import CYCLE, discharge_rows, drawn_wh, rows_of
 from accuracy.scores import results_of
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import Setup
+from wattleft_tools.replaying.truth import FullDischarge
 
 _END_OF_LIFE_SHARE = 0.7  # of the new cell's energy
 _AT_CUTOFF_V = 0.05
@@ -17,18 +18,16 @@ _AT_CUTOFF_V = 0.05
 
 def life_errors_pct(life: Recording, maximum_wh: np.ndarray, capacity_ah: float, v_min: float) -> np.ndarray:
     """For each whole discharge after the fitted ones: `maximum_wh` halfway through it, against what it gave."""
-    gave_wh, said_wh = {}, {}
+    found = {}
     for number in np.unique(life.extra[CYCLE]):
         rows = np.flatnonzero(life.extra[CYCLE] == number)
         for span in discharge_rows(rows_of(life, rows), capacity_ah)[-1:]:
             run = rows_of(life, rows[span])
             if run.cell_v.min() < v_min + _AT_CUTOFF_V:
-                spent_wh = drawn_wh(run)
-                gave_wh[number] = spent_wh[-1]
-                said_wh[number] = maximum_wh[rows[span]][np.argmax(spent_wh > spent_wh[-1] / 2)]
-    least_wh = _END_OF_LIFE_SHARE * gave_wh[NEW_CYCLES[0]]
-    scored = [number for number, wh in gave_wh.items() if number > NEW_CYCLES[-1] and wh > least_wh]
-    return np.array([100 * abs(said_wh[number] / gave_wh[number] - 1) for number in scored])
+                found[number] = FullDischarge.of(rows[span][0], drawn_wh(run))
+    least_wh = _END_OF_LIFE_SHARE * found[NEW_CYCLES[0]].energy_wh
+    scored = [one for number, one in found.items() if number > NEW_CYCLES[-1] and one.energy_wh > least_wh]
+    return np.abs([one.error_pct(maximum_wh) for one in scored])
 
 
 @functools.cache

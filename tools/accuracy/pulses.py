@@ -8,11 +8,9 @@ import numpy as np
 from accuracy.cells import Cell, profile_of
 from accuracy.scores import results_of
 from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying.power_limits import AT_LIMIT_V, FLOWING_C, TIMID_SHARE
 
-_FLOWING_C = 0.05
 _LONGEST_S = 10.5
-_AT_CUTOFF_V = 0.003
-_TIMID_SHARE = 0.85  # of the current that the cell did give
 
 
 class Verdicts(NamedTuple):
@@ -26,7 +24,7 @@ class Verdicts(NamedTuple):
 
 def judge(test: Recording, limit_a: np.ndarray, capacity_ah: float, v_min: float) -> Verdicts:
     """A pulse starts from rest, and is judged by the limit in the last row of that rest."""
-    flowing = np.abs(test.current_a) > _FLOWING_C * capacity_ah
+    flowing = np.abs(test.current_a) > FLOWING_C * capacity_ah
     last_rests = np.flatnonzero(~flowing[:-1] & flowing[1:] & (test.current_a[1:] < 0))
     ends = np.flatnonzero(flowing & ~np.append(flowing[1:], False))
     allowed, timid = [], []
@@ -34,10 +32,10 @@ def judge(test: Recording, limit_a: np.ndarray, capacity_ah: float, v_min: float
         if test.time_s[end] - test.time_s[rest] <= _LONGEST_S:
             pulse = slice(rest + 1, end + 1)
             share = limit_a[rest] / -test.current_a[pulse].min()
-            if test.cell_v[pulse].min() <= v_min + _AT_CUTOFF_V:
+            if test.cell_v[pulse].min() <= v_min + AT_LIMIT_V:
                 allowed.append(share >= 1)
             else:
-                timid.append(share < _TIMID_SHARE)
+                timid.append(share < TIMID_SHARE)
     return Verdicts(len(allowed), int(sum(allowed)), len(timid), int(sum(timid)))
 
 

@@ -12,6 +12,7 @@ from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import Setup, replay
 from wattleft_tools.replaying.columns import in_units
+from wattleft_tools.replaying.scoring import PROMISE_SLACK_PCT
 from wattleft_tools.replaying.truth import SETTLE_S
 
 COUNTER = "charge-counter"
@@ -26,7 +27,6 @@ SCORED = (
     "doubts",
 )
 _MAXIMUM_AT_SHARE = 0.8  # of the energy drawn
-_PROMISE_SLACK_PCT = 0.25  # a run ends within a row of its last peak, so its energy is known no better
 
 Results = Mapping[str, np.ndarray]
 
@@ -95,7 +95,7 @@ def score(trial: Trial, results: Results, capacity_ah: float) -> Score:
         usable_rmse=rms(usable),
         usable_worst=usable.max(),
         maximum_energy=abs(pct_per_wh * said["energy_max_wh"][late_row] - 100),
-        overpromised_pct=_share_pct(promised_over - _PROMISE_SLACK_PCT),
+        overpromised_pct=_share_pct(promised_over - PROMISE_SLACK_PCT),
         held_back=np.maximum(-promised_over, 0).mean(),
         voltage_rmse_mv=1000 * rms((said["model_v"] - seen.cell_v[:, 0])[settled]),
         doubted_pct=_share_pct(said["doubts"]),

@@ -52,7 +52,7 @@ def test_replay_gives_the_commands_rows_errors_and_notes(tmp_path):
     (printed,) = json.loads(run("replay", RECORDING, *flags, "--csv", tmp_path / "out.csv").out)["files"]
     result = replay(pl.read_csv(RECORDING), "lg_m50", initial_soc_pct=50, reference=True, series=4)
     assert result.frame.drop("^true_.*$").write_csv() == (tmp_path / "out.csv").read_text()
-    assert result.errors == pytest.approx(printed["errors"], abs=1e-4) and len(result.errors) == 6
+    assert result.errors == pytest.approx(printed["errors"], abs=1e-4) and len(result.errors) == 15
     assert list(result.notes) == printed["notes"] != []
 
 

@@ -122,7 +122,8 @@ def test_a_trip_that_only_sags_toward_the_cut_off_has_no_energy_figure(simulated
     v_min = round(trip["voltage_v"].min() - 0.1, 2)
     save_profile(load_profile(NCA).model_copy(update={"v_min": v_min}), cell := tmp_path / "cell.json")
     figures, notes = errors(saved(trip), cell)
-    assert figures.keys() == {"soc_rmse", "soc_max"} and f"No discharge ends at the cut-off of {v_min:g} V" in notes
+    assert "soc_rmse" in figures and not any(name.startswith(("soe", "usable", "maximum", "over")) for name in figures)
+    assert f"No discharge ends at the cut-off of {v_min:g} V" in notes
     missed = run("replay", saved(trip), "--cell", cell, "--max-error", "usable_rmse=99", status=1)
     assert "usable_rmse has a limit, but" in missed.err
     emptied = table[: int(np.argmax(table["voltage_v"].to_numpy() <= v_min)) + 1]
