@@ -11,9 +11,9 @@ import zlib
 from types import ModuleType
 
 from wattleft import Gauge
-from wattleft_tools.caching import _sources_digest as sources_digest
+from wattleft_tools.caching import sources_digest
 from wattleft_tools.errors import UserError
-from wattleft_tools.replaying.native import _translated_class as translated_class
+from wattleft_tools.replaying.native import translated_class
 from wattleft_tools.toolchain.compiling.translating.syntax import WORDS
 
 _CHECK_BYTES = 32

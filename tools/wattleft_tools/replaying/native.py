@@ -51,7 +51,7 @@ _WITHOUT = _Kind(VOLTAGE_ONLY, "VoltageGauge", "Stages", "VoltageGauge")
 
 def _given(kind: _Kind) -> list[str]:
     """The columns that it has, after the faults."""
-    return [name for name in COLUMNS if name != "faults" and hasattr(_translated_class(kind), COLUMNS[name].result)]
+    return [name for name in COLUMNS if name != "faults" and hasattr(translated_class(kind), COLUMNS[name].result)]
 
 
 def _compile(kind: _Kind) -> bytes:
@@ -71,7 +71,7 @@ def _portable(kind: _Kind) -> bytes:
 
 
 @functools.cache
-def _translated_class(kind: _Kind = _WITH_CURRENT) -> Any:
+def translated_class(kind: _Kind = _WITH_CURRENT) -> Any:
     module: dict[str, Any] = {}
     exec(cached(f"portable {kind.public}", functools.partial(_portable, kind)), module)
     return module[kind.public]
@@ -87,7 +87,7 @@ class NativeGauge:
     ) -> None:
         kind = _WITHOUT if voltage_only else _WITH_CURRENT
         try:
-            self._twin = _translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
+            self._twin = translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
         self._words = np.array(getattr(self._twin, WORDS), np.int32)
