@@ -68,13 +68,22 @@ def entities(log, device="sensor.solar_shed_bms"):
     return {f"{device}_{name}": readings[name] for name in sorted(readings)}
 
 
-@pytest.mark.parametrize("device", ["sensor.solar_shed_bms", "sensor.van", ""])
+@pytest.mark.parametrize("device", ["sensor.solar_shed_bms", "sensor.off_grid", ""])
 def test_sixteen_cells_are_found_among_a_bms_entities(simulate, read_table, device):
     log = simulate("drive", series=16)
     others = {"sensor.outdoor_temperature": np.full(600, 3), "sensor.wattleft_state_of_charge": np.full(600, 50)}
     recording = read_table({"time (s)": log.time_s} | others | entities(log, device))
     assert recording.cell_v == pytest.approx(log.cell_v) and recording.current_a == pytest.approx(log.current_a)
     assert set(recording.temperature_c) == {21} and recording.bms_soc_pct[[0, -1]].tolist() == [80, 21]
+
+
+@pytest.mark.parametrize("average", ["sensor.jk_average_cell_voltage", "cell_voltage"])
+def test_the_cells_average_is_not_the_packs_voltage(simulate, read_table, average):
+    log = simulate("drive", series=4)
+    table = {"time (s)": log.time_s, "sensor.jk_current": log.current_a, average: log.pack_v / 4}
+    table |= {f"sensor.jk_cell_voltage_{k}": volts for k, volts in enumerate(log.cell_v.T, 1)}
+    recording = read_table(table | {"sensor.door_battery_level": np.full(600, 90)})
+    assert recording.cell_v == pytest.approx(log.cell_v) and recording.bms_soc_pct is None
 
 
 @pytest.mark.parametrize(

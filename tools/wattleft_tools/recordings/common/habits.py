@@ -127,6 +127,7 @@ CHARGING = (
     r"|.*(?:charg|chg|chrg|carga|carica|[ao][up]f?lad|заряд|充电|充電))"
 )
 RESTING = r"^r$|rest|^pau|idle|ocv|standby|搁置|静置"
+MOST_STATES = 8  # a column with more, in words that are not known, says something else
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 TOTALS = re.compile(r"(?i)^\W*(?:grand )?(?:totals?|sum|summe|gesamt|average|mean)\b")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from wattleft_tools.recordings.common.habits import UNITS, words_of
 
+_BATTERY = r"batt?|batter(?:y|ie)|akku|pack|module|mod|bank|stack|string|bms"
 _VOLTS = "(?:voltages?|volts?|v)"
 _END = "(?:{0})(?: cell {1}| {1} of cells)|cells? (?:{1} (?:{0})|(?:{0}) {1})|(?:{0}) (?:voltage|cell v)"
 # How a name ends, in words. The first that fits counts.
@@ -14,17 +15,16 @@ _ENDINGS = {
     "highest": _END.format("max|maximum|highest", _VOLTS),
     "lowest": _END.format("min|minimum|lowest", _VOLTS),
     "voltage": r"voltage(?: voltmeter)?|volts?|spannung|vbatt?|vpack|[uv](?= \d)|(?<=\d )u",
-    "current": r"current|curr|amps|amperage|strom|ibatt?|ipack|i(?= \d)|(?<=\d )i",
+    "current": r"current|curr|amps?|amperage|strom|ibatt?|ipack|[ia](?= \d)|(?<=\d )i",
     "power": "power|watts|leistung",
     "temperature": r"(?:temperatures?|temperatur|temp|t(?= \d))(?: sensor| probe| t)?(?: (?P<number>\d+))?",
     "soc": "so ?c(?: percent)?|state of charge|batt(?:ery)? (?:level|percent|percentage)|ladezustand",
     "state": "(?:(?:b|base|charge|charging|charge discharge|operating|work|working) )?(?:status|state|mode|direction)",
 }
 _PATTERNS = {
-    role: re.compile(rf"(?P<device>(?:\w+ )*?)(?:{ending})(?: (?P<module>\d{{1,2}}))?")
+    role: re.compile(rf"(?P<device>(?:\w+ )*?)(?:{ending})(?:(?: (?:{_BATTERY}))? (?P<module>\d{{1,2}}))?")
     for role, ending in _ENDINGS.items()
 }
-_BATTERY = r"batt?|batter(?:y|ie)|akku|pack|module|mod|bank|stack|string|bms"
 _FILLER = re.compile(rf"(?:(?:^| )(?:{_BATTERY}|total|terminal|actual|measured|dc|soc|cell))+$")
 # Just before the quantity, these make a setting, a statistic, or a reading of something other than the cells.
 _QUALIFIER = re.compile(
@@ -32,7 +32,7 @@ _QUALIFIER = re.compile(
     r"|(?:dis)?charg(?:e|ing)|chg|dsg|over|under|limit|target|set|setpoint|request\w*|nominal|rated|design|float|bulk"
     r"|absorption|cutoff|start\w*|sleep|off|alarm|warning|protection|error|fault|mos|mosfet|fet|tube|pcb|board|chip"
     r"|cpu|heat\w*|ambient|aux\w*|mid|midpoint|wire|resistances?|true|ref|reference|estimated|daily|today|apparent"
-    r"|reactive|switch|online|[vct])$"
+    r"|reactive|switch|online)$"
 )
 _ELSEWHERE = re.compile(
     r"\b(?:solar|pv|mppt|panel|charger|inverter|multi(?:plus)?|quattro|grid|mains|ac|load|output|input|supply|house"
@@ -56,10 +56,14 @@ def reading_named(name: str) -> Named | None:
     if len(name) > 255 or re.match(r"(?:number|switch|select|button|binary_sensor|input_\w+)\.", name):
         return None
     words = words_of(re.sub(r"^sensor\.", "", name).replace("%", " pct").replace("SoC", "Soc"))
+    if len(words) > 2 and words[-1].isdecimal() and words[-2] in ("mv", "ma", "v", "a", "w", "kw", "pct"):
+        words[-2:] = words[-2:] if re.fullmatch(r"cells?|\d+", words[-3]) else words[:-3:-1]  # as in `Current (A) 2`
     for role, pattern in _PATTERNS.items():
         unit = next((unit for size in (2, 1) if (unit := "".join(words[-size:])) in UNITS.get(role, ())), "")
         without_unit = " ".join(words[: -1 if unit == words[-1] else -2]) if unit else ""
-        if role in ("voltage", "current") and re.search(rf"\b(?:{_BATTERY})(?: \d+)?$", without_unit):
+        if role in ("voltage", "current") and re.search(
+            rf"^(?!.*\b(?:volt|curr|amp|[uvi]\b)).*(?:\b(?:{_BATTERY})| \d+)$", without_unit
+        ):
             without_unit += f" {role}"  # the unit alone says it, as in `pack2_mV`
         if found := pattern.fullmatch(without_unit):
             return _named(found, role, unit)
@@ -71,10 +75,10 @@ def reading_named(name: str) -> Named | None:
 def _named(found: re.Match[str], role: str, unit: str) -> Named | None:
     before, parts = found["device"].strip(), found.groupdict()
     device = _FILLER.sub("", before)
-    if _QUALIFIER.search(device):
+    if _QUALIFIER.search(device) or (role == "state" and device in ("v", "c", "t")):  # as in `V_Status`, an alarm
         return None
     # `Battery 2 Current` and `Current_2` are of one device.
-    device = re.sub(rf"^(?:(?:{_BATTERY}) )*0*(?=\d+$)", "", f"{device} {parts['module'] or ''}".strip())
+    device = re.sub(rf"^(?:(?:{_BATTERY}|cell) )*0*(?=\d+$)", "", f"{device} {parts['module'] or ''}".strip())
     number = int(parts.get("number") or parts.get("later") or 0)
     return Named(
         device, role, number, unit, BMS if role == "cells" and "wattleft" not in before else _standing(before, role)
@@ -96,6 +100,6 @@ def _standing(before: str, role: str) -> int:
         return BMS
     if _METER.search(since):
         return METER
-    if re.search(rf"\b(?:{_BATTERY})\b", since):
+    if re.search(rf"\b(?:{_BATTERY})\b", since) or (role == "voltage" and since.endswith("total")):
         return BYSTANDER if others else BATTERY
     return OTHER if others else UNKNOWN

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from wattleft_tools.recordings.common.refusals import FileError
+from wattleft_tools.recordings.common.refusals import RATE_HINT, FileError
 from wattleft_tools.recordings.curves.conditions import are_temperatures, stated
-from wattleft_tools.recordings.curves.typed import Typed, typed_table
+from wattleft_tools.recordings.curves.typed import MAX_LINES, Typed, typed_table
 from wattleft_tools.recordings.decoding.text import Source
 from wattleft_tools.recordings.layout.labels import Choices, places_named
 from wattleft_tools.recordings.recording import Curve
@@ -35,10 +35,14 @@ _CONDITIONS = ("temperature_c", "current_a", "rate_c")
 def find_curves(name: str, sources: list[Source], choices: Choices, given_c: float | None) -> Iterator[Curve]:
     """There are none in any other table. Raise FileError for a curve that cannot be read."""
     for source in sources:
-        columns, head = typed_table(source)
+        columns, head, is_long = typed_table(source)
         _label_kinds(columns, choices)
         kinds, labels = [column.kind for column in columns], [column.label for column in columns]
         if not columns or "time" in kinds or (not any(labels) and len(columns[0].values) > _MOST_UNLABELLED_ROWS):
+            continue
+        is_meant = "charge" in kinds and ("volts" in kinds or any(map(stated, labels)))  # for a curve
+        is_measured = any(len(np.unique(one.values)) > _FEWEST_POINTS for one in columns if one.kind == "current_a")
+        if is_long and (is_measured or not is_meant):  # a log, whose own refusal says more
             continue
         # The columns that no label explains get the kind that their values suggest.
         unnamed = {"volts", "charge"} - set(kinds)
@@ -47,10 +51,12 @@ def find_curves(name: str, sources: list[Source], choices: Choices, given_c: flo
             column.kind = "other" if shape == "charge" and "charge" in kinds else shape
         given = ({} if given_c is None else {"temperature_c": given_c}) | stated("\n".join([*head, source.sheet]))
         try:
+            if is_long:
+                raise _refusal(f"it is over the limit of {MAX_LINES:,} lines. Keep fewer points")
             yield from list(_curves(name, f" [{source.sheet}]" * (len(sources) > 1), columns, given))  # all or none
-        except FileError:
-            if len(kinds) == 2 or ("charge" in kinds and ("volts" in kinds or any(map(stated, labels)))):
-                raise  # it is meant for a curve
+        except FileError as error:
+            if len(kinds) == 2 or is_meant:
+                raise FileError(f"{error} {RATE_HINT}" if "current_a" in kinds else str(error)) from None
 
 
 def _label_kinds(columns: list[Typed], choices: Choices) -> None:

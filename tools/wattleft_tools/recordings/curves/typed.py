@@ -12,6 +12,7 @@ from wattleft_tools.recordings.decoding import text
 from wattleft_tools.recordings.decoding.fields import decimal_mark, numbers
 
 MAX_LINES = 5000
+_TASTE_LINES = 400  # of a longer table: enough to tell what it is
 _MAX_COLUMNS = 100
 _DIGITS = r"\d(?:[\d.,']|[ \xa0\u202f](?=\d{3}))*?"
 _QUANTITY = re.compile(rf"[~\u2248]?([-+\u2212]?[.,]?{_DIGITS}(?:e[-+]?\d+)?) ?(%|°?[^\W\d]{{0,4}})", re.I)
@@ -35,13 +36,20 @@ class Typed:
         return f"'{self.heading}'" if self.heading else f"column {self.place + 1}"
 
 
-def typed_table(source: text.Source) -> tuple[list[Typed], list[str]]:
-    """The columns and the lines around them. No columns if it is too long to be typed, or has fewer than two."""
-    start, share = next(source.chunks(), (b"", 1))
-    if share < 1 or start.count(b"\n") > MAX_LINES:
-        return [], []
-    whole = unicodedata.normalize("NFKC", "".join(part for part, _ in source.blocks(next(text.encodings(start)))))
-    lines = [line for line in whole.split("\n", MAX_LINES)[:MAX_LINES] if re.search(r"\w|%", line)]
+def typed_table(source: text.Source) -> tuple[list[Typed], list[str], bool]:
+    """The columns, the lines around them, and whether it has too many lines: then only its first are read.
+
+    There are no columns if it has fewer than two.
+    """
+    start, _ = next(source.chunks(), (b"", 1))
+    block, share = next(source.blocks(next(text.encodings(start))), ("", 1))
+    lines = block.rstrip().split("\n", MAX_LINES)
+    is_long = share < 1 or len(lines) > MAX_LINES
+    lines = [unicodedata.normalize("NFKC", line) for line in lines[: _TASTE_LINES if is_long else MAX_LINES]]
+    return *_table([line for line in lines if re.search(r"\w|%", line)]), is_long
+
+
+def _table(lines: list[str]) -> tuple[list[Typed], list[str]]:
     rows = max(([_fields(line, separator) for line in lines] for separator in text.SEPARATORS), key=_tidiness)
     width = max(map(len, numbered := list(filter(_is_row, rows))), default=0)
     if 2 <= len(numbered) < 4 < width:  # typed across the page

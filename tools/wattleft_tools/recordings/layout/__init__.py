@@ -6,8 +6,6 @@ from wattleft_tools.recordings.common.refusals import FileError
 from wattleft_tools.recordings.decoding.text import Source, encodings
 from wattleft_tools.recordings.layout import columns, head, labels
 
-_HEAD_LINES = 10_000
-
 
 def find_table(sources: list[Source], choices: labels.Choices, extra: Sequence[str]) -> list[columns.Layout]:
     """The file's largest table, in its parts: a workbook has summaries too, and carries a long test over sheets."""
@@ -27,7 +25,8 @@ def _table_in(source: Source, choices: labels.Choices, extra: Sequence[str]) -> 
     """Of all that fails, the first is the likeliest reading, so its error is raised."""
     errors = []
     for encoding in encodings(next(source.chunks(), (b"", 1))[0][: 1 << 20]):
-        lines = next(source.blocks(encoding), ("", 1))[0].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        lines = next(source.blocks(encoding), ("", 1))[0].split("\n", head.HEAD_LINES)
+        rest = lines.pop() if len(lines) > head.HEAD_LINES else ""
         try:
             for header in head.headers(lines, choices):
                 try:
@@ -36,4 +35,5 @@ def _table_in(source: Source, choices: labels.Choices, extra: Sequence[str]) -> 
                     errors.append(error)
         except FileError as error:
             errors.append(error)
+    head.check_below(lines, rest, choices)
     raise errors[0]

@@ -36,6 +36,9 @@ class Layout(head.Head):
         for role, choice in choices.items():
             if role not in labels.NO_COLUMNS and choice.chosen and not choice.is_refused() and not plan[role]:
                 raise FileError(f"has no column '{choice.label}' {found}. Correct --columns {choice.role}=.")
+        for column in plan["current"]:
+            if column.chosen and not column.settled and (unit := labels.foreign_unit(column.label)):
+                raise ColumnError(f"{column} is in {unit}, so it is no current. Name a column of amperes or of watts.")
         timers = [column for column in self.in_roles(*TIME_ROLES) if column.rank != GUESSED]
         plan |= choose_timers([] if "rate" in choices else self.in_roles(*TIME_ROLES), self.sample, self.mark)
         plan |= devices.battery_columns(self, plan, choices)
@@ -50,7 +53,7 @@ class Layout(head.Head):
         if (missing := labels.missing_role(plan, choices)) == "time" and timers:
             value = listed(self.sample[timers[0].place].drop_nulls().head(1).to_list()) or "nothing"
             advice = "Name a column of seconds, h:mm:ss or dates with times, with --columns time=NAME."
-            raise FileError(f"has no times in {timers[0]}, which starts with {value}. {advice}")
+            raise FileError(f"has no times in {timers[0]}, which starts with {value}. {advice} {RATE_HINT}")
         if missing:
             hint = {"current": f" {VOLTAGE_ONLY_HINT}", "time": f" {RATE_HINT}"}.get(missing, "")
             raise FileError(f"has no {missing} column {found}. Name it with --columns {missing}=NAME.{hint}")
@@ -73,7 +76,7 @@ class Layout(head.Head):
     def _by_interest(self) -> list[str]:
         """The labels. Of more than a message can list, the battery's come first."""
         if len(self.header) <= MOST_LISTED:
-            return self.header
+            return self.labels
         return sorted(self.labels, key=lambda label: (not names.reading_named(label), names.standing_of(label)))
 
     def _settle_battery(self, wants_current: bool) -> None:
@@ -166,6 +169,9 @@ class Layout(head.Head):
             notes.append(f"its cells' labels repeat; took one set of {len(once)} ({advice})")
         wired = [column for column in columns if levels_v[column] > 0.1]
         plan["cells"] = wired or columns
+        is_one_cells = len(wired) > 1 and abs(levels_v[wired[0]] - pack_v) < 0.1 * pack_v
+        if is_one_cells and all("cell" in squash(one.label) and not one.chosen for one in plan["voltage"] + wired):
+            plan["voltage"] = []  # their average
         if plan["voltage"] and not add_up(columns) and not (wired and np.isnan(pack_v)):
             if len(wired) > 1:
                 notes.append(f"left out {wired[0]} and its like: they do not add up to the pack's voltage")

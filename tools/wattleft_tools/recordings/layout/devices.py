@@ -11,14 +11,22 @@ from wattleft_tools.recordings.common import fillers, names
 from wattleft_tools.recordings.common.habits import EXTREMES, UNITS
 from wattleft_tools.recordings.common.refusals import FileError, listed
 from wattleft_tools.recordings.layout.head import Head
-from wattleft_tools.recordings.layout.labels import Choices, Column, Plan, candidates, places_named, wants_current
+from wattleft_tools.recordings.layout.labels import (
+    GUESSED,
+    Choices,
+    Column,
+    Plan,
+    candidates,
+    places_named,
+    wants_current,
+)
 
 _ROLES = ("voltage", "cells", "current", "power", "temperature", "soc", "state", *EXTREMES)
 _FLOWS, _LEVELS = ("current", "power"), ("voltage", "cells")
 _MOST_CELL_V = 5
 # Modules in parallel share a voltage, but for their sensors' errors. Those in series share a current instead.
 _SAME_VOLTAGE, _SURELY_SAME_VOLTAGE, _SAME_CURRENT = 0.02, 0.005, 0.01
-_NUMBERED = re.compile(r"(?:[bmp] )?\d+")
+_NUMBERED = re.compile(r"(?!.*\b(?:ch|chan|channel|port|slot|sensor|ina|adc)\b).*\d")  # and no instrument's input
 
 
 @dataclass
@@ -33,11 +41,17 @@ class _Device:
     def places(self, *roles: str) -> set[int]:
         return {column.place for column in self.columns(*roles)}
 
+    def is_measured(self) -> bool:
+        return not self.name or self.standing <= names.METER or bool(self.columns(*_FLOWS))
+
     def is_module(self) -> bool:
         """Whether it surely is a battery, so that its current may be added to those of its like."""
         is_gauged = self.standing == names.UNKNOWN and bool(self.plan["soc"])
         is_numbered = bool(_NUMBERED.fullmatch(self.name) and self.columns(*_LEVELS, "state"))
-        return self.standing in (names.BMS, names.BATTERY) or is_gauged or is_numbered
+        is_battery = self.standing in (names.BMS, names.BATTERY)
+        return bool(self.columns(*_FLOWS)) and (
+            is_battery or is_gauged or (is_numbered and self.standing == names.UNKNOWN)
+        )
 
 
 def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
@@ -53,7 +67,10 @@ def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
     helpers = [device for device in devices if device.standing <= names.BATTERY and device not in rivals]
     found: Plan = {"modules": []}
     for role in (role for role in _ROLES if role not in choices and (role not in _FLOWS or wants_current(choices))):
-        others = [device.plan[role] for device in helpers if device.plan[role]]
+        if role in ("cells", *EXTREMES) and not modules and {"voltage", *EXTREMES} & set(choices):
+            continue
+        # A door sensor has a battery level and a temperature too.
+        others = [one.plan[role] for one in helpers if one.plan[role] and (role in _LEVELS or one.is_measured())]
         if modules and (modules[0].plan[role] or role in _FLOWS):
             found[role] = modules[0].plan[role]
         elif not usual[role] and len(others) == 1:
@@ -61,23 +78,46 @@ def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
         else:
             own = modules[0].places(*_ROLES) if modules else set()
             found[role] = [column for column in plan[role] if column.place not in foreign | own]
-    if "voltage" in choices and not modules:
-        found.pop("cells", None)
+    if any(not cell.guessed_family for cell in found.get("cells", ())) and "voltage" in found:
+        found["voltage"] = [column for column in found["voltage"] if column.rank != GUESSED]  # such as their average
     if len(modules) > 1:
-        found |= _as_bank(modules, choices.get("current"))
+        return found | _as_bank(modules, choices)
+    if modules and modules[0].standing == names.BYSTANDER and "current" not in choices:
+        head.notes += [
+            f"took {one} to be all of the battery's current"
+            for one in modules[0].columns(*_FLOWS)[:1]
+            if wants_current(choices)
+        ]
+    if "voltage" not in choices and "cells" not in choices and not found["voltage"]:
+        found |= _beside_a_total(head, devices)
     return found
+
+
+def _beside_a_total(head: Head, devices: list[_Device]) -> Plan:
+    """Modules in parallel are no cells in series, also where the current that is read is their total."""
+    modules = [
+        device for device in devices if device.plan["voltage"] and device.columns(*_FLOWS) and device.is_module()
+    ]
+    volts = [_volts(head, module.plan) for module in modules]
+    if len(modules) > 1 and _level(volts[0]) > _MOST_CELL_V and _are_in_parallel(head, modules, volts):
+        head.notes.append(f"took its modules to be in parallel, and the voltage from {modules[0].plan['voltage'][0]}")
+        return {"voltage": modules[0].plan["voltage"], "cells": []}
+    return {}
 
 
 def _devices(head: Head) -> list[_Device]:
     """The likeliest to be the battery first."""
     readings = [(place, named) for place, label in enumerate(head.labels) if (named := names.reading_named(label))]
     flowing = {named.device for _, named in readings if named.role in _FLOWS}
+    packs = {named.device for _, named in readings if named.role == "cells"}  # whatever else their names say
     members = defaultdict(list)
     for place, named in sorted(readings, key=lambda pair: (pair[1].standing, pair[1].number)):
         module = f"{named.device} {named.number}".strip()
-        # `Temperature_2` is a second sensor, unless it stands beside `Current_2`.
-        is_modules = named.role == "temperature" and module in flowing and f"{named.device} 1".strip() in flowing
-        if named.standing < names.OTHER:
+        # `Temperature_2` is a second sensor, and `Cell 2 Voltage` one in series, unless each has its own current.
+        is_modules = named.role == "temperature" or (named.role == "cells" and named.device not in flowing)
+        if is_modules := is_modules and module in flowing and f"{named.device} 1".strip() in flowing:
+            named = named._replace(role=named.role.replace("cells", "voltage"), standing=names.UNKNOWN)
+        if named.standing < names.OTHER or (named.device in packs and "wattleft" not in named.device):
             members[module if is_modules else named.device].append((place, named))
     devices = []
     for name, found in members.items():
@@ -110,14 +150,20 @@ def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices
     """None where the usual labels are the battery's, or where only the values can tell."""
     roles = _FLOWS if wants_current(choices) else _LEVELS
     found = [device for device in devices if device.columns(*roles)]
+    if sum(device.is_module() for device in found if device.name) > 1:  # what has no device's name is their total
+        found = [device for device in found if device.name]
     found = [device for device in found if device.standing == found[0].standing]
     if not found or (wants_current(choices) and "current" in choices) or _usual_will_do(head, found, usual, roles):
         return []
     if len(found) == 1:
         is_whole = found[0].columns(*_LEVELS) and found[0].columns(*roles[:1])
         return found if found[0].standing < names.UNKNOWN or is_whole else []
-    is_sure = all(device.is_module() for device in found)
-    if not is_sure and found[0].standing != names.METER and not all(_NUMBERED.fullmatch(one.name) for one in found):
+    is_sure, labels = all(device.is_module() for device in found), [one.columns(*roles)[0].label for one in found]
+    if found[0].standing == names.BYSTANDER and wants_current(choices):
+        advice = "Only if one of them carries all of it, name that with --columns current=NAME."
+        raise FileError(f"has no current of the battery itself, but only its neighbours' ({listed(labels)}). {advice}")
+    is_alike = found[0].standing == names.METER or all(_NUMBERED.fullmatch(device.name) for device in found)
+    if not is_sure and not (is_alike and wants_current(choices)):
         return []
     heard = [device for device in found if np.isfinite(head.many(device.columns(*roles)[:1])[0]).any()] or found[:1]
     if len(heard) == 1 and not is_sure:
@@ -139,8 +185,6 @@ def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices
 def _usual_will_do(head: Head, found: list[_Device], usual: Plan, roles: tuple[str, ...]) -> bool:
     if not (columns := usual["current"] if roles == _FLOWS else usual["voltage"]):
         return False
-    if len(found) > 1 and not usual["voltage"] and _level(_volts(head, found[0].plan)) > _MOST_CELL_V:
-        return False  # or the modules would pass for cells in series
     standing = names.standing_of(columns[0].label)
     is_among_others = any(names.standing_of(label) == names.OTHER for label in head.labels)
     has_own = bool(found[0].columns(*roles[: 1 + (standing == names.OTHER)])) and found[0].standing <= names.BATTERY
@@ -167,9 +211,9 @@ def _are_in_parallel(head: Head, modules: list[_Device], volts: list[np.ndarray]
     return bool(apart <= _SAME_VOLTAGE and not is_one_current)
 
 
-def _as_bank(modules: list[_Device], choice: Column | None) -> Plan:
+def _as_bank(modules: list[_Device], choices: Choices) -> Plan:
     """The first module's current gets a label that names them all, so that advice about it keeps the bank whole."""
-    flows = [module.columns(*_FLOWS)[:1] for module in modules]
+    flows = [module.columns(*_FLOWS)[: wants_current(choices)] for module in modules]
     others = []
     for number, module in enumerate(modules[1:], 1):
         own = [*flows[number], *module.plan["cells"]]
@@ -180,7 +224,7 @@ def _as_bank(modules: list[_Device], choice: Column | None) -> Plan:
     if not flows[0]:
         return {"modules": others}
     first = flows[0][0]._replace(label=_pattern([column for flow in flows for column in flow]))
-    if choice:
+    if choice := choices.get("current"):
         first = first._replace(chosen=True, sign=choice.sign)
         first = first._replace(unit=choice.unit, scale=choice.scale, settled=True) if choice.settled else first
     return {"current": [first], "modules": others}

@@ -5,24 +5,24 @@ import re
 import numpy as np
 
 from wattleft_tools.recordings.common import names
-from wattleft_tools.recordings.common.habits import UNITS, words_of
+from wattleft_tools.recordings.common.habits import MOST_STATES, UNITS, words_of
 from wattleft_tools.recordings.decoding.fields import numbers
 from wattleft_tools.recordings.layout.head import Head
 from wattleft_tools.recordings.layout.labels import GUESSED, Column, Plan
 
 _WAY = re.compile(r"(?i)(dis-?)?charg(?:e|ing)(?![a-z]*r\b)|(d)?chg|(d)sg")
 _OF_A_STATE = re.compile(r"\b(?:status|state|mode|direction|dir|sign|flag|(?:dis)?charging|chg|dsg)\b")
-_MOST_STATES = 8
 _MOST_GUIDES = 3
 
 
 def stand_ins(head: Head, plan: Plan) -> Plan:
     """The column to read as the current, and under "outflow" any that is to be taken from it."""
     current, power = plan["current"], plan["power"]
-    is_weak = not current or (current[0].rank == GUESSED or names.standing_of(current[0].label) == names.OTHER)
-    if is_weak and not any(column.chosen for column in current) and (pair := _one_each_way(head)):
+    is_guess = not current or current[0].rank == GUESSED
+    is_others = all(names.standing_of(column.label) == names.OTHER for column in current)
+    if (is_guess or is_others) and not any(column.chosen for column in current) and (pair := _one_each_way(head)):
         return {"current": pair[:1], "outflow": pair[1:], "power": []}
-    if not current and power and (power[0].rank < GUESSED or len(power) == 1):
+    if is_guess and is_others and power and (power[0].rank < GUESSED or (len(power) == 1 and not current)):
         current = power[:1]
     return {"current": current, "outflow": [], "power": []}
 
@@ -40,44 +40,50 @@ def _one_each_way(head: Head) -> list[Column]:
             sizes = np.abs(np.nan_to_num(head.many([pair[False], pair[True]])))
             if sizes.min(axis=0).sum() <= 0.2 * sizes.max(axis=0).sum():
                 return [pair[False], pair[True]]
+    # A solar controller logs what it gives and what its load takes, both at once.
+    given = [pair[False] for (role, _), pair in pairs.items() if role == "current" and False in pair]
+    loads = [
+        place for place, label in enumerate(head.labels) if re.search(r"(?i)\bload current", " ".join(words_of(label)))
+    ]
+    if len(given) == len(loads) == 1 and (named := names.reading_named(label := head.labels[loads[0]])):
+        return [given[0], Column(loads[0], label, "current", 0, named.unit, UNITS["current"].get(named.unit))]
     return []
 
 
 def states(head: Head, plan: Plan) -> list[Column]:
     """The columns that may say which way the current flows, by their words or their labels. The likeliest first."""
-    if any(column.chosen for column in plan["state"]) or not plan["current"]:
-        return plan["state"]
-    if plan["modules"]:  # each has its own
+    if any(column.chosen for column in plan["state"]) or plan["modules"] or not plan["current"]:
         return plan["state"][:1]
-    taken = {column.place for role, columns in plan.items() if role != "state" for column in columns}
-    known, own = {column.place: column for column in plan["state"]}, names.reading_named(plan["current"][0].label)
-    labelled, found = set(known), []
-    for place, label in enumerate(head.labels):
-        named = names.reading_named(label)
-        if place in taken or (named and own and named.device not in ("", own.device) and named.device.isdecimal()):
-            continue
-        if _OF_A_STATE.search(" ".join(words_of(label))):
-            labelled.add(place)
-        if place in labelled or (place in head.sample and _is_worded(head, place)):
-            found.append(known.get(place, Column(place, label, "state", GUESSED)))
-    merits = {}
+    known = [column for column in plan["state"] if _is_worded(head, column.place)]
+    current = plan["current"][0].parse(head.sample, head.mark)
+    is_signed = (current < -0.05 * np.nanmax(np.abs(current), initial=0)).any()
+    found, merits = known + ([] if is_signed else _guessed_states(head, plan, known)), {}
     for column, values in zip(found, head.many(found), strict=True):
         kinds = np.unique(values[~np.isnan(values)])
-        said = int(np.isin((-1, 1), kinds).sum())
-        is_known = column.place in known and _is_worded(head, column.place)
-        if is_known or (
-            len(kinds) <= _MOST_STATES and (column.place in labelled or 2 * (kinds <= 1).sum() >= len(kinds))
-        ):
-            merits[column] = (
-                -(said == 2),
-                names.standing_of(column.label) == names.OTHER,
-                not is_known,
-                -said,
-                len(kinds) < 2,
-            )
-    return sorted(merits, key=merits.__getitem__)[:_MOST_GUIDES]
+        ways = int(np.isin((-1, 1), kinds).sum())
+        is_likely = _is_labelled(column.label) or 2 * (kinds <= 1).sum() >= len(kinds) > 0
+        if column in known or (is_likely and len(kinds) <= MOST_STATES):
+            is_others = names.standing_of(column.label) == names.OTHER
+            merits[column] = (ways == 2, not is_others, column in known, ways, len(kinds) > 1)
+    return sorted(merits, key=merits.__getitem__, reverse=True)[:_MOST_GUIDES]
+
+
+def _guessed_states(head: Head, plan: Plan, known: list[Column]) -> list[Column]:
+    """The free columns of a few words, or with a state's label. Another module's is not this one's."""
+    taken = {column.place for role in plan for column in (known if role == "state" else plan[role])}
+    own, found = names.reading_named(plan["current"][0].label), []
+    for place, label in enumerate(head.labels):
+        named = names.reading_named(label)
+        is_foreign = named and own and named.device != own.device and named.device[-1:].isdecimal()
+        is_free = place not in taken and not is_foreign and head.sample[place].n_unique() <= MOST_STATES
+        if is_free and (_is_labelled(label) or _is_worded(head, place)):
+            found.append(Column(place, label, "state", GUESSED))
+    return found
+
+
+def _is_labelled(label: str) -> bool:
+    return bool(_OF_A_STATE.search(" ".join(words_of(label))))
 
 
 def _is_worded(head: Head, place: int) -> bool:
-    fields = head.sample[place].drop_nulls()
-    return len(fields) > 0 and bool(np.isfinite(numbers(fields, head.mark)).mean() <= 0.5)
+    return bool(np.isfinite(numbers(head.sample[place], head.mark)).mean() <= 0.5)

@@ -8,7 +8,7 @@ from statistics import median_low
 import numpy as np
 import polars as pl
 
-from wattleft_tools.recordings.common import fillers, habits
+from wattleft_tools.recordings.common import fillers, habits, names
 from wattleft_tools.recordings.common.refusals import VOLTAGE_ONLY_HINT, FileError, listed
 from wattleft_tools.recordings.decoding import text
 from wattleft_tools.recordings.decoding.fields import decimal_mark
@@ -18,6 +18,8 @@ LOG_VERSION = "1"
 _MAX_COLUMNS = 2000
 _MOST_HEADERS = 21
 _SAMPLE_ROWS = 200
+_MOST_ABOVE = 10_000  # lines above the header
+HEAD_LINES = _MOST_ABOVE + 5 * _SAMPLE_ROWS
 _FIGURE = re.compile(r"[-+(\u2212]?[.,]?\d")
 _OWN_LOG = re.compile(r'"?# wattleft log (\w+)')
 _ALL_UNITS = {unit for units in habits.UNITS.values() for unit in units}
@@ -32,8 +34,21 @@ def headers(lines: list[str], choices: Choices) -> Iterator[Header]:
     if (log := _OWN_LOG.match(lines[0])) and log[1] != LOG_VERSION:
         raise FileError(f"is a log of version {log[1]}, from a newer wattleft. Upgrade to read it.")
     named = islice(_headers_by_labels(lines, choices), _MOST_HEADERS)
-    yield next(named, None) or _header_by_rows(lines, choices)
+    if (header := next(named, None) or _header_by_rows(lines, choices))[0] > _MOST_ABOVE + 1:
+        raise _too_far_down()
+    yield header
     yield from named
+
+
+def check_below(lines: list[str], rest: str, choices: Choices) -> None:
+    """For when `lines` hold no table. Raise FileError if that is because the header is in the `rest`."""
+    worded = islice((line for line in rest.split("\n") if re.search(r"(?i)volt|spann|[\W_]m?v\b", line)), _MOST_HEADERS)
+    if any(_headers_by_labels(list(worded), choices)) and not any(_headers_by_labels(lines, choices)):
+        raise _too_far_down()
+
+
+def _too_far_down() -> FileError:
+    return FileError(f"is over the limit of {_MOST_ABOVE:,} lines above the header. Take those lines out.")
 
 
 def _headers_by_labels(lines: list[str], choices: Choices) -> Iterator[Header]:
@@ -53,8 +68,8 @@ def _headers_by_labels(lines: list[str], choices: Choices) -> Iterator[Header]:
                 if any(row.count(mark) >= len(splits[mark]) - 1 for mark in marks for row in lines[below : below + 3]):
                     continue  # another separator splits the rows, so the blanks are within its labels
                 fields = fields[fields[0] in ("#", "~", "%") :]
-            names = [field for field in fields if field and not _FIGURE.match(field)]
-            is_worded = len(names) >= fewest and 2 * len(names) >= sum(map(bool, fields))
+            words = [field for field in fields if field and not _FIGURE.match(field)]
+            is_worded = len(words) >= fewest and 2 * len(words) >= sum(map(bool, fields))
             if is_worded and not (by_place and _is_row(fields)) and _names_all(fields, choices):
                 yield below, separator, fields, []
 
@@ -92,7 +107,8 @@ def _header_by_rows(lines: list[str], choices: Choices) -> Header:
         advice += f" {VOLTAGE_ONLY_HINT}" if wants_current(choices) else ""
         raise FileError(f"has no header (its first row: {listed(rows[first])}). {advice}")
     needed = "time, voltage and current" if wants_current(choices) else "time and voltage"
-    raise FileError(f"holds no table of {needed}. Export the test as CSV or xlsx.")
+    within = f" within the limit of {_MOST_ABOVE:,} lines above the header" * (len(lines) == HEAD_LINES)
+    raise FileError(f"holds no table of {needed}{within}. Export the test as CSV or xlsx.")
 
 
 def _figures(fields: Sequence[str]) -> int:
@@ -109,7 +125,7 @@ class Head:
     def __init__(self, source: text.Source, encoding: str, lines: list[str], header: Header) -> None:
         self.source, self.encoding, self._lines = source, encoding, lines
         self.first_line, self.separator, self.header, self.notes = header
-        self.labels = list(self.header)  # these gain the units that stand elsewhere
+        self.labels = self._with_devices()  # these gain the units that stand elsewhere too
         rows = self._first_rows()
         indent = next((place for place, label in enumerate(self.header) if label), 0)
         records = [fields for fields in rows if not any(fields[:indent])]
@@ -126,6 +142,18 @@ class Head:
         self.own_log = bool(_OWN_LOG.match(lines[0]))
         # Under this mark, a repeated header starts the test anew.
         self.attempts = any(habits.ATTEMPT_MARK in line.lower() for line in lines[: self.first_line][-3:])
+
+    def _with_devices(self) -> list[str]:
+        """The labels, each after its device if the line above names those, as a merged cell or over every column."""
+        above = text.split_line(self._lines[self.first_line - 2], self.separator) if self.first_line > 1 else []
+        standings = {names.standing_of(field) for field in above} - {names.UNKNOWN}
+        spans = above and len(above) <= len(self.header) + 1 and self.separator != text.SPACES
+        if not spans or not standings or len({*above} - {""}) < 2 or len(set(self.header)) == len(self.header):
+            return list(self.header)
+        devices = text.padded(above, len(self.header))
+        for place in range(1, len(devices)):
+            devices[place] = devices[place] or devices[place - 1]
+        return [f"{device} {label}".strip() for device, label in zip(devices, self.header, strict=True)]
 
     def _first_rows(self) -> list[list[str]]:
         """A row of units above them goes into the labels."""

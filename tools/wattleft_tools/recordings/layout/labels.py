@@ -55,7 +55,7 @@ _ENDS = {"highest": r"max|high|\bhi\b", "lowest": r"(?<!ter)(?<!no)min|(?<![fs])
 _QUANTITIES = {
     "time": r"time|date|stamp|zeit",
     "voltage": r"volt|spannung|tension|vbat|vpack|电压",
-    "current": r"curr|amps|ampere(?! ?h)|amperage|strom|ibat|ipack|电流",
+    "current": r"curr|amps|ampere(?! ?h)|amperage|strom|ibat|ipack|ibus|电流",
     "power": r"power(?! ?(?:tube|factor))|watt(?! ?h)|leistung",
     "temperature": r"temp|温度",
 }
@@ -277,6 +277,11 @@ def _numbered(place: int, label: str, role: str) -> Column | None:
         return None
     unit, family = _unit_apart(label, UNITS[role]), f"{found[1]}#{found[3]}"
     return Column(place, label, role, int(found[2]), unit, UNITS[role].get(unit), guessed_family=family)
+
+
+def foreign_unit(label: str) -> str:
+    """The unit of voltage, charge or energy that a label states in brackets, if any."""
+    return found[1] if (found := re.search(r"[(\[/] ?([mk]?(?:V|Ah|Wh))[)\] ]*$", label)) else ""
 
 
 def _unit_apart(label: str, units: dict[str, float]) -> str:

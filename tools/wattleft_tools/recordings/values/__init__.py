@@ -22,7 +22,8 @@ def assemble(name: str, table: Table, temperature_c: float | None) -> Recording:
     cell_v = np.column_stack([table.values.pop(column) for column in table.cells])
     column, usual_v = table.cells[0], abs(float(np.median(cell_v[:, 0])))
     if not column.settled and (usual_v > _MAX_PACK_V or (column.scale == 1e-3 and 0 < usual_v < 0.005)):
-        advice = f"State its unit, as in --columns '{column.role}={column.label}:{'mV' if usual_v > 1 else 'V'}'."
+        named = f"{column.label}..{table.cells[-1].label}" if len(table.cells) > 1 else column.label
+        advice = f"State its unit, such as V, mV, 10mV or uV, with --columns '{column.role}={named}:UNIT'."
         raise ColumnError(f"{column} reads about {usual_v:g} V, which is no battery's voltage. {advice}")
     highest_v, lowest_v = _extremes(table, cell_v)
     current_a = signed_current(table, cell_v) + 0.0  # no negative zeros

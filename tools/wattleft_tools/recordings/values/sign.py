@@ -6,6 +6,7 @@ from wattleft_tools.recordings.common import fillers, habits, physics
 from wattleft_tools.recordings.common.refusals import ColumnError
 from wattleft_tools.recordings.rows import TIME_S, Table
 from wattleft_tools.recordings.values.states import signed_by_state
+from wattleft_tools.recordings.values.turns import runs_both_ways
 
 _GAP_S = 1800
 _SKEW_S = 2
@@ -18,15 +19,21 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
     """Positive charges. The sign is from the user, a state, the counters or the voltage. In doubt, a refusal."""
     column, label = table.current, table.current.label
     time_s, current_a = table.values[TIME_S], table.values.pop(column)
-    if column.sign or table.own_log:
+    if table.own_log:
         return current_a * (column.sign or 1)
-    columns, counters = table.counters()
     volts, kept = cell_v.sum(axis=1), f"(--columns 'current=+{label}' keeps it)"
+    if column.sign:
+        if column.chosen and _is_both_ways(time_s, volts, current_a):
+            table.notes.append(f"took all of {column} to flow one way, as told, though the voltage shows both ways")
+        return current_a * column.sign
+    columns, counters = table.counters()
     guides = {state: table.values[state] for state in table.plan["state"]}
     if len(counters) == 2 and (current_a >= 0).all():
         guides[columns[1]] = _counter_direction(*counters)
     for guide, direction in guides.items():
-        if (signed_a := signed_by_state(current_a, direction, volts)) is not None:
+        signed_a = signed_by_state(current_a, direction, volts)
+        # A column that says "discharge" throughout may only tell of a switch.
+        if signed_a is not None and (signed_a.max() > 0 or not _is_both_ways(time_s, volts, current_a)):
             table.notes.append(f"{column} has no sign; took it from {guide}")
             current_a = signed_a
             break
@@ -38,10 +45,11 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
     confirmed = any((direction[current_a > 0] == 1).any() for direction in guides.values())
     confirmed |= bool(habits.STANDARD_CURRENT.fullmatch(label))
     sign, is_clear = _verdict(time_s, volts, current_a, is_unsigned)
-    if is_clear and not sign:
-        cause = f"{column} never changes sign, yet the voltage shows both charge and discharge"
-        options = f"with --columns state=NAME, or insist with --columns 'current=+{label}'"
-        raise ColumnError(f"{cause}. Name the column that tells them apart {options}.")
+    if (is_clear and not sign) or _is_both_ways(time_s, volts, current_a):
+        cause = f"the sign of {column} is missing: it is never negative, yet the voltage shows charge and discharge"
+        tried = "".join(f" {state} does not tell them apart." for state in table.plan["state"] if state.chosen)
+        advice = "Name a column that tells them apart with --columns state=NAME, or log the current with its sign."
+        raise ColumnError(f"{cause}.{tried} {advice}")
     if is_clear and sign < 0:
         why = f"the voltage falls as {column} rises"
         table.notes.append(f"{why}, so took positive to mean discharge and reversed it {kept}")
@@ -50,10 +58,19 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
     # A current that is mostly positive would pass for a charge.
     if sign < 0 or (unshown and np.ptp(volts) and current_a.sum() > 0.3 * np.abs(current_a).sum()):
         advice = f"Say --columns 'current=+{label}' if it charges, or 'current=-{label}' if it discharges."
+        advice += " If it does both, its sign is missing, and neither is right: use state=NAME." if is_unsigned else ""
         raise ColumnError(f"the voltage does not settle whether {column} charges or discharges when positive. {advice}")
     if unshown:
         table.notes.append(f"nothing shows the sign of {column}; took positive to charge (--columns current=-NAME)")
     return current_a
+
+
+def _is_both_ways(time_s: np.ndarray, volts: np.ndarray, current_a: np.ndarray) -> bool:
+    """Whether it is a bare magnitude of both charge and discharge."""
+    if current_a.min() < 0:
+        return False
+    steps_s = np.diff(time_s, prepend=time_s[0])
+    return runs_both_ways(np.minimum(steps_s, _GAP_S), steps_s > _GAP_S, volts, current_a)
 
 
 def _counter_direction(charged_ah: np.ndarray, discharged_ah: np.ndarray) -> np.ndarray:

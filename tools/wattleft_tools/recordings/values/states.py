@@ -3,9 +3,9 @@
 import numpy as np
 
 from wattleft_tools.recordings.common import fillers
+from wattleft_tools.recordings.common.habits import MOST_STATES
 
 _LOADED = 0.01  # of the peak current
-_MOST_STATES = 8
 _MOST_ROWS = 200_000
 _SPANS = (1, 4)  # in rows: one reading can lag the other
 _SURE = 6  # standard errors
@@ -37,7 +37,7 @@ def _shown_by_voltage(
     Empty unless the states do tell a charge from a discharge.
     """
     kinds = np.unique(states[loaded])
-    if not 2 <= len(kinds) <= _MOST_STATES or len(volts) < 10 * len(kinds):
+    if not 2 <= len(kinds) <= MOST_STATES or len(volts) < 10 * len(kinds):
         return {}
     rows = slice(_MOST_ROWS)
     within_a, volts = current_a[rows, None] * (states[rows, None] == kinds), volts[rows]
