@@ -31,6 +31,7 @@ class Recording:
     bms_soc_pct: np.ndarray | None = None  # what the pack's own BMS showed, which is no truth; NaN where blank
     dead_band_a: float = 0  # the BMS reads a smaller current as 0, where the log says so
     started: datetime | None = None  # the date of the first row, where the log has dates; aware if it states its zone
+    means_until_s: float = -np.inf  # rows up to this time are made of hourly means, which hide peaks and the cut-off
 
     def require_temperature(self) -> np.ndarray:
         """The temperatures, for work that cannot do without them."""

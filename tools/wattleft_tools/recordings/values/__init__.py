@@ -73,7 +73,7 @@ def _bridge_dropouts(table: Table) -> None:
     if bridged := int(np.count_nonzero(unread[kept])):
         notes.append(f"a voltage was not read in {counted(bridged)}; took it from the row before or after")
     if dropped := int((~kept).sum()):
-        notes.append(f"dropped {counted(dropped)}: a voltage was not read (first at {time_s[np.argmin(kept)]:g} s)")
+        notes.append(f"dropped {counted(dropped)}: a voltage was not read (first at {time_s[np.argmin(kept)]:.10g} s)")
     table.keep(kept)
 
 
@@ -137,7 +137,7 @@ def _bms_soc(table: Table) -> np.ndarray | None:
     sound, known = (values >= 0) & (values <= _MOST_SOC_PCT), np.isfinite(values).sum()
     if 2 * sound.sum() <= known or not values[sound].any():
         if known and np.nanmax(values) > 0:
-            advice = f"--columns 'soc={column.label}:0.1%' if it counts tenths"
+            advice = f"if one count is 0.1 %, say --columns 'soc={column.label}:0.1%', and so on"
             table.notes.append(f"left out {column}: it is no SOC in percent ({advice})")
         return None
     values[~sound] = np.nan

@@ -7,6 +7,7 @@ import numpy as np
 
 _MOST_ROWS = 200_000  # more tell nothing new
 _NOISE = 2e-4  # of the voltage
+_FEWEST_ROWS = 3  # a spike or two may be read out of step with the voltage
 _BLOCKS = 50
 # Tuned on real logs with their signs taken off, as shares of all the charge: the least that must flow the rarer way.
 _LEAST_IN_HUMPS, _LEAST_IN_DRIFT = 0.005, 0.05
@@ -18,9 +19,12 @@ def runs_both_ways(steps_s: np.ndarray, gaps: np.ndarray, volts: np.ndarray, cur
     charge = current_a * steps_s
     if len(volts) < 20 or not charge.any() or not (level_v := abs(np.median(volts))):
         return False
-    level, first = volts / level_v, slice(_MOST_ROWS)
-    ways = _humps(level[first], current_a[first])
-    if all(rows.sum() >= 2 and charge[first][rows].sum() > _LEAST_IN_HUMPS * charge[first].sum() for rows in ways):
+    level = volts / level_v
+    # Telemetry repeats a reading until the next, and a repeat is no further evidence.
+    fresh = np.flatnonzero(np.append(True, (np.diff(volts) != 0) | (np.diff(current_a) != 0)))
+    charges, fresh = np.add.reduceat(charge, fresh)[:_MOST_ROWS], fresh[:_MOST_ROWS]
+    ways = _humps(level[fresh], current_a[fresh])
+    if all(rows.sum() >= _FEWEST_ROWS and charges[rows].sum() > _LEAST_IN_HUMPS * charges.sum() for rows in ways):
         return True
     return _drift_share(level, current_a, charge, gaps) > _LEAST_IN_DRIFT
 
