@@ -62,14 +62,14 @@ def _zheng(data: Path) -> Rows:
     """On the nearest that there is to the paper's cases: its chemistry at 1C, its DST, and ageing."""
     for label, runs, soe, maximum in (
         ("`zheng-2016`, LMO at 1C", Runs(LMO, ("cc_1c_25C",)), "under 1.0 / 2.5", "2.9"),
-        ("NMC at 25 °C, half at 1 A and then DST", Runs(NMC, ("dst_from50_25C",)), "1.2 / 3.2", "2.3"),
+        ("The same, NMC, half at 1 A and then DST", Runs(NMC, ("dst_from50_25C",)), "1.2 / 3.2", "2.3"),
     ):
         one = runs.score(data, wrong_start, _ZHENG)
         here = f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}; {one.maximum_energy:.1f}"
         yield f"{label}: SOE RMSE / worst; maximum energy", here, f"{soe}; {maximum}"
     lives = (whole_life(data, cell, _ZHENG) for cell in (NASA, LCO))
     here = " and ".join(f"{np.median(errors):.1f} / {errors.max():.0f}" for errors in lives)
-    yield "Two cells' lives: maximum energy, median / worst", here, "worst under 3"
+    yield "The same, two cells' lives: maximum energy, median / worst", here, "worst under 3"
 
 
 def papers(data: Path) -> Rows:

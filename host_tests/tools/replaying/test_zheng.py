@@ -68,3 +68,7 @@ def test_long_steps_on_the_steep_end_of_the_curve_stay_stable():
     battery = Battery(CELL, 1, 1, 48)
     soc_pct = stepped(Zheng(battery), [(battery.ocv_v(1), 0, 25, 600)] * 10)[0]
     assert soc_pct[3:] == pytest.approx(1, abs=0.1)
+
+
+def test_a_long_float_above_the_curve_leaves_the_soc_at_100():
+    assert stepped(Zheng(Battery(CELL, 1, 1, 90)), [(4.3, 0.1, 25, 60)] * 200)[0].max() == 100

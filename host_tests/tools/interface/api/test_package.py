@@ -20,7 +20,7 @@ MEMBERS = {
     "CompareResult": "by_file frame notes to_json write_report",
     "Reading": "frame notes",
     "CellProfile": "capacity_ah energy_wh load name notes save write_report",
-    "ReplayResult": "errors frame notes write_report",
+    "ReplayResult": "cells errors frame notes rows write_report",
 }
 
 

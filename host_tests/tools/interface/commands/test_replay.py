@@ -13,10 +13,12 @@ import polars as pl
 import pytest
 
 from support.command import run
+from support.owner import owners_log
 from support.sweeps import long
+from wattleft_tools import replay
 from wattleft_tools.caching import cache_folder
 from wattleft_tools.demo import RECORDING
-from wattleft_tools.profile import BUILT_IN
+from wattleft_tools.profile import BUILT_IN, save_profile
 from wattleft_tools.replaying.columns import COLUMNS
 from wattleft_tools.toolchain.runtimes import LOCAL
 
@@ -194,3 +196,25 @@ def test_bad_input_gets_one_line_and_leaves_no_output(tmp_path, monkeypatch, wor
     assert len(done.err.splitlines()) == 1 and cause in done.err
     assert {path.name for path in tmp_path.iterdir()} == {"cell.json", "out.csv"}
     assert (tmp_path / "out.csv").read_text() == EARLIER
+
+
+def test_a_packs_cells_and_its_bms_reach_the_json_and_python(tmp_path):
+    log, profile, _ = owners_log("fill", bms_off_pct=-8)
+    save_profile(profile, cell := tmp_path / "cell.json")
+    columns = {"time_s": log.time_s, "current_a": log.current_a, "temperature_c": 25.0, "soc": log.bms_soc_pct}
+    table = pl.DataFrame(columns | {f"cell_{k}_v": volts for k, volts in enumerate(log.cell_v.T, 1)})
+    table.write_csv(tmp_path / "log.csv")
+    (file,) = json.loads(run("replay", tmp_path / "log.csv", "--cell", cell, "--dead-band", 1, "--json").out)["files"]
+    result = replay(table, cell, dead_band_a=1)
+    assert file["bms"]["bms_soc_mean_error"] == pytest.approx(8, abs=1) and any("BMS's" in one for one in result.notes)
+    assert result.cells.drop("cell").to_dicts() == file["cells"] and len(file["cells"]) == 4
+    assert file["needs_balance"] is False and result.rows.tolist() == list(range(len(table)))
+
+
+def test_a_dead_band_widens_the_bound(tmp_path):
+    (log := tmp_path / "rest.csv").write_text(
+        "time_s,voltage_v,current_a,temperature_c\n" + "".join(f"{60 * row},3.29,0,25\n" for row in range(300))
+    )
+    words = ["replay", log, "--cell", "a123_26650", "--initial-soc", 50, "--json"]
+    plain, wide = (json.loads(run(*words, *more).out)["files"][0]["final"] for more in ([], ["--dead-band", 0.1]))
+    assert wide["soc_bound_pct"] > plain["soc_bound_pct"] + 1

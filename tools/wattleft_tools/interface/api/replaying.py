@@ -56,16 +56,30 @@ class ReplayResult:
         return self._kind.of(table, recording.frame_rows)
 
     @property
+    def rows(self) -> np.ndarray | None:
+        """The place, from 0, of each row of `frame` in the frame that was given. None for a file or a long table."""
+        return self._run.recording.frame_rows
+
+    @cached_property
+    def cells(self) -> Any:
+        """A row for each cell, as the gauge last saw it. None unless each cell has a column, and the gauge ran."""
+        return self._kind.of(self._run.cells.table(), None) if self._run.cells else None
+
+    @property
     def errors(self) -> dict[str, float]:
         """With a reference: the figures of `wattleft replay --max-error` that the recording allows, as `soc_rmse`."""
         return score(self._run, self._truth) if self._truth else {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, where the truth came from, refused rows, doubts, and how a BMS's own SOC did."""
+        """What the reader assumed, where the truth came from, refused rows, doubts, a BMS's own SOC, a weak cell."""
         run, of_truth = self._run, self._truth.notes if self._truth else ()
-        notes = *run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes
-        return tuple(map(worded, (*notes, self._judgement.verdict) if self._judgement else notes))
+        notes = [*run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes]
+        if self._judgement:
+            notes.append(self._judgement.verdict)
+        if run.cells and (run.cells.verdict.worn_cell or run.cells.verdict.needs_balance):
+            notes.append(run.cells.verdict.advice)
+        return tuple(map(worded, notes))
 
     @cached_property
     def _judgement(self) -> Judgement | None:

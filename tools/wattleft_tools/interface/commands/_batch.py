@@ -8,7 +8,6 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable, replacing
 from wattleft_tools.interface.api.replaying import ReplayResult
 from wattleft_tools.kinds import Kind
+from wattleft_tools.replaying.cells import Cells
+from wattleft_tools.replaying.judging import Judgement
 from wattleft_tools.replaying.mismatch import find_mismatch
 from wattleft_tools.replaying.plan import Plan, read_with_truth
 from wattleft_tools.replaying.power_limits import POWER_COLUMNS, judge_power
@@ -44,7 +45,8 @@ class Outcome:
     final: dict[str, float | None] = field(default_factory=dict)
     errors: dict[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    bms: dict[str, Any] | None = None  # how the BMS's own SOC did, where the log has it
+    bms: Judgement | None = None  # of the BMS's own SOC, where the log has it
+    cells: Cells | None = None
 
 
 def plan_jobs(sources: list[Path], csv: str | None, report: str | None, cell: Path, junit: Path | None) -> list[Job]:
@@ -129,5 +131,4 @@ def _run_job(job: Job, plan: Plan, advance: Callable[[float], None]) -> Outcome:
     if mismatch := find_mismatch(run):  # the CSV and the report stay: they show where it goes wrong
         return Outcome(job.source, mismatch, rows, flagged, notes=result.notes)
     errors = judge_power(run) if plan.judges_power and not truth else result.errors
-    bms = result._judgement.as_json() if result._judgement else None
-    return Outcome(job.source, None, rows, flagged, run.final, errors, result.notes, bms)
+    return Outcome(job.source, None, rows, flagged, run.final, errors, result.notes, result._judgement, run.cells)

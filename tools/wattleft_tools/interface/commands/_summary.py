@@ -75,7 +75,9 @@ def print_json(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) ->
             "errors": {name: round(value, 4) for name, value in outcome.errors.items()},
             "missed": missed(outcome.errors, limits),
             "notes": outcome.notes,
-            "bms": outcome.bms,
+            "bms": outcome.bms.as_json() if outcome.bms else None,
+            "cells": [state._asdict() for state in outcome.cells.states] if outcome.cells else None,
+            "needs_balance": bool(outcome.cells.verdict.needs_balance) if outcome.cells else None,
         }
         for outcome in outcomes
     ]

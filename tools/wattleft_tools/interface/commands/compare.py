@@ -43,7 +43,7 @@ def command(
         check_writable(report, *files, profile_path(cell), kind=Kind.REPORT)
     setup = Setup(on, None, percent("--initial-soc", initial_soc), series, parallel, dead_band_a=dead_band)
     plan = Plan(load_profile(cell), setup, columns, temperature, True, percent_or_column(reference_soc))
-    with redirect_stdout(sys.stderr):  # what a user's class prints must not spoil the JSON
+    with redirect_stdout(sys.stderr if json else sys.stdout):  # what a user's class prints must not spoil the JSON
         found = compare(files, plan, own_estimators(estimator or []))
     if report:
         from wattleft_tools.interface.report.compare_page import write_compare_report

@@ -94,7 +94,7 @@ def command(
         check_writable(junit, profile_path(cell), *files, kind=Kind.JUNIT)
     limits: dict[str, float] = {}
     try:
-        with redirect_stdout(sys.stderr):  # what a user's class prints must not spoil the JSON
+        with redirect_stdout(sys.stderr if json else sys.stdout):  # what a user's class prints must not spoil the JSON
             limits = scoring.parse_limits(max_error or [])
             name, own = chosen_estimator(estimator)
             told_pct, true_soc = percent("--initial-soc", initial_soc), percent_or_column(reference_soc)

@@ -39,7 +39,7 @@ class _Observer:
         correction = -math.expm1(-dt_s / _OBSERVER_S) / self._slope_v * residual / _VOLT
         # In continuous time the observer stops where the residual is 0. A long step on a steep curve would pass that.
         most = abs(model.soc_for(residual) / WHOLE - self.soc)
-        self.soc += math.copysign(min(abs(correction), most), correction)
+        self.soc = min(max(self.soc + math.copysign(min(abs(correction), most), correction), 0), 1)
 
 
 class _Sample(NamedTuple):
