@@ -83,7 +83,7 @@ def find_truth(
             since_full_pct = _counted_from({0: soc} | dict.fromkeys(charged, 100), counted_pct)
         source = "the current, summed" if counter is None else "the charge counter"
         again = ", and anew from each full charge" if len(anchors) > 1 else ""
-        notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:g} s{again}."]
+        notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:.10g} s{again}."]
 
     loaded = np.abs(recording.current_a) > _LOADED_C * capacity_ah
     energies, run_wh, full = _energies(recording, profile, pack, since_full_pct, loaded, hours)
