@@ -23,7 +23,8 @@ def test_each_entity_exists(name, slug):
         for topic, entity in Device(name, 10).entities(16)
     }
     named = {re.sub("_$", "_1", one) for one in re.findall(r"\w*sensor\.\w+", text)}  # a cell's number follows
-    assert len(named) > 25 and named <= made
+    named |= {f"sensor.{slug}_cell_16{part}" for part in re.findall(r"'(_[a-z]+)'", text)}
+    assert len(named) > 30 and named <= made
     parsed = yaml.safe_load(text)
     assert parsed["views"][0]["title"] == name
     assert set(re.findall(r'"type": "([^"]+)"', json.dumps(parsed))) == BUILT_IN

@@ -61,12 +61,16 @@ def test_wattlefts_own_entities_and_their_echoes_are_no_bms():
         own = [(topic, json.dumps(entity), True) for topic, entity in entities.items()]
         for topic, entity in entities.items():  # as Home Assistant's mqtt_statestream repeats them
             slug = "battery_" + entity["name"].lower().replace(" ", "_")
-            own.append((f"ha/sensor/{slug}/state", str(state[topic.split("/")[3]]), True))
-        desk.hear([*own, (device.state_topic, json.dumps(state), False)], row.at_s)
-    assert not desk.bank.followers and "ha is not gauged: it has no discovery message" in desk.text
+            own.append((f"homeassistant/sensor/{slug}/state", str(state.get(topic.split("/")[3])), True))
+        desk.hear(
+            [*own, ("homeassistant/status", "online", False), (device.state_topic, json.dumps(state), False)], row.at_s
+        )
+    assert not desk.bank.followers and "homeassistant is not gauged: it has no discovery or status message" in desk.text
 
 
-def test_a_node_without_discovery_is_taken_when_it_is_named():
+def test_a_node_without_discovery_is_taken_by_its_status_or_when_it_is_named():
+    (desk := Desk()).hear([("jk-bms/status", "online", True)], ROWS[0].at_s, is_retained=True)
+    assert desk.follow(ROWS[:4], EspHome("jk"), connects=False)["current_a"] == ROWS[3].amps
     assert Desk(bms=("jk-bms",)).follow(ROWS[:4], EspHome("jk"), connects=False)["current_a"] == ROWS[3].amps
 
 
@@ -118,6 +122,7 @@ def test_a_bms_with_no_cells_and_no_temperature_is_gauged_when_named_and_neither
     state = desk.state()
     assert state["voltage_v"] == pytest.approx(sum(ROWS[3].cell_v), abs=0.2) and state["soc_pct"] is not None
     assert (state["cell_1_v"], state["cell_spread_v"], state["temperature_c"], state["charge_on"]) == (None,) * 4
+    assert (state["weak_cell"], state["cell_1"]) == (None, [None] * 6)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +147,7 @@ def test_packs_in_parallel_have_a_gauge_each_and_one_total():
         assert whole[key] == pytest.approx(packs[0][key] + packs[1][key], abs=0.002)
     charge_ah = sum(pack["soc_pct"] * pack["capacity_ah"] for pack in packs)
     assert whole["soc_pct"] == pytest.approx(charge_ah / whole["capacity_ah"], abs=0.001)
-    assert whole["voltage_v"] == pytest.approx(sum(ROWS[-1].cell_v), rel=0.02) and whole["cell_1_v"] is None
+    assert whole["voltage_v"] == pytest.approx(sum(ROWS[-1].cell_v), rel=0.02) and "cell_1_v" not in whole
 
 
 def test_there_is_no_total_while_a_pack_is_silent_even_after_a_restart():

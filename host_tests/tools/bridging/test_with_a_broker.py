@@ -1,6 +1,7 @@
 """The bridge and `simulate --mqtt` against a real Mosquitto."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -104,7 +105,7 @@ def test_it_agrees_with_a_replay_and_publishes_a_boards_entities(house, side):
         assert last(house.broker, "online") == "online"
     assert {key: state[key] for key in COMPARED} == pytest.approx(replayed(ROWS), abs=1e-6)
     for topic, entity in Device("Battery", 10).entities(16):
-        assert house.broker.heard[topic] == [entity] and topic.split("/")[3] in state
+        assert house.broker.heard[topic] == [entity] and re.search(r"value_json\.(\w+)", entity)[1] in state
     until(lambda: last(house.broker, "online") == "offline", "it to say goodbye")
 
 
@@ -146,6 +147,7 @@ def test_names_from_the_network_stay_text(house, capsys):
     assert not ours["homeassistant/sensor/wattleft_Battery/cell_1_v/config"]
 
 
+@pytest.mark.long
 def test_simulate_shows_a_pack_that_a_bridge_finds_and_a_signal_loses_nothing(broker, tmp_path):
     def started(*words):
         command = [sys.executable, "-m", "wattleft_tools", *words, "--mqtt", f"127.0.0.1:{broker.port}"]

@@ -83,6 +83,9 @@ views:
             conditions: *known
             show_empty: false
             entities:
+              - {entity: sensor.battery_weak_cell, name: Weak cell, icon: "mdi:battery-alert-variant-outline"}
+              - {entity: sensor.battery_gain_from_a_new_cell, name: A new cell would add, icon: "mdi:battery-plus"}
+              - {entity: sensor.battery_gain_from_balancing, name: Balancing would add, icon: "mdi:scale-balance"}
               - {entity: sensor.battery_health, name: Health, icon: "mdi:heart-pulse"}
               - {entity: sensor.battery_capacity, name: Capacity, icon: "mdi:battery-high"}
               - {entity: sensor.battery_energy_when_full, name: Energy when full}
@@ -92,12 +95,18 @@ views:
           - type: markdown
             show_empty: false
             content: |
+              {% macro figure(entity) -%}
+              {% if has_value(entity) -%}
+              {{ states(entity) | float | round | int }} &plusmn;{{ state_attr(entity, 'bound') | float(0) | round | int }}
+              {%- endif %}
+              {%- endmacro %}
               {% set cell = 'sensor.battery_cell_' %}
               {% if has_value(cell ~ 1) %}
-              | Cell | V | Cell | V |
-              |--:|--:|--:|--:|
-              {% for n in range(1, 49, 2) if has_value(cell ~ n) -%}
-              | {{ n }} | {{ states(cell ~ n, rounded=True) }} |
-              {{- ' %d | %s |' % (n + 1, states(cell ~ (n + 1), rounded=True)) if has_value(cell ~ (n + 1)) else '' }}
+              | Cell | V | Charge, % | Ah | Resistance, % |
+              |--:|--:|--:|--:|--:|
+              {% for n in range(1, 193) if has_value(cell ~ n) -%}
+              | {{ n }}{{ ' (weak)' if is_state('sensor.battery_weak_cell', n | string) else '' }}
+              {{- ' | %.3f' % (states(cell ~ n) | float) }}
+              {%- for part in ['_charge', '_capacity', '_resistance'] %} | {{ figure(cell ~ n ~ part) }}{% endfor %} |
               {% endfor %}
               {% endif %}

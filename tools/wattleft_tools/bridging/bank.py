@@ -115,9 +115,9 @@ class Bank:
     def _check_newcomer(self, source: Source, series: int, now_s: float) -> None:
         """One that the user has not named joins only packs with which it may be in parallel."""
         name, advice = source.name, "To gauge it, name it with --bms"
-        if not (source.roles["cells"][0].sensor.description.is_vouched):
+        if not source.is_vouched:
             is_late = len(source.current.intervals_s) > 1
-            raise NotYet(f"it has no discovery message, so it may be an echo of another. {advice}" * is_late)
+            raise NotYet(f"it has no discovery or status message, so it may be an echo of another. {advice}" * is_late)
         others = {*self._awaited, *self.followers}
         if (name == SIMULATED_BMS and (others or len(self.finder.sources) > 1)) or SIMULATED_BMS in others:
             raise NotYet(f"a simulated pack is never joined to a real one. {advice}")

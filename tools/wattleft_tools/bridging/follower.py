@@ -7,6 +7,8 @@ from wattleft_tools.bridging.pack import Pack, State
 from wattleft_tools.bridging.source import Source
 
 _QUIET_S = 0.3, 2  # the least and the most after a reading's last message; a Daly is asked in several parts
+_LEAST_GAP_S = 15  # as on a board
+_OF_CELLS = ("weak_cell", "replace_gain_wh", "balance_gain_wh")
 
 
 class Follower:
@@ -37,7 +39,8 @@ class Follower:
         reading = self.source.reading(self._began_s, self.pack.series) if self._heard else None
         self._heard.clear()
         if reading:
-            self.pack.step(reading, self.source.current.pace_s)
+            pace_s = self.source.current.pace_s  # 0 after a restart
+            self.pack.step(reading, max(_LEAST_GAP_S, pace_s and (self.source.timeout_s or 2.5 * pace_s)))
             self.has_news, self._is_refused = True, not self.pack.status.measured
             self._has_read = not self._is_refused
 
@@ -61,5 +64,6 @@ class Follower:
         for key in ("charge_on", "discharge_on"):
             state[key] = {None: None, 0.0: "OFF", 1.0: "ON"}[self.source.value(key, now_s)]
         if not self.source.roles["cells"]:
-            state |= {key: None for key in state if key.startswith("cell_")}
+            for key in (key for key in state if key.startswith("cell_") or key in _OF_CELLS):
+                state[key] = [None] * len(state[key]) if isinstance(state[key], list) else None
         return state

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from wattleft_tools.bridging.sensors import Description, Sensor, is_plain_topic
+from wattleft_tools.bridging.sensors import STATUS, Description, Sensor, is_plain_topic
 from wattleft_tools.bridging.source import Probe, Source
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import reading_named
@@ -43,7 +43,7 @@ def _named(description: Description) -> Named | None:
 
 
 def matters(description: Description) -> bool:
-    return _named(description) is not None
+    return description.label == STATUS or _named(description) is not None
 
 
 def _probe(sensor: Sensor, role: str, labelled_unit: str, choice: Column | None = None) -> Probe | None:
@@ -95,7 +95,7 @@ def sources_in(
     devices = _by_device(sensors)
     with_cells = [name for name, roles in devices.items() if roles["cells"]]
     leads = with_cells or [name for name, roles in devices.items() if roles["voltage"] and roles["current"]] or [""]
-    sources = []
+    sources, has_status = [], any(one.description.topic == f"{node}/{STATUS}" for one in sensors)
     for lead in leads:
         roles = defaultdict(list, devices[lead])
         if len(leads) == 1:  # labels need not all begin alike, as `Cell 1 Voltage` beside `Daly Current`
@@ -108,7 +108,8 @@ def sources_in(
         if roles["cells"] or (roles["voltage"] and roles["current"]):
             name = " ".join([node, *(word for word in lead.split() if word not in words_of(node))])
             kept = {role: roles[role][: _MOST.get(role, 1)] for role in {*roles, *_MOST}}
-            sources.append(Source(name, kept, timeout_s))
+            is_vouched = has_status or all(probe.sensor.description.is_vouched for probe in kept["cells"][:1])
+            sources.append(Source(name, kept, timeout_s, is_vouched))
     return sources
 
 

@@ -18,6 +18,8 @@ FILTERS = (
 )
 DISCOVERY = re.compile(r"[^/]+/(?P<platform>(?:binary_)?sensor)/(?P<node>[^/]+)(?:/[^/]+)?/config")
 _ESPHOME = re.compile(r"(?P<node>.+)/(?P<platform>(?:binary_)?sensor)/(?P<label>[^/]+)/state")
+STATUS = "status"
+_STATUS = re.compile(r"(?!homeassistant/)(?P<node>.+)/status")
 _BATMON = re.compile(r"(?P<node>.+)/(?P<label>(?:soc|cell_voltages|temperatures|switch)/\w+)")
 _LONGEST = 200  # letters of a topic or a label
 _LARGEST = 1e9
@@ -52,6 +54,8 @@ def is_plain_topic(topic: str) -> bool:
 def by_shape(topic: str) -> Description | None:
     if not is_plain_topic(topic):
         return None
+    if found := _STATUS.fullmatch(topic):
+        return Description(topic, found["node"], STATUS, "", True)
     if found := _ESPHOME.fullmatch(topic):
         is_switch = found["platform"] != "sensor"
         return Description(topic, found["node"], found["label"], "", is_switch, False, found["node"] + "/status")
@@ -81,7 +85,7 @@ def by_discovery(where: re.Match[str], payload: bytes) -> Description | None:
     shaped = by_shape(topic)
     if not is_plain_topic(topic) or text("device_class", "dev_cla") == "battery_charging":  # no switch's state
         return None
-    if shaped and shaped.is_vouched:
+    if shaped and shaped.is_vouched:  # batmon-ha's labels must not change when it announces them
         return shaped
     return Description(
         topic,

@@ -39,6 +39,7 @@ class Source:
     name: str
     roles: dict[str, list[Probe]]
     timeout_s: float | None
+    is_vouched: bool  # by a discovery message, or by ESPHome's status topic
 
     @property
     def sensors(self) -> list[Sensor]:

@@ -3,14 +3,13 @@
 from array import array
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from types import SimpleNamespace
 from typing import Any
 
 from wattleft.links._home_assistant import OFFLINE, ONLINE, Device
 from wattleft.links.status import Status
 from wattleft_tools.boards.broker import Broker
 from wattleft_tools.boards.connection import Connection
-from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
+from wattleft_tools.boards.monitor.telemetry import Sample, State, ToldGauge
 
 EVERY_S = 10
 _LONGEST_STEP_MS = 5000  # over a longer gap in the telemetry, the energy is not known
@@ -18,7 +17,7 @@ _PARTING_S = 2
 
 
 def _status(sample: Sample, state: State | None, dt_ms: int) -> Status:
-    gauge: Any = SimpleNamespace(**sample._asdict(), ready=sample.ready, energy_sure_mwh=sure_mwh(sample, state))
+    gauge: Any = ToldGauge(sample, state)
     status = Status(gauge, array("i", sample.cell_mv), state.charge_mv if state else 0, 0)
     status.dt_ms, status.current_ma, status.temperature_dc = dt_ms, sample.current_ma, sample.temperature_dc
     status.measured, status.charge_on, status.discharge_on = sample.measured, sample.charge_on, sample.discharge_on
