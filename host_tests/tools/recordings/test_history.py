@@ -134,6 +134,22 @@ def test_an_hourly_mean_holds_for_the_hour_before_its_stamp(read_text):
     assert list(recording.current_a[:11]) == [-1, -1, -1, -2, -2, -3, -3, 4, 4, 5, 5]
     assert recording.cell_v[:4, 0] == pytest.approx([13.35, 13.3, 13.25, 13.2])
     assert any("first 8 h are hourly means" in note for note in recording.notes)
+    assert recording.means_until_s == 8 * 3600
+
+
+def test_the_means_of_a_current_with_no_sign_are_left_out(read_text, log):
+    hours_s = TO_THE_HOUR_S - 3600 * np.array([3, 2, 1])
+    rows = [
+        entity(CURRENT, [*hours_s, *log.time_s], [1.0, 2.0, 3.0, *np.abs(log.current_a)]),
+        entity(VOLTAGE, [*hours_s, *log.time_s], [15.1, 15.2, 15.3, *log.pack_v]),
+        entity("sensor.shed_bms_charging_state", log.time_s, np.where(log.current_a > 0, "Charging", "Discharging")),
+    ]
+    assert np.array_equal(read_text(rows).current_a, log.current_a)
+
+
+def test_an_empty_export_says_so(read_text):
+    with pytest.raises(UserError, match="history with no rows"):
+        read_text("entity_id,state,last_changed\n")
 
 
 def test_an_export_that_starts_on_the_hour_has_no_means(read_text):
@@ -193,6 +209,7 @@ def samples(log, form):
         (lambda log: influx(log, ("shed", "barn")), "rows=host:barn"),
         (lambda log: "time,name,value\n" + samples(log, "{s},{name},{value}"), None),
         (lambda log: "Sensor;Timestamp;Reading;Unit\n" + samples(log, "{name};{ns};{value};{unit}"), None),
+        (lambda log: "time,name,value\n" + samples(log, "{s},{name},{value}").replace("volt", "Volt", 1), None),
     ],
 )
 def test_a_long_table_of_samples_is_read_as_the_wide_one(read_text, log, written, columns):

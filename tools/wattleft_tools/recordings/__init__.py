@@ -17,6 +17,7 @@ from wattleft_tools.recordings.decoding.frames import NamedFrame, library_of
 from wattleft_tools.recordings.layout.labels import NO_CURRENT, Choices, parse_choices, wants_current
 from wattleft_tools.recordings.layout.long import find_long
 from wattleft_tools.recordings.recording import Curve, Recording
+from wattleft_tools.recordings.rows.history import means_until_s
 from wattleft_tools.recordings.rows.pivot import read_long
 
 __all__ = [
@@ -98,7 +99,8 @@ def _stages(origin: Origin, choices: Choices, given_c: float | None, extra: Sequ
     timing.settle_time(table)
     if isinstance(origin, NamedFrame) and rows.FRAME_ROW in table.values:
         table.notes += origin.notes()
-    return replace(values.assemble(path.name, table, given_c), started=timing.started(table))
+    recording = values.assemble(path.name, table, given_c)
+    return replace(recording, started=timing.started(table), means_until_s=means_until_s(table))
 
 
 def _path(origin: Origin) -> Path:

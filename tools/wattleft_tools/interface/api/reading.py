@@ -31,7 +31,7 @@ class Reading:
 
     @property
     def rows(self) -> np.ndarray | None:
-        """The place, from 0, that each row of `frame` had in the frame that was read. None for a file or a long table."""
+        """The place, from 0, that each row had in the frame that was given. None for a file or a long table."""
         return self._recording.frame_rows
 
     @property

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from wattleft_tools.recordings.common.habits import TIME_ROLES, squash
+from wattleft_tools.recordings.common.refusals import FileError
 from wattleft_tools.recordings.decoding import text
 from wattleft_tools.recordings.decoding.fields import decimal_mark
 from wattleft_tools.recordings.layout.labels import Choices, Column, Plan, candidates
@@ -65,12 +66,14 @@ def find_long(sources: list[text.Source], choices: Choices) -> LongLayout | None
             }
             mark = decimal_mark(field for row in rows for field in row)
             timers = choose_timers(_timers(header, choices), sample, mark)
+            states = "entityid" in map(squash, header)
             if timed := {column.place for columns in timers.values() for column in columns}:
                 naming = [place for place in places[1] if place not in timed]
-                states = any(squash(header[place]) == "entityid" for place in naming)
                 return LongLayout(
                     source, encoding, separator, below, header, mark, sample, timers, places[0], naming, states
                 )
+            if states:
+                raise FileError("is a history with no rows that have a time. Export it again, over a longer period.")
     return None
 
 

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wattleft_tools.recordings.common.refusals import FileError, counted
+from wattleft_tools.recordings.common import fillers
+from wattleft_tools.recordings.common.refusals import counted
 from wattleft_tools.recordings.layout.labels import Column
-from wattleft_tools.recordings.rows.streams import FLOWS, Stream, lasting, polls, usual_step_s
+from wattleft_tools.recordings.rows import TIME_S, Table
+from wattleft_tools.recordings.rows.streams import FLOWS, Stream, lasting, polls, usual_step_s, whole_rows
 
+_HOURLY = Column(-1, "", "hourly")  # whether a row is made of hourly means
 _HOUR_S = 3600
 _POLL_S = 1  # the longest pause within a poll
 _STEADY_STEP_S = (60, 900)  # the least and the most, between the rows that show a steady state
@@ -27,29 +30,39 @@ def rows_of_states(
     """Each row's time, and its values. NaN in a stream ends the state before it."""
     means = {column: _hourly_means(stream) for column, stream in streams.items()}
     streams = {column: _means_as_states(stream, means[column]) for column, stream in streams.items()}
-    means_until_s = max((means[column].time_s.max(initial=-np.inf) for column in needed), default=-np.inf)
+    means_end_s = max((means[column].time_s.max(initial=-np.inf) for column in needed), default=-np.inf)
     poll_s, _ = polls(streams.values(), _POLL_S)
     # Each state counts from the start of its poll, so that no row mixes two polls.
-    for column, (time_s, values) in streams.items():
-        streams[column] = Stream(poll_s[np.searchsorted(poll_s, time_s, "right") - 1], values)
+    for column, stream in streams.items():
+        streams[column] = stream._replace(time_s=poll_s[np.searchsorted(poll_s, stream.time_s, "right") - 1])
     flows = [stream for column, stream in streams.items() if column.role in FLOWS]
-    row_s = _row_times(poll_s, flows, means_until_s, min(_MOST_ROWS, _MOST_VALUES // len(streams)), notes)
-    known = np.all([~np.isnan(_before(streams[column], row_s)) for column in needed], axis=0)
-    if not known.any():
-        labels = ", ".join(map(str, needed[:4])) + ", ..." * (len(needed) > 4)
-        raise FileError(f"has no time at which all of {labels} have a value. Name others with --columns.")
+    if means_end_s > -np.inf and flows and not (flows[0].values < 0).any():  # a word has no mean to give its sign
+        signs = [one for one in streams if one.role == "state" and np.isin((-1, 1), streams[one].values).all()]
+        needed = [*needed, *signs[:1]]
+    row_s = _row_times(poll_s, flows, means_end_s, min(_MOST_ROWS, _MOST_VALUES // len(streams)), notes)
+    known, absent = whole_rows({column: _before(streams[column], row_s) for column in needed})
     if (away_s := np.diff(row_s)[~known[1:]].sum()) > 2 * _POLL_S:
-        absent = max(needed, key=lambda column: np.isnan(_before(streams[column], row_s)).sum())
         notes.append(f"left out {lasting(away_s)} in which an entity had no value, most often {absent}")
-    row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s >= means_until_s], flows, notes)]
-    if (hours := (means_until_s - row_s[0]) / _HOUR_S) > 0:
+    row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s >= means_end_s], flows, notes)]
+    if (hours := (means_end_s - row_s[0]) / _HOUR_S) > 0:
         notes.append(f"its first {hours:,.0f} h are hourly means, which hide peaks, rests and the cut-off")
-    return row_s, {
-        column: _mean_flow(stream, row_s)
-        if column.role in FLOWS
-        else _levels(column, stream, means[column], row_s, notes)
-        for column, stream in streams.items()
-    }
+    values = {_HOURLY: row_s <= means_end_s}
+    for column, stream in streams.items():
+        values[column] = (
+            _mean_flow(stream, row_s) if column.role in FLOWS else _levels(column, stream, means[column], row_s)
+        )
+        is_unitless = column.role == "temperature" and not column.unit
+        if is_unitless and fillers.median_of_known(values[column]) > _MOST_USUAL_C:
+            notes.append(column.assumed("degF (--columns temperature=NAME:C)"))
+            values[column] = ((values[column] - 32) / 1.8).round(3)
+    return row_s, values
+
+
+def means_until_s(table: Table) -> float:
+    """The time of the last row that is made of hourly means."""
+    return (
+        float(table.values[TIME_S][table.values[_HOURLY]].max(initial=-np.inf)) if _HOURLY in table.values else -np.inf
+    )
 
 
 def _hourly_means(stream: Stream) -> Stream:
@@ -70,9 +83,7 @@ def _means_as_states(stream: Stream, means: Stream) -> Stream:
     return Stream(np.insert(time_s, ends + 1, means.time_s[ends]), np.insert(stream.values, ends + 1, np.nan))
 
 
-def _row_times(
-    poll_s: np.ndarray, flows: list[Stream], means_until_s: float, most: int, notes: list[str]
-) -> np.ndarray:
+def _row_times(poll_s: np.ndarray, flows: list[Stream], means_end_s: float, most: int, notes: list[str]) -> np.ndarray:
     """A row at each poll, and more while nothing changes, since the gauge takes a long step for a gap."""
     row_s = np.append(poll_s, poll_s[-1] + _LAST_STEP_S)
     step_s = max(float(np.clip(2 * usual_step_s(poll_s), *_STEADY_STEP_S)), 2 * np.ptp(row_s) / most)
@@ -82,7 +93,7 @@ def _row_times(
         row_s = np.union1d(changes_s[:: len(changes_s) // most + 1], row_s[-1:])
         notes.append(f"its entities change at {counted(len(poll_s), 'time')}; took fewer rows, with the same charge")
     # The gauge would take more rows of one mean for more evidence.
-    steps_s = np.where(row_s[:-1] < means_until_s, max(_HOUR_S / 2, step_s), step_s)
+    steps_s = np.where(row_s[:-1] < means_end_s, max(_HOUR_S / 2, step_s), step_s)
     parts = np.ceil(np.diff(row_s) / steps_s).astype(np.int64)
     places = np.concatenate([[0], np.cumsum(parts)])
     return np.interp(np.arange(places[-1] + 1), places, row_s)
@@ -93,20 +104,13 @@ def _before(stream: Stream, row_s: np.ndarray) -> np.ndarray:
     return stream.at(np.maximum(np.nextafter(row_s, -np.inf), row_s[0] if row_s[0] <= stream.time_s[0] else -np.inf))
 
 
-def _levels(column: Column, stream: Stream, means: Stream, row_s: np.ndarray, notes: list[str]) -> np.ndarray:
+def _levels(column: Column, stream: Stream, means: Stream, row_s: np.ndarray) -> np.ndarray:
     values = _before(stream, row_s)
     if len(means.time_s) and column.role != "state":  # a voltage moves within the hour, and has its mean half way
         middles_s = np.append(means.time_s[0] - _HOUR_S, means.time_s) - _HOUR_S / 2
         levels = np.append(2 * means.values[0] - means.values[1], means.values)  # the first hour follows the second
         within = (row_s <= middles_s[-1]) & ~np.isnan(values)
         values[within] = np.interp(row_s[within], middles_s, levels).round(6)
-    if (
-        column.role == "temperature"
-        and not column.unit
-        and (values > _MOST_USUAL_C).sum() > (values <= _MOST_USUAL_C).sum()
-    ):
-        notes.append(column.assumed("degF (--columns temperature=NAME:C)"))
-        return ((values - 32) / 1.8).round(3)
     return values
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from wattleft_tools.recordings.common.habits import TIME_ROLES
-from wattleft_tools.recordings.common.refusals import FileError, counted
+from wattleft_tools.recordings.common.refusals import counted
 from wattleft_tools.recordings.layout.labels import Column, Plan
 from wattleft_tools.recordings.rows.clocks import rough_time
-from wattleft_tools.recordings.rows.streams import Stream, poll_starts, usual_step_s
+from wattleft_tools.recordings.rows.streams import Stream, poll_starts, usual_step_s, whole_rows
 
 _HELD_STEPS = 5  # a value holds for so many of its own usual steps
 _LEAST_HOLD_S = 60
@@ -22,16 +22,12 @@ def held(
     """Which of the rows have all that is needed, and the values in those."""
     limits_s = {column: _limit_s(stream, _LEAST_HOLD_S * in_seconds) for column, stream in streams.items()}
     values = {column: stream.at(row_s, limits_s[column]) for column, stream in streams.items()}
-    kept = np.all([~np.isnan(values[column]) for column in needed], axis=0)
-    if not kept.any():
-        labels = ", ".join(map(str, needed[:4])) + ", ..." * (len(needed) > 4)
-        raise FileError(f"has no time at which all of {labels} have a value. Name others with --columns.")
+    kept, absent = whole_rows({column: values[column] for column in needed})
     slowest = max(needed, key=lambda column: (limits_s[column], -len(streams[column].time_s)))
     limit = f"for up to {limits_s[slowest]:g}{' s' * in_seconds}" if limits_s[slowest] < np.inf else "until it changes"
     if any(len(streams[column].time_s) < kept.sum() for column in needed):
         notes.append(f"its quantities come at different times; held each until its next value, {slowest} {limit}")
     if dropped := int((~kept).sum()):
-        absent = max(needed, key=lambda column: np.isnan(values[column]).sum())
         notes.append(f"dropped {counted(dropped)}: no recent value of {absent}")
     return kept, {column: values.pop(column)[kept] for column in streams}
 

@@ -1,5 +1,6 @@
 """Read a long table as a wide one, whose labels are its names."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,6 @@ _MOST_NAMES = 1999  # with the time, as many columns as a wide table may have
 _ROW_BYTES = 150
 _SPREAD_ROWS, _RUN_ROWS, _HEAD_VALUES = 200, 3000, 300_000  # of the wide table's head
 _NO_VALUE = ["unavailable", "unknown"]
-_TIME_LABEL = "Time (s)"
 _ONE_DEVICE = "Keep one device's rows with --columns rows=COLUMN:VALUE"
 _BETWEEN = "\x1f"  # the parts of a name
 
@@ -31,7 +31,7 @@ def read_long(name: str, long: LongLayout, choices: Choices, extra: Sequence[str
     """`name` is for the progress bar."""
     notes: list[str] = []
     timer, readings = _readings(name, long, choices, notes)
-    layout = find_table([_head(readings).source()], choices | parse_choices(f"time={_TIME_LABEL}"), extra)[0]
+    layout = find_table([_head(timer, readings).source()], choices | parse_choices("time=1:s"), extra)[0]
     plan, layout.notes = layout.plan, notes + layout.notes
     plan |= {role: [] for role in long.timers}
     streams, needed = _streams(layout, readings), [*(plan["cells"] or plan["voltage"]), *plan["current"]]
@@ -73,13 +73,13 @@ def _streams(layout: Layout, readings: _Readings) -> dict[Column, Stream]:
     }
 
 
-def _head(readings: _Readings) -> NamedFrame:
+def _head(timer: Column, readings: _Readings) -> NamedFrame:
     """Rows to choose the columns by: first some from all over the log, then a run of them, which shows its steps."""
     time_s = max((time_s for time_s, _ in readings.values()), key=len)
     run = min(_RUN_ROWS, _HEAD_VALUES // len(readings))
     first = max(len(time_s) - run, 0) // 2
     row_s = np.append(time_s[:: len(time_s) // _SPREAD_ROWS + 1], time_s[first : first + run])
-    columns = {_TIME_LABEL: pl.Series(np.arange(len(row_s)))}
+    columns = {timer.label: pl.Series(np.arange(len(row_s)))}
     for label, (times_s, written) in readings.items():
         if (is_value := written.is_not_null()).any():
             times_s, written = times_s[is_value.to_numpy()], written.filter(is_value)
@@ -99,9 +99,11 @@ def _readings(name: str, long: LongLayout, choices: Choices, notes: list[str]) -
         role = "time" if np.isnan(clock.zero_s) else "clock"
         timer = timer._replace(role=role, spelling="number", scale=1, settled=True)
         time_s, is_dated = clock.seconds + np.nan_to_num(clock.zero_s), True
-    parts = table.with_columns(time_s=time_s).partition_by("name", as_dict=True, include_key=False)
+    written = table["name"].unique(maintain_order=True).to_list()
+    labels = pl.col("name").replace_strict(written, _labels(long, timer, written), return_dtype=pl.Categorical)
+    parts = table.with_columns(labels, time_s=time_s).partition_by("name", as_dict=True, include_key=False)
     readings = {}
-    for label, part in zip(_labels(long, [str(key) for (key,) in parts]), parts.values(), strict=True):
+    for (label,), part in parts.items():
         steps_s = np.diff(part["time_s"].to_numpy())
         if (steps_s < 0).any() and (steps_s > 0).any() and not is_dated:
             cause = f"{timer} goes back among the rows of '{label}'"
@@ -162,7 +164,7 @@ def _is_cut(text: str, separator: str) -> bool:
     return (len(last), len(last[-1])) < min((len(row), len(row[-1]) if row else 0) for row in above)
 
 
-def _labels(long: LongLayout, names: list[str]) -> list[str]:
+def _labels(long: LongLayout, timer: Column, names: list[str]) -> list[str]:
     """A label for each name, of the parts that tell them apart. A tag that is a bare number needs its heading."""
     split = [dict(zip(long.naming, name.split(_BETWEEN), strict=False)) for name in names]
     telling = [place for place in long.naming if len({parts[place] for parts in split}) > 1 or long.is_unit(place)]
@@ -173,7 +175,6 @@ def _labels(long: LongLayout, names: list[str]) -> list[str]:
         return f"({part})" if long.is_unit(place) else f"{long.header[place]} {part}" if part.isdecimal() else part
 
     labels = (" ".join(worded(at, parts[at]) for at in telling if parts[at] not in ("", "value")) for parts in split)
-    unique = [_TIME_LABEL]
-    for place, label in enumerate(labels, 2):
-        unique.append(label if label and label not in unique else f"{label} (column {place})")
-    return unique[1:]
+    # A name that was typed in two ways is one.
+    spelt = {"": "unnamed", timer.label.casefold(): f"{timer.label} (a name)"}
+    return [spelt.setdefault(unicodedata.normalize("NFKC", label).casefold().strip(" .*"), label) for label in labels]

@@ -1,11 +1,13 @@
 """Quantities that each have their own times, and the polls in which they came."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from wattleft_tools.recordings.common import fillers
+from wattleft_tools.recordings.common.refusals import FileError, listed
+from wattleft_tools.recordings.layout.labels import Column
 
 FLOWS = ("current", "power")  # the roles whose values add up over time
 _POLL_SHARE = 0.25  # of the fastest quantity's usual step: readings that are closer than this came together
@@ -23,6 +25,15 @@ class Stream(NamedTuple):
         if not len(self.time_s):
             return np.full(len(time_s), np.nan)
         return np.where((latest >= 0) & (time_s - self.time_s[latest] <= limit_s), self.values[latest], np.nan)
+
+
+def whole_rows(needed: Mapping[Column, np.ndarray]) -> tuple[np.ndarray, Column]:
+    """Which rows have a value in each of these columns, and the column that most often lacks one."""
+    lacking = {column: np.isnan(values) for column, values in needed.items()}
+    if not (whole := ~np.any(list(lacking.values()), axis=0)).any():
+        labels = listed([column.label for column in needed])
+        raise FileError(f"has no time at which all of these have a value: {labels}. Name others with --columns.")
+    return whole, max(lacking, key=lambda column: lacking[column].sum())
 
 
 def lasting(seconds: float) -> str:

@@ -109,16 +109,10 @@ class _Timeline:
         return clock_s
 
     def _spread(self, clock_s: np.ndarray) -> np.ndarray:
-        """Rows that share a tick of a coarse clock each get their part of it, or their current would not count."""
-        steps_s = np.diff(clock_s)
-        ticks = np.flatnonzero(np.concatenate([[True], steps_s != 0]))
-        if len(ticks) > 0.8 * len(clock_s) or len(ticks) < 2:
-            return clock_s
-        grain_s = np.abs(steps_s[steps_s != 0]).min()
-        sharing = np.diff(ticks, append=len(clock_s))
-        within = np.arange(len(clock_s)) - np.repeat(ticks, sharing)
-        self.notes.append(f"its clock ticks only every {grain_s:g} s; spread the rows evenly between ticks")
-        return clock_s + grain_s * within / np.repeat(sharing, sharing)
+        spread_s, grain_s = _between_ticks(clock_s)
+        if grain_s:
+            self.notes.append(f"its clock ticks only every {grain_s:g} s; spread the rows evenly between ticks")
+        return spread_s
 
     def check_units(self) -> None:
         """Check the unit of time against the clock, or else against the Ah counter, or else by the charge."""
@@ -173,7 +167,8 @@ class _Timeline:
         columns, counters = self.table.counters()
         if not columns or (columns[0].scale is None and (stated_only or self.table.current.scale not in (None, 1))):
             return np.nan
-        current, steps = self.values[self.table.current], np.diff(self.time)
+        current = self.values[self.table.current]
+        steps = np.diff(_between_ticks(self.time)[0] if self.is_face else self.time)
         steady = (steps > 0) & (np.abs(np.diff(current)) < 0.1 * np.abs(current[1:]))
         steady &= np.abs(current[1:]) > 0.05 * np.abs(current).max()
         if not steady.any():
@@ -224,7 +219,9 @@ class _Timeline:
 
     def _wrong_duration(self, timer: Column, run: physics.Run, doubt: str) -> ColumnError:
         """It offers only the units in which the log is a battery's, the likeliest first."""
-        sizes = {"min": 1, "h": 60} if timer.spelling == "duration" else {unit: _TIME_UNITS[unit] for unit in _OFFERED}
+        sizes = {unit: _TIME_UNITS[unit] for unit in _OFFERED}
+        if timer.spelling == "duration":  # only m:ss has another reading
+            sizes = {} if timer.scale else {"min": 1, "h": 60}
         longer = {unit: size / (timer.scale or 1) for unit, size in sizes.items()}
         runs = {unit: self._longest_run(times) for unit, times in longer.items()}
         possible = [unit for unit, other in runs.items() if not other.too_long() and not other.too_short()]
@@ -283,6 +280,21 @@ class _Timeline:
             )
         if run.too_long():
             raise self._wrong_duration(timer, run, "so a unit looks wrong")
+
+
+def _between_ticks(clock_s: np.ndarray) -> tuple[np.ndarray, float]:
+    """Rows that share a tick of a coarse clock each get their part of it, or their current would not count.
+
+    With the times comes the length of a tick, or 0 if the clock is fine enough.
+    """
+    steps_s = np.diff(clock_s)
+    ticks = np.flatnonzero(np.concatenate([[True], steps_s != 0]))
+    if len(ticks) > 0.8 * len(clock_s) or len(ticks) < 2:
+        return clock_s, 0
+    grain_s = np.abs(steps_s[steps_s != 0]).min()
+    sharing = np.diff(ticks, append=len(clock_s))
+    within = np.arange(len(clock_s)) - np.repeat(ticks, sharing)
+    return clock_s + grain_s * within / np.repeat(sharing, sharing), grain_s
 
 
 def _is_usual(run: physics.Run) -> bool:

@@ -56,7 +56,7 @@ def without_spring_hour(table: Table, time_s: np.ndarray, local_s: np.ndarray) -
             f"its clock goes forward by an hour on {days[is_change][0]}, for summer time; closed the gap"
         )
     if not is_change.all():
-        leap = f"its clock leaps by an hour after {time_s[leaps[~is_change][0]]:g} s"
+        leap = f"its clock leaps by an hour after {time_s[leaps[~is_change][0]]:.10g} s"
         table.notes.append(f"{leap}; took it for a gap in the log, not for a change to summer time")
     return np.round(time_s - _HOUR_S * np.searchsorted(leaps[is_change], np.arange(len(time_s))), 6)
 
@@ -105,8 +105,8 @@ def straightened(table: Table, time_s: np.ndarray, clock_s: np.ndarray | None, *
         first_s = time_s[np.argmax(np.diff(time_s) < 0)]
         if lost > max(0.2 * len(time_s), _GLITCH_ROWS):
             advice = "Sort it, keep one cell's rows (--columns rows=COLUMN:VALUE), or name another column as the time."
-            raise FileError(f"is not in time order: {counted(lost)} go back, first after {first_s:g} s. {advice}")
-        notes.append(f"dropped {counted(lost)}: time steps back ({'first ' * (lost > 1)}after {first_s:g} s)")
+            raise FileError(f"is not in time order: {counted(lost)} go back, first after {first_s:.10g} s. {advice}")
+        notes.append(f"dropped {counted(lost)}: time steps back ({'first ' * (lost > 1)}after {first_s:.10g} s)")
     table.keep(rows)
     return kept_s
 
