@@ -10,6 +10,7 @@ import pytest
 from wattleft_tools import read
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import NamedFrame, read_recording
+from wattleft_tools.recordings.rows.streams import lasting
 
 START = datetime(2024, 3, 14, 23, 25, 20)
 INDIA = timezone(timedelta(hours=5, minutes=30))
@@ -100,16 +101,17 @@ def test_a_stopwatch_is_in_minutes_and_seconds(read_table, log):
 
 @pytest.mark.parametrize("use", ["cycle", "discharge"])
 @pytest.mark.parametrize("unit_s", [60, 3600, 86_400, 1e-6])
-def test_a_hint_says_how_long_the_log_would_last_and_the_first_is_right(read_table, simulate, use, unit_s):
+def test_a_refusal_offers_a_unit_only_if_it_is_right_or_says_what_each_would_mean(read_table, simulate, use, unit_s):
     log = simulate(use)
     columns = {"Time": log.time_s / unit_s, **battery(log)}
     with pytest.raises(UserError) as refusal:
         read_table(columns)
-    hints = re.findall(r"'(time=Time:\w+)' if it lasts ([\d.,]+) (\w+)", str(refusal.value))
-    for hint, size, unit in hints:
-        lasts_s = float(size.replace(",", "")) * {"s": 1, "min": 60, "h": 3600}[unit]
-        assert read_table(columns, hint).time_s[-1] == pytest.approx(lasts_s, 0.01)
-    assert read_table(columns, hints[0][0]).time_s == pytest.approx(log.time_s)
+    for hint in re.findall(r"'(time=Time:[a-z]+)'", str(refusal.value)):
+        assert read_table(columns, hint).time_s == pytest.approx(log.time_s)
+    for unit, size, of in re.findall(r"(\w+) if it lasts ([\d.,]+) (\w+)", str(refusal.value)):
+        lasts_s = float(size.replace(",", "")) * {"s": 1, "min": 60, "h": 3600}[of]
+        assert read_table(columns, f"time=Time:{unit}").time_s[-1] == pytest.approx(lasts_s, 0.01)
+    assert f"it lasts {lasting(log.time_s[-1])}" in str(refusal.value)
 
 
 @pytest.mark.parametrize("written", ["{:.5E}", "{:.2E}"])

@@ -31,7 +31,7 @@ def rows_of_states(
     means = {column: _hourly_means(stream) for column, stream in streams.items()}
     streams = {column: _means_as_states(stream, means[column]) for column, stream in streams.items()}
     means_end_s = max((means[column].time_s.max(initial=-np.inf) for column in needed), default=-np.inf)
-    poll_s, _ = polls(streams.values(), _POLL_S)
+    poll_s = np.union1d(polls(streams.values(), _POLL_S)[0], [means_end_s] if means_end_s > -np.inf else [])
     # Each state counts from the start of its poll, so that no row mixes two polls.
     for column, stream in streams.items():
         streams[column] = stream._replace(time_s=poll_s[np.searchsorted(poll_s, stream.time_s, "right") - 1])
@@ -43,7 +43,7 @@ def rows_of_states(
     known, absent = whole_rows({column: _before(streams[column], row_s) for column in needed})
     if (away_s := np.diff(row_s)[~known[1:]].sum()) > 2 * _POLL_S:
         notes.append(f"left out {lasting(away_s)} in which an entity had no value, most often {absent}")
-    row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s >= means_end_s], flows, notes)]
+    row_s = row_s[known & ~_is_silent(row_s, poll_s[poll_s > means_end_s], flows, notes)]
     if (hours := (means_end_s - row_s[0]) / _HOUR_S) > 0:
         notes.append(f"its first {hours:,.0f} h are hourly means, which hide peaks, rests and the cut-off")
     values = {_HOURLY: row_s <= means_end_s}

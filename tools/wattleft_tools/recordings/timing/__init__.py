@@ -25,7 +25,6 @@ _FAST_STEP_S = 0.1  # a log of the voltage alone is seldom faster
 _FEWEST_CLOCK_ROWS = 12
 _DIAL_MIN = 24 * 60
 _OFFERED = ("us", "ms", "s", "min", "h", "d")
-_COMMON_RESISTIVE_H, _COMMON_RUN_H = 0.03, 1
 _NO_UNIT_FITS = "No usual unit of time mends that: check the current's unit too, or name other columns with --columns."
 
 
@@ -212,26 +211,30 @@ class _Timeline:
         if _is_usual(in_minutes) != _is_usual(in_hours):
             return _is_usual(in_hours) and (on_dial or in_minutes.too_short())
         if on_dial and time[0] < 60 and 2 * np.count_nonzero(steps) <= len(steps):
-            hours, minutes = (f"--columns 'time={timer.label}:{unit}'" for unit in ("h", "min"))
-            advice = f"Say {hours} if it lasts {np.ptp(time) / 60:.3g} h, or {minutes} if {np.ptp(time) / 60:.3g} min."
+            advice = self._unit_advice(timer, {"h": 60, "min": 1})
             raise ColumnError(f"{timer} could be hours and minutes, or minutes and seconds. {advice}")
         return bool(on_dial and time[0] >= 60)  # a stopwatch starts at 0
 
+    def _unit_advice(self, timer: Column, longer: dict[str, float]) -> str:
+        """By unit, how many times longer it makes the log. Of several, none is ready to be copied."""
+        lasts = {unit: lasting(np.ptp(self.time) * times) for unit, times in longer.items()}
+        if len(lasts) == 1:
+            unit, duration = lasts.popitem()
+            return f"If it lasts {duration}, say --columns 'time={timer.label}:{unit}'."
+        ways = ", ".join(f"{unit} if it lasts {duration}" for unit, duration in lasts.items())
+        return f"State the unit with --columns 'time={timer.label}:UNIT': {ways}."
+
     def _wrong_duration(self, timer: Column, run: physics.Run, doubt: str) -> ColumnError:
-        """It offers only the units in which the log is a battery's, the likeliest first."""
+        """It offers only the units in which the log can be a battery's."""
         sizes = {unit: _TIME_UNITS[unit] for unit in _OFFERED}
         if timer.spelling == "duration":  # only m:ss has another reading
             sizes = {} if timer.scale else {"min": 1, "h": 60}
         longer = {unit: size / (timer.scale or 1) for unit, size in sizes.items()}
         runs = {unit: self._longest_run(times) for unit, times in longer.items()}
-        possible = [unit for unit, other in runs.items() if not other.too_long() and not other.too_short()]
-        usual = [unit for unit in possible if _is_usual(runs[unit])]
-        units = sorted(usual or [unit for unit in possible if longer[unit] == 1], key=lambda unit: _oddness(runs[unit]))
-        units += [unit for unit in possible if longer[unit] == 1 and unit not in units]
-        lasts = [
-            f"'time={timer.label}:{unit}' if it lasts {lasting(np.ptp(self.time) * longer[unit])}" for unit in units
-        ]
-        advice = f"State the unit: --columns {', or '.join(lasts)}." if lasts else _NO_UNIT_FITS
+        possible = {
+            unit: longer[unit] for unit, other in runs.items() if not other.too_long() and not other.too_short()
+        }
+        advice = self._unit_advice(timer, possible) if possible else _NO_UNIT_FITS
         charge = f"{run.charge_ah:,.0f}" if run.charge_ah >= 100 else f"{run.charge_ah:.2g}"
         return ColumnError(
             f"by {timer}, it moves {charge} Ah at a stretch in {lasting(run.hours * 3600)}, {doubt}. {advice}"
@@ -245,10 +248,9 @@ class _Timeline:
         usual = fillers.median_of_known(steps[steps > 0])
         may_be_ms = usual >= _SLOW_STEP_S and (round(usual) % 60 or usual > _MAX_USUAL_STEP_S or not round(usual) % 500)
         if is_count and (may_be_ms or usual < _FAST_STEP_S or _is_in_sixtieths(steps, usual)):
-            units = ["ms"] if may_be_ms else ["min", "h", "d"]
-            lasts = {unit: lasting(np.ptp(self.time) * _TIME_UNITS[unit]) for unit in (*units, "s")}
-            ways = ", or ".join(f"'time={timer.label}:{unit}' if it lasts {long}" for unit, long in lasts.items())
-            advice = f"State it: --columns {ways}."
+            units = ["ms"] if may_be_ms else ["s", "min", "h", "d"]
+            advice = self._unit_advice(timer, {unit: _TIME_UNITS[unit] for unit in units})
+            advice += " If they are seconds, say ':s'." * bool(may_be_ms)
             raise ColumnError(f"{timer} has no unit, and its steps of {usual:g} may not be seconds. {advice}")
         self.notes.append(timer.assumed(f"{'seconds' if is_count else 'm:ss'} (--columns time=NAME:UNIT)"))
 
@@ -299,12 +301,6 @@ def _between_ticks(clock_s: np.ndarray) -> tuple[np.ndarray, float]:
 
 def _is_usual(run: physics.Run) -> bool:
     return not (run.too_long() or run.too_short() or run.unusually_long() or run.unusually_short())
-
-
-def _oddness(run: physics.Run) -> float:
-    """How far it is from a common battery's: by its resistance, where that shows, else by how long it lasts."""
-    size, common = (run.resistive_h, _COMMON_RESISTIVE_H) if run.resistive_h else (run.hours, _COMMON_RUN_H)
-    return abs(float(np.log(max(size, 1e-12) / common)))
 
 
 def _near(ratio: float, size: float) -> bool:
