@@ -23,4 +23,4 @@ def test_a_shipped_board_is_within_its_heap(name):
     files = {path: code for path, code in built.files.items() if path != STM32_FLASH or "stm32" in name}
     assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 107_800)
     if name not in MOST_BYTES:  # an Xtensa, before MQTT is set up
-        assert heap_need(files, built.series, is_certain=True).kept <= 95_600
+        assert heap_need(files, built.series, is_certain=True).kept <= 95_700

@@ -55,7 +55,7 @@ def _imbalance(chain: Chain) -> Charge:
 
 def _worn(chain: Chain) -> int:
     is_blind = chain.doubts.bits & LOST or chain.counter.cycles_centi < tuning.RUN_IN_CENTI
-    return -1 if is_blind else worn_cell(chain.pack, chain.model.series)
+    return -1 if is_blind or chain.model.series < 2 else worn_cell(chain.pack, chain.model.series)
 
 
 def _checked(chain: Chain, cell: int) -> int:
@@ -170,9 +170,8 @@ class Results:
         return _bp(_with_joint(self._chain, one.resistance, one.contact), UNITY)
 
     def cell_resistance_bound_bp(self, cell: int) -> int:
-        one = self._chain.pack.cells[_checked(self._chain, cell)]
-        by_load = of(tuning.RESISTANCE_ERROR, _with_joint(self._chain, one.resistance, one.contact))
-        return _bp(one.worst_resistance - one.resistance + by_load, UNITY)
+        by_load, one = of(tuning.RESISTANCE_ERROR, self.cell_resistance_bp(cell)), self._chain.pack.cells[cell]
+        return _bp(one.worst_resistance - one.resistance, UNITY) + by_load
 
     @property
     def weakest_cell(self) -> int:

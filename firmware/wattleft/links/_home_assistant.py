@@ -84,7 +84,7 @@ def _decimal(count: "int | None", places: int) -> str:
     if count is None:
         return "null"
     one = 10**places
-    return ("-%d.%0*d" if count < 0 else "%d.%0*d") % (abs(count) // one, places, abs(count) % one)
+    return "-" * (count < 0) + "%d.%0*d" % (abs(count) // one, places, abs(count) % one)
 
 
 def _quoted(text: str) -> str:
@@ -170,7 +170,7 @@ class Device:
             value = value if is_known else None
             fields.append('"%s":%s' % (key, value if isinstance(value, str) else _decimal(value, places)))
 
-        is_ready, is_measured = gauge.ready, status.measured
+        is_ready, is_measured, pack_mv = gauge.ready, status.measured, sum(cell_mv)
         is_live = is_ready and is_measured
         for row in _rows():
             key, *_, source = row.split("|")
@@ -185,9 +185,9 @@ class Device:
         add("weak_cell", worn, is_ready)
         add("balance_gain_wh", balance_mwh, is_ready)
 
-        add("voltage_v", sum(cell_mv), is_measured)
+        add("voltage_v", pack_mv, is_measured)
         add("current_a", status.current_ma, is_measured)
-        add("power_w", (sum(cell_mv) * status.current_ma + 500) // 1000, is_measured)
+        add("power_w", (pack_mv * status.current_ma + 500) // 1000, is_measured)
         add("temperature_c", status.temperature_dc, is_measured, 1)
         add("cell_spread_v", max(cell_mv) - min(cell_mv), is_measured)
         for cell in range(len(cell_mv)):
@@ -196,7 +196,7 @@ class Device:
             if is_live and worn:
                 copy_cell(gauge, cell, listed, 0)
             for at in range(6):
-                listed[at] = _decimal(listed[at], 3 if at // 2 == 1 else 2)
+                listed[at] = _decimal(listed[at], 2 + (at // 2 == 1))  # a capacity has three places
             fields.append('"cell_%d":[%s]' % (cell + 1, ",".join(listed)))
         add("charged_wh", self._charged_nj // _NJ_PER_MWH)
         add("discharged_wh", self._discharged_nj // _NJ_PER_MWH)

@@ -5,10 +5,12 @@ from array import array
 import numpy as np
 import pytest
 
+from support.integrations import home
 from support.native import Diary, FastGauge, discharge, held_pct, recorded, rows_of
 from support.rig import LFP, NCA, Rig, fitted, results
 from wattleft import Gauge
 from wattleft_tools.export import cell_module
+from wattleft_tools.fitting import Ratings, fit_cell
 from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.pack import VirtualPack
 
@@ -51,6 +53,19 @@ def test_the_first_step_after_a_restore_counts_its_time_and_keeps_the_forecasts(
         gauge.step(*readings)
     assert before_bp - twin.soc_bp == pytest.approx(500, abs=50)
     assert results(twin) == pytest.approx(results(rig.gauge), rel=0.02, abs=2)
+
+
+def test_a_restart_keeps_the_soc_on_the_steep_top_of_a_borrowed_curve():
+    profile = fit_cell([], Ratings(280, 2.5, 3.65, 1400, 280, chemistry="lfp"), "rated").profile
+    read = home(40, 5, series=4, rates_c=(-0.002, -0.3, -0.1, -0.4), is_full=True)
+    rows = np.rint(
+        [[1000 * amps, 10 * celsius, 5000, *np.multiply(1000, volts)] for _, amps, volts, celsius, _ in read]
+    )
+    unbroken, gauge = FastGauge(profile, 4).live(rows), FastGauge(profile, 4)
+    for row in range(1, len(rows)):
+        gauge.live(rows[row - 1 : row])
+        restarted = FastGauge(profile, 4, saved=gauge.save()).live(rows[row : row + 1])
+        assert restarted["soc_pct"][0] == pytest.approx(unbroken["soc_pct"][row], abs=1)
 
 
 def test_22_cells_fit_the_retained_ram_of_an_esp32():

@@ -36,13 +36,13 @@ class StartUp:
         """An SOC from before stays if the voltage allows it."""
         model, is_seen = self._model, self.is_told or (self._counter.was_isolated and self._counter.is_isolated)
         is_at_top = self._guess_the_past(measured)
-        are_kept, are_full = self.knows_soc and self._are_possible(cell_mv), True
+        are_kept, are_full = self.knows_soc and self._are_possible(cell_mv, 0), True
         if is_at_top or not are_kept:
             side = 1 if is_at_top or model.rate(NOW) > tuning.LOADED else -1 if model.rate(NOW) < -tuning.LOADED else 0
             model.branches.set_hysteresis(side * CHARGED)
         for index in range(model.series):
             cell, volts = self._pack.cells[index], cell_mv[index] * MV
-            if are_kept or (self.knows_soc and self._is_possible(cell, volts)):
+            if are_kept or (self.knows_soc and self._is_possible(cell, volts, 0)):
                 cell.widen(tuning.SLEPT_SOC)
                 are_full = False
             elif not self._place_anew(cell, volts, full if is_at_top else 0):
@@ -75,7 +75,7 @@ class StartUp:
     def resume(self, cell_mv: Int32s, dt_ms: int) -> bool:
         """Go on from saved state, once the time since has been counted. Returns whether the voltages allow that."""
         self.settling_ms, cell = tuning.SETTLE_MS, self._pack.weakest
-        if not self._are_possible(cell_mv):
+        if not self._are_possible(cell_mv, self._model.curve_error):  # on a steep top, a borrowed curve is far off
             return False
         residual = self._residual(cell, cell_mv[self._pack.weakest_index] * MV, cell.soc)
         band = along(self._model.tables.slope(cell.soc, 0), tuning.SLEPT_SOC) + tuning.VOLTAGE_NOISE
@@ -117,17 +117,19 @@ class StartUp:
     def _residual(self, cell: Cell, volts: Volts, soc: Soc) -> Volts:
         return volts - self._model.voltage(soc, cell.resistance, cell.contact)
 
-    def _are_possible(self, cell_mv: Int32s) -> bool:
+    def _are_possible(self, cell_mv: Int32s, slip: Soc) -> bool:
         index = 0
-        while index < self._model.series and self._is_possible(self._pack.cells[index], cell_mv[index] * MV):
+        while index < self._model.series and self._is_possible(self._pack.cells[index], cell_mv[index] * MV, slip):
             index += 1
         return index == self._model.series
 
-    def _is_possible(self, cell: Cell, volts: Volts) -> bool:
+    def _is_possible(self, cell: Cell, volts: Volts, slip: Soc) -> bool:
         residual, circuit = self._residual(cell, volts, cell.soc), self._model.circuit
         # Under load, allow for the slow branches after an unseen 1C.
         unseen = circuit.resistance_from(RC_16_S) + abs(circuit.drop) if self.settling_ms else abs(circuit.drop) // 2
-        return abs(residual) <= widest_residual(self._model) + unseen
+        return abs(residual) <= widest_residual(self._model) + unseen + along(
+            self._model.tables.slope(cell.soc, 0), slip
+        )
 
     def _place_anew(self, cell: Cell, volts: Volts, full: Soc) -> bool:
         """Returns whether it is at or near `full`, which is 0 unless the pack is near the top."""

@@ -12,7 +12,7 @@ from wattleft.gauge.soc._pack import Pack
 
 
 def worn_cell(pack: Pack, series: int) -> int:
-    """Its index, or -1. It must stand out from the filter's error, and from the scatter of the others."""
+    """Of two or more: its index, or -1. It must stand out from the filter's error, and from the scatter of the others."""
     total = variance = index = found = 0
     worst = -LARGE
     for cell in pack.cells:
@@ -20,14 +20,14 @@ def worn_cell(pack: Pack, series: int) -> int:
         if fade > worst:
             worst, found = fade, index
         total, variance, index = total + fade, variance + cell.filter.variance(FADE) // series, index + 1
-    others = max(series - 1, 1)
+    others = series - 1
     usual = (total - worst) // others
     scatter = usual - worst
     for cell in pack.cells:
         scatter += abs(cell.filter.counts(FADE) - usual)
     margin = of(tuning.WORN, WHOLE + worst) + root(variance) + tuning.SIGMAS * scatter // others
     # Cells that seem far better than their profile do not follow its curve, and then an imbalance passes for wear.
-    return found if series > 1 and worst - usual > margin and usual > -tuning.FADE_PRIOR else -1
+    return found if worst - usual > margin and usual > -tuning.FADE_PRIOR else -1
 
 
 def lost_to_wear(pack: Pack) -> Charge:
