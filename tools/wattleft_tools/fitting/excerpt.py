@@ -1,5 +1,6 @@
-"""The part of a long log in service that is worth fitting. Its owner can hardly cut it by hand."""
+"""The part of a log in service that is worth fitting. Its owner can hardly cut it by hand."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from datetime import timedelta
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.fitting.counted import AT_CUTOFF
-from wattleft_tools.fitting.legs import Leg
+from wattleft_tools.fitting.disagreement import LONG
+from wattleft_tools.fitting.legs import Leg, legs_of
 from wattleft_tools.fitting.ratings import Ratings
 from wattleft_tools.recordings import Recording
 
@@ -18,7 +20,30 @@ _AS_DEEP = 0.98
 _DAY_S = 86_400
 
 
-def excerpt(legs: list[Leg], ratings: Ratings) -> tuple[list[Recording], str]:
+def has_means(recording: Recording) -> bool:
+    return bool(recording.time_s[0] < recording.means_until_s)
+
+
+def without_means(recordings: Sequence[Recording], ratings: Ratings) -> tuple[Sequence[Recording], list[str]]:
+    """Hourly means blur a load's steps and a cycle's ends. They serve only where the readings show too little."""
+    if not any(map(has_means, recordings)):
+        return recordings, []
+    firsts = [int(np.searchsorted(one.time_s, one.means_until_s, "right")) for one in recordings]
+    readings = [
+        _cut(one, slice(first, None))
+        for one, first in zip(recordings, firsts, strict=True)
+        if first < len(one.time_s) - 1
+    ]
+    if any(leg.depth_ah.max() > LONG * ratings.capacity_ah for leg in legs_of(readings, ratings)):
+        return readings, ["The hourly means are left out, since the readings show more."]
+    if not ratings.chemistry:
+        raise UserError(
+            "Hourly means cannot show a cell's resistance. Give --chemistry, or a history of the last days."
+        )
+    return recordings, ["The fit rests on hourly means, so it settles nothing. Add a history of the last few days."]
+
+
+def around_deepest(legs: list[Leg], ratings: Ratings) -> tuple[list[Recording], str]:
     """The recordings around the deepest discharge, or the latest that is as deep; and a note that says which."""
     _check_in_service(legs, ratings)
     depths_ah = np.array([leg.depth_ah.max() * (not leg.charges) for leg in legs])

@@ -12,9 +12,9 @@ from wattleft_tools.fitting.assembly import SIMULATED_CREDIT, Findings, assemble
 from wattleft_tools.fitting.chemistries import CHEMISTRIES
 from wattleft_tools.fitting.disagreement import disagreements
 from wattleft_tools.fitting.evidence import Simulated
-from wattleft_tools.fitting.excerpt import MOST_LEGS, excerpt
+from wattleft_tools.fitting.excerpt import MOST_LEGS, around_deepest, without_means
 from wattleft_tools.fitting.first_guess import first_guess, from_ratings, with_evident_chemistry
-from wattleft_tools.fitting.legs import Leg, find_legs, find_signals
+from wattleft_tools.fitting.legs import Leg, legs_of
 from wattleft_tools.fitting.model import Response
 from wattleft_tools.fitting.other_cell import mismatch
 from wattleft_tools.fitting.rated_capacity import check_inferred, far_from_rated, with_counted_capacity
@@ -59,13 +59,13 @@ def fit_cell(
     """`advance` is called STEPS times, and as often again if a recording has to be left out."""
     if not recordings:
         return Fit(_from_ratings(ratings, name), [])
-    rated_ah, legs = ratings.capacity_ah, _legs_of(recordings, ratings)
+    recordings, left_out = without_means(recordings, ratings)
+    rated_ah, legs = ratings.capacity_ah, legs_of(recordings, ratings)
     if (counted := with_counted_capacity(legs, ratings)) is not ratings:
-        ratings, legs = counted, _legs_of(recordings, counted)
-    left_out = []
+        ratings, legs = counted, legs_of(recordings, counted)
     if len(legs) > MOST_LEGS:
-        recordings, note = excerpt(legs, ratings)
-        legs, left_out = _legs_of(recordings, ratings), [note]
+        recordings, note = around_deepest(legs, ratings)
+        legs, left_out = legs_of(recordings, ratings), [*left_out, note]
     ratings = with_evident_chemistry(legs, ratings)
     with threadpool_limits(1):  # the matrices are too small to share out
         guess = first_guess(legs, ratings)
@@ -133,10 +133,6 @@ def fit_cell(
             found, warnings=warnings, discharge_a=0, charge_a=0, credit=SIMULATED_CREDIT + first.parameter_set
         )
     return Fit(assemble(name, ratings, solution, found), runs)
-
-
-def _legs_of(recordings: Sequence[Recording], ratings: Ratings) -> list[Leg]:
-    return [leg for recording in recordings for leg in find_legs(find_signals(recording, ratings), ratings)]
 
 
 def _from_ratings(ratings: Ratings, name: str) -> Profile:

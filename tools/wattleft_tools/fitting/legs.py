@@ -1,5 +1,6 @@
 """Cut recordings into legs: sweeps down or up, in each of which SOC follows the counted charge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -170,6 +171,10 @@ def find_legs(signals: Signals, ratings: Ratings) -> list[Leg]:
         for first, end in pairwise([0, *turns, stop - start]):
             legs.append(Leg(signals, slice(start + first, start + end), follows=first > 0))
     return legs
+
+
+def legs_of(recordings: Sequence[Recording], ratings: Ratings) -> list[Leg]:
+    return [leg for recording in recordings for leg in find_legs(find_signals(recording, ratings), ratings)]
 
 
 def _turns(charge_ah: np.ndarray, turn_ah: float) -> list[int]:

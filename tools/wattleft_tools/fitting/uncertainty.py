@@ -6,6 +6,7 @@ from scipy import linalg
 from wattleft_tools.fitting import priors
 from wattleft_tools.fitting.counted import GENTLE_C, WholeRun, whole_runs
 from wattleft_tools.fitting.evidence import Simulated, Typed
+from wattleft_tools.fitting.excerpt import has_means
 from wattleft_tools.fitting.first_guess import Guess
 from wattleft_tools.fitting.legs import FEW_STEPS, Leg, count_error, current_steps
 from wattleft_tools.fitting.model import INDEX, OHMIC
@@ -54,6 +55,10 @@ def of_fit(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) 
     if isinstance(legs[0].signals.recording, Simulated):
         return _SIMULATED
     before = of_ratings(ratings)
+    if any(has_means(leg.signals.recording) for leg in legs):  # they may lead the fit astray as well as to the truth
+        return Uncertainty(
+            curve=before.curve, capacity=max(before.capacity, _NO_CHEMISTRY.capacity), resistance=_RESISTANCE
+        )
     counted = [run for run in whole_runs(legs, ratings, guess.from_full) if not run.is_typed]
     is_typed = all(isinstance(leg.signals.recording, Typed) for leg in legs)
     is_whole = guess.is_whole and not is_typed
