@@ -174,3 +174,17 @@ def test_python_gets_the_cause_and_clear_words_for_wrong_arguments(short):
 
 def test_a_share_given_for_a_percentage_gets_a_note(short, tmp_path):
     assert "stays under 2" in run("compare", short, *FAST, "--estimator", saved(tmp_path, "self.soc_pct = 0.9")).err
+
+
+def test_a_gap_that_only_the_built_in_methods_allow_for_gets_a_note(short):
+    time_s = pl.col("Test Time / s")
+    paused = pl.read_csv(short).with_columns(time_s + 3600 * (time_s > 105))
+    for drive, has_note in (paused, True), (short, False):
+        notes = compare(drive, CELL, estimators=Counter, reference_soc_pct="True SOC / %", on=None).notes
+        assert any("whole dt_s" in note for note in notes) == has_note
+
+
+def test_a_gap_that_ends_in_a_refused_row_is_not_counted_at_the_next_rows_current():
+    rows = {"time_s": [0, 1, 9000, 9036], "voltage_v": [3.8, 3.8, 1.0, 3.7], "current_a": [0, 0, 0, -5]}
+    result = replay(pl.DataFrame(rows), CELL, estimator=Counter, initial_soc_pct=60, temperature_c=25)
+    assert result.frame["soc_pct"].to_list() == pytest.approx([60, 60, 60, 59], abs=0.02)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wattleft.estimators import NAMES
+from wattleft.gauge.checks._readings import GAP_MS
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import Origin
 from wattleft_tools.replaying import Replay, Setup, Truth, replay, score
@@ -22,6 +23,7 @@ from wattleft_tools.terminal import new_progress
 
 JSON_VERSION = 1
 STEP_US = "step_us"
+_GAPS_SHARE = 0.01  # of the capacity
 _LARGEST_FRACTION = 1.5  # a SOC that stays under this, where the truth does not, is no percentage
 
 Figures = dict[str, float]
@@ -106,6 +108,7 @@ def compare(sources: Sequence[Origin], plan: Plan, own: Sequence[tuple[str, Meth
                     if mismatch := find_mismatch(result):
                         raise UserError(mismatch)
                     notes = *recording.notes, *result.notes, *truth.notes, *refusal_notes(result)
+                    notes += _gap_notes(result) if own else ()
                     found.notes += [f"{file}: {note}" for note in notes]
                 if setup.own:
                     _check_same_results(result, setup.own, given)
@@ -125,6 +128,18 @@ def _setups(plan: Plan, own: Sequence[tuple[str, Method]]) -> dict[str, Setup]:
             on = None if name in HOSTED or plan.setup.on == NATIVE else plan.setup.on
             setups[name] = replace(plan.setup, on=on, estimator=name)
     return setups
+
+
+def _gap_notes(result: Replay) -> tuple[str, ...]:
+    """A class that does not allow for a gap would lose to the built-in methods, and its author not know why."""
+    steps_s, amps = np.diff(result.recording.time_s), result.recording.current_a[1:]
+    gaps_ah = np.abs(amps * steps_s)[1000 * steps_s > GAP_MS].sum() / 3600
+    if gaps_ah < _GAPS_SHARE * result.profile.capacity_ah * result.setup.parallel:
+        return ()
+    return (
+        f"The built-in methods count no charge over a step of more than {GAP_MS // 1000} s, where the current is "
+        f"unknown. Yours is given such a step's whole dt_s, and counts up to {gaps_ah:.3g} Ah unless it checks that.",
+    )
 
 
 def _unused(name: str, taken: Collection[str]) -> str:

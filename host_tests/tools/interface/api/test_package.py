@@ -18,7 +18,7 @@ ARGUMENTS = {
 }
 MEMBERS = {
     "CompareResult": "by_file frame notes to_json write_report",
-    "Reading": "frame notes",
+    "Reading": "frame notes rows",
     "CellProfile": "capacity_ah energy_wh load name notes save write_report",
     "ReplayResult": "cells errors frame notes rows write_report",
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wattleft.gauge.checks._readings import BAD_TEMPERATURE, Readings, check_pack
+from wattleft.gauge.checks._readings import BAD_TEMPERATURE, GAP_MS, Readings, check_pack
 from wattleft.gauge.model._model import Model
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
@@ -58,6 +58,8 @@ class HostedEstimator:
             self._waited_ms += dt_ms
             if not faults[-1] & ~BAD_TEMPERATURE:  # the last good temperature stands in for a bad one
                 self._step([mv / 1000 for mv in cell_mv], current_ma / 1000, where)
+            elif dt_ms > GAP_MS:  # the next row's current says nothing of it
+                self._waited_ms = 0
             rows.append(self._results)
         counts = {name: np.full(len(rows), BLANK, np.int32) for name in wanted}
         for name in self._results.keys() & counts.keys():
