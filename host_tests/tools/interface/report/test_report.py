@@ -75,7 +75,7 @@ def test_a_comparison_draws_too(tmp_path):
     pl.read_csv(RECORDING).head(600).write_csv(tmp_path / "short.csv")
     run("compare", tmp_path / "short.csv", "--cell", "lg_m50", "--report", tmp_path / "out.html")
     body, console = opened(tmp_path / "out.html")
-    assert console == [] and body.count('class="trace scatter') == 2 and "charge-counter" in body
+    assert console == [] and body.count('class="trace scatter') == 3 and "charge-counter" in body
 
 
 @pytest.mark.long

@@ -28,9 +28,12 @@ def full_discharges(result: Replay, truth: Truth | None) -> Sequence[FullDischar
         return ()
 
 
-def _drawn_ah(result: Replay, rows: slice) -> np.ndarray:
-    time_s = result.recording.time_s[rows]
-    return -np.cumsum(result.recording.current_a[rows] * np.diff(time_s, prepend=time_s[0])) / 3600
+def discharge_curve(result: Replay, cycle: FullDischarge) -> tuple[np.ndarray, np.ndarray]:
+    """The mean cell's voltage, and the Ah drawn."""
+    recording, rows = result.recording, slice(cycle.start, cycle.end + 1)
+    hours = np.diff(recording.time_s[rows], prepend=recording.time_s[cycle.start]) / 3600
+    volts = recording.cell_v[rows].mean(axis=1) / result.pack.cells_per_column
+    return volts, -np.cumsum(recording.current_a[rows] * hours)
 
 
 def _expected(result: Replay, cycles: Sequence[FullDischarge], column: str) -> np.ndarray:
@@ -44,9 +47,8 @@ def maximum_energy_errors_pct(result: Replay, cycles: Sequence[FullDischarge]) -
 
 def life_plots(result: Replay, cycles: Sequence[FullDischarge]) -> list[Plot]:
     numbers = np.arange(1, len(cycles) + 1)
-    spans = [slice(one.start, one.end + 1) for one in cycles]
     measured_wh, expected_wh = np.array([one.energy_wh for one in cycles]), _expected(result, cycles, "energy_max_wh")
-    measured_ah = np.array([_drawn_ah(result, rows)[-1] for rows in spans])
+    measured_ah = np.array([discharge_curve(result, one)[1][-1] for one in cycles])
     expected_ah = _expected(result, cycles, "capacity_ah")
     unit, unit_wh = energy_unit(measured_wh.max())
 
@@ -65,9 +67,9 @@ def life_plots(result: Replay, cycles: Sequence[FullDischarge]) -> list[Plot]:
 
     curves = []
     for k, colour in zip(spaced(len(cycles), len(_NEW_TO_OLD)), _NEW_TO_OLD, strict=False):
-        volts = result.recording.cell_v[spans[k]].mean(axis=1) / result.pack.cells_per_column
+        volts, drawn_ah = discharge_curve(result, cycles[k])
         rows = thinned(volts, _CURVE_BUCKETS)
-        curves.append(Line(f"Cycle {k + 1}", _drawn_ah(result, spans[k])[rows], volts[rows], colour))
+        curves.append(Line(f"Cycle {k + 1}", drawn_ah[rows], volts[rows], colour))
     return [
         by_cycle(
             "Maximum energy in each cycle", unit, measured_wh / unit_wh, expected_wh / unit_wh, GREEN,

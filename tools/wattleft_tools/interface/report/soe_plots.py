@@ -7,6 +7,7 @@ import numpy as np
 from wattleft_tools.fitting import Run
 from wattleft_tools.fitting.evidence import Simulated
 from wattleft_tools.fitting.summaries import SOE_GRID, is_whole, soe_curve, soe_curve_at_rest
+from wattleft_tools.interface.report.life_plots import discharge_curve
 from wattleft_tools.interface.report.page import BLUE, GREY, Line, Plot, spaced
 from wattleft_tools.profile import Profile
 from wattleft_tools.replaying import Replay, Truth
@@ -32,11 +33,7 @@ def fitted_soe_plots(profile: Profile, runs: Sequence[Run]) -> list[Plot]:
 
 
 def replayed_soe_plots(result: Replay, truth: Truth) -> list[Plot]:
-    curves, soc_pct, soe_pct = [], truth.columns["soc_pct"], truth.columns.get("soe_pct", np.empty(0))
-    for one in truth.full_discharges:
-        rows = one.start + np.flatnonzero(np.isfinite(soc_pct[one.start : one.end + 1]))
-        depth = np.maximum.accumulate(soc_pct[one.start] - soc_pct[rows])
-        curves.append(np.interp(1 - SOE_GRID, depth / depth[-1], soe_pct[rows] / 100))
+    curves = [soe_curve(*discharge_curve(result, one)) for one in truth.full_discharges]
     source = f"{len(curves):,} discharge(s) from full to the cut-off"
     return _plots(result.profile, curves, "This recording", source) if curves else []
 
