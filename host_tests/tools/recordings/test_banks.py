@@ -60,10 +60,27 @@ def test_a_bank_is_its_modules_added_up_and_one_current_takes_its_module(log, re
 def test_each_module_has_its_own_direction_and_one_may_be_away(log, read_table):
     table = bank(log, "{}_{}", unsigned=True)
     table["Status_3"] = np.where(log.current_a < 0, "Charge", "Dischg")
-    table["Current_2"] = np.where(np.arange(600) < 100, np.nan, table["Current_2"])
+    table["Current_1"] = np.where(np.arange(600) < 100, np.nan, table["Current_1"])
     recording = read_table(table)
-    assert recording.current_a == pytest.approx(log.current_a * np.repeat([0.3, 0.6], [100, 500]), abs=0.002)
+    assert recording.current_a == pytest.approx(log.current_a * np.repeat([0.1, 0.6], [100, 500]), abs=0.002)
     assert any("gave no current in 100 rows" in note for note in recording.notes)
+
+
+@pytest.mark.parametrize("module", [1, 3])
+@pytest.mark.parametrize("state", ["", "?"])
+def test_a_module_whose_state_says_nothing_follows_the_others(log, read_table, module, state):
+    recording = read_table(bank(log, "{}_{}", unsigned=True) | {f"Status_{module}": [state] * 600})
+    assert recording.current_a == pytest.approx(log.current_a, abs=0.002)
+    assert any("follows the other modules" in note for note in recording.notes)
+
+
+@pytest.mark.parametrize("filler", ["", 0])
+def test_a_module_that_is_not_there_counts_for_nothing(log, read_table, filler):
+    absent = {f"{name}_{k}": [filler] * 600 for name in ("Voltage", "Current", "SOC", "Temperature") for k in (0, 4)}
+    recording = read_table(absent | bank(log, "{}_{}"))
+    assert recording.current_a == pytest.approx(log.current_a, abs=0.002)
+    assert (set(recording.temperature_c), set(recording.bms_soc_pct)) == ({21}, {61})
+    assert any("took 3 modules" in note for note in recording.notes)
 
 
 def test_a_banks_cells_give_its_highest_and_lowest(log, read_table):

@@ -3,13 +3,11 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import takewhile
 
-import numpy as np
-
-from wattleft_tools.recordings.common import fillers, names
+from wattleft_tools.recordings.common import names
 from wattleft_tools.recordings.common.habits import EXTREMES, UNITS
 from wattleft_tools.recordings.common.refusals import FileError, listed
+from wattleft_tools.recordings.layout import parallel
 from wattleft_tools.recordings.layout.head import Head
 from wattleft_tools.recordings.layout.labels import (
     GUESSED,
@@ -24,8 +22,6 @@ from wattleft_tools.recordings.layout.labels import (
 _ROLES = ("voltage", "cells", "current", "power", "temperature", "soc", "state", *EXTREMES)
 _FLOWS, _LEVELS = ("current", "power"), ("voltage", "cells")
 _MOST_CELL_V = 5
-# Modules in parallel share a voltage, but for their sensors' errors. Those in series share a current instead.
-_SAME_VOLTAGE, _SURELY_SAME_VOLTAGE, _SAME_CURRENT = 0.02, 0.005, 0.01
 _NUMBERED = re.compile(r"(?!.*\b(?:ch|chan|channel|port|slot|sensor|ina|adc)\b).*\d")  # and no instrument's input
 
 
@@ -46,12 +42,9 @@ class _Device:
 
     def is_module(self) -> bool:
         """Whether it surely is a battery, so that its current may be added to those of its like."""
-        is_gauged = self.standing == names.UNKNOWN and bool(self.plan["soc"])
-        is_numbered = bool(_NUMBERED.fullmatch(self.name) and self.columns(*_LEVELS, "state"))
+        is_likely = bool(self.plan["soc"] or (_NUMBERED.fullmatch(self.name) and self.columns(*_LEVELS, "state")))
         is_battery = self.standing in (names.BMS, names.BATTERY)
-        return bool(self.columns(*_FLOWS)) and (
-            is_battery or is_gauged or (is_numbered and self.standing == names.UNKNOWN)
-        )
+        return bool(self.columns(*_FLOWS)) and (is_battery or (self.standing == names.UNKNOWN and is_likely))
 
 
 def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
@@ -81,13 +74,9 @@ def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
     if any(not cell.guessed_family for cell in found.get("cells", ())) and "voltage" in found:
         found["voltage"] = [column for column in found["voltage"] if column.rank != GUESSED]  # such as their average
     if len(modules) > 1:
-        return found | _as_bank(modules, choices)
-    if modules and modules[0].standing == names.BYSTANDER and "current" not in choices:
-        head.notes += [
-            f"took {one} to be all of the battery's current"
-            for one in modules[0].columns(*_FLOWS)[:1]
-            if wants_current(choices)
-        ]
+        return found | parallel.as_bank([module.plan for module in modules], choices)
+    if modules and modules[0].standing == names.BYSTANDER and "current" in found:
+        head.notes.append(f"took {modules[0].columns(*_FLOWS)[0]} to be all that flows in and out of the battery")
     if "voltage" not in choices and "cells" not in choices and not found["voltage"]:
         found |= _beside_a_total(head, devices)
     return found
@@ -95,13 +84,14 @@ def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
 
 def _beside_a_total(head: Head, devices: list[_Device]) -> Plan:
     """Modules in parallel are no cells in series, also where the current that is read is their total."""
-    modules = [
-        device for device in devices if device.plan["voltage"] and device.columns(*_FLOWS) and device.is_module()
-    ]
-    volts = [_volts(head, module.plan) for module in modules]
-    if len(modules) > 1 and _level(volts[0]) > _MOST_CELL_V and _are_in_parallel(head, modules, volts):
-        head.notes.append(f"took its modules to be in parallel, and the voltage from {modules[0].plan['voltage'][0]}")
-        return {"voltage": modules[0].plan["voltage"], "cells": []}
+    modules = [device.plan for device in devices if device.plan["voltage"] and device.is_module()]
+    if (
+        len(modules) > 1
+        and parallel.usual_v(head, modules[0]) > _MOST_CELL_V
+        and parallel.are_in_parallel(head, modules)
+    ):
+        head.notes.append(f"took its modules to be in parallel, and the voltage from {modules[0]['voltage'][0]}")
+        return {"voltage": modules[0]["voltage"], "cells": []}
     return {}
 
 
@@ -134,6 +124,7 @@ def _is_like(device: _Device, module: _Device) -> bool:
 
 def _named_by_user(head: Head, devices: list[_Device], plan: Plan, choices: Choices) -> list[_Device]:
     """The device of the column that --columns names; or all those whose currents its pattern fits."""
+    modules = [device for device in devices if device.is_module()]
     for role, roles in (("current", _FLOWS), ("voltage", ("voltage",)), ("cells", ("cells",))):
         if role not in choices or not plan[role] or (role == "voltage" and "*" in choices[role].label):
             continue
@@ -141,7 +132,7 @@ def _named_by_user(head: Head, devices: list[_Device], plan: Plan, choices: Choi
         found = [device for device in devices if device.name and device.places(*roles) & places]
         if found and role == "current":
             return [device for device in found if device.standing == found[0].standing]
-        if len(found) == 1 and "current" not in choices and found[0].columns(*_FLOWS):
+        if len(found) == 1 and "current" not in choices and found[0] in modules and len(modules) > 1:
             return found
     return []
 
@@ -165,19 +156,19 @@ def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices
     is_alike = found[0].standing == names.METER or all(_NUMBERED.fullmatch(device.name) for device in found)
     if not is_sure and not (is_alike and wants_current(choices)):
         return []
-    heard = [device for device in found if np.isfinite(head.many(device.columns(*roles)[:1])[0]).any()] or found[:1]
+    heard = [device for device in found if parallel.is_heard(head, device.plan)] or found[:1]
     if len(heard) == 1 and not is_sure:
         return heard
-    volts = [_volts(head, device.plan) for device in heard]
-    if usual["voltage"] and _level(_volts(head, usual)) > 1.5 * _level(volts[0]):  # in series, so any current will do
-        usual["current"] = heard[0].columns(*_FLOWS)[:1]
+    if usual["voltage"] and parallel.usual_v(head, usual) > 1.5 * parallel.usual_v(head, heard[0].plan):
+        usual["current"] = heard[0].columns(*_FLOWS)[:1]  # they are in series, so any one's will do
         return [_Device("", names.UNKNOWN, usual)]
-    if is_sure and _are_in_parallel(head, heard, volts):
+    if is_sure and parallel.are_in_parallel(head, [device.plan for device in heard]):
+        heard.sort(key=lambda device: parallel.blanks(head, device.plan))  # a row needs the first one's readings
         return heard + [device for device in found if device not in heard]  # these may wake later
     columns, role = [device.columns(*roles)[0] for device in heard], roles[0]
     advice = f"Name one with --columns {role}=NAME"
     if wants_current(choices) and not is_sure:
-        advice += f", or if they are in parallel, add them up with --columns 'current={_pattern(columns)}'"
+        advice += f", or if they are in parallel, add them up with --columns 'current={parallel.pattern(columns)}'"
     doubt = "nothing shows that they are in parallel" if not is_sure else "their voltages differ"
     raise FileError(f"has several {role}s ({listed([column.label for column in columns])}), and {doubt}. {advice}.")
 
@@ -189,52 +180,3 @@ def _usual_will_do(head: Head, found: list[_Device], usual: Plan, roles: tuple[s
     is_among_others = any(names.standing_of(label) == names.OTHER for label in head.labels)
     has_own = bool(found[0].columns(*roles[: 1 + (standing == names.OTHER)])) and found[0].standing <= names.BATTERY
     return not (has_own and standing > names.BATTERY and is_among_others)
-
-
-def _volts(head: Head, plan: Plan) -> np.ndarray:
-    """A device's voltage in the first rows. NaN where it is not known."""
-    parts = head.many(plan["voltage"][:1] or plan["cells"])
-    wired = [np.where(fillers.in_voltage(volts), np.nan, volts) for volts in parts if _level(volts) > 0]
-    return np.sum([fillers.held(volts) for volts in wired], axis=0) if wired else np.full(1, np.nan)
-
-
-def _level(values: np.ndarray) -> float:
-    return fillers.median_of_known(np.abs(values))
-
-
-def _are_in_parallel(head: Head, modules: list[_Device], volts: list[np.ndarray]) -> bool:
-    apart = np.nan_to_num([_level(one / volts[0] - 1) for one in volts]).max()
-    if apart <= _SURELY_SAME_VOLTAGE or not all(module.plan["current"] for module in modules):
-        return bool(apart <= _SAME_VOLTAGE)
-    first, *others = map(fillers.held, head.many([module.plan["current"][0] for module in modules]))
-    is_one_current = all(np.abs(other - first).sum() < _SAME_CURRENT * np.abs(first).sum() for other in others)
-    return bool(apart <= _SAME_VOLTAGE and not is_one_current)
-
-
-def _as_bank(modules: list[_Device], choices: Choices) -> Plan:
-    """The first module's current gets a label that names them all, so that advice about it keeps the bank whole."""
-    flows = [module.columns(*_FLOWS)[: wants_current(choices)] for module in modules]
-    others = []
-    for number, module in enumerate(modules[1:], 1):
-        own = [*flows[number], *module.plan["cells"]]
-        own += [
-            column for role in ("voltage", "temperature", "soc", "state", *EXTREMES) for column in module.plan[role][:1]
-        ]
-        others += [column._replace(module=number) for column in own]
-    if not flows[0]:
-        return {"modules": others}
-    first = flows[0][0]._replace(label=_pattern([column for flow in flows for column in flow]))
-    if choice := choices.get("current"):
-        first = first._replace(chosen=True, sign=choice.sign)
-        first = first._replace(unit=choice.unit, scale=choice.scale, settled=True) if choice.settled else first
-    return {"current": [first], "modules": others}
-
-
-def _pattern(columns: list[Column]) -> str:
-    """What their labels share at each end, around a `*`."""
-    start = _shared_start([column.label for column in columns])
-    return f"{start}*{_shared_start([column.label[len(start) :][::-1] for column in columns])[::-1]}"
-
-
-def _shared_start(texts: list[str]) -> str:
-    return "".join(same[0] for same in takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False)))

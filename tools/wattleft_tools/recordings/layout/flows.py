@@ -52,7 +52,7 @@ def _one_each_way(head: Head) -> list[Column]:
 
 def states(head: Head, plan: Plan) -> list[Column]:
     """The columns that may say which way the current flows, by their words or their labels. The likeliest first."""
-    if any(column.chosen for column in plan["state"]) or plan["modules"] or not plan["current"]:
+    if any(column.chosen or plan["modules"] for column in plan["state"]) or not plan["current"]:
         return plan["state"][:1]
     known = [column for column in plan["state"] if _is_worded(head, column.place)]
     current = plan["current"][0].parse(head.sample, head.mark)
@@ -63,8 +63,9 @@ def states(head: Head, plan: Plan) -> list[Column]:
         ways = int(np.isin((-1, 1), kinds).sum())
         is_likely = _is_labelled(column.label) or 2 * (kinds <= 1).sum() >= len(kinds) > 0
         if column in known or (is_likely and len(kinds) <= MOST_STATES):
+            is_own = re.findall(r"\d+", column.label) == re.findall(r"\d+", plan["current"][0].label)  # module's
             is_others = names.standing_of(column.label) == names.OTHER
-            merits[column] = (ways == 2, not is_others, column in known, ways, len(kinds) > 1)
+            merits[column] = (ways == 2, is_own, not is_others, column in known, ways, len(kinds) > 1)
     return sorted(merits, key=merits.__getitem__, reverse=True)[:_MOST_GUIDES]
 
 

@@ -20,26 +20,26 @@ _BLINK_ROWS = 3  # for which a module that is not heard keeps its current
 def combine(table: Table) -> None:
     """Leave the table with the columns of one battery."""
     for column in table.plan["outflow"]:
-        table.values[table.current] = np.abs(table.values[table.current]) - np.abs(
-            np.nan_to_num(table.values.pop(column))
-        )
         table.notes.append(f"took the current as {table.current} less {column}")
-        _put_current(table, table.values[table.current], sign=1)
-    modules = _modules(table)
+        net = np.abs(table.values[table.current]) - np.abs(np.nan_to_num(table.values.pop(column)))
+        _put_current(table, table.current._replace(sign=1), net)
+    modules, column = _modules(table), table.current
+    in_amperes = column._replace(role="current", scale=1) if column.role == "power" else column
     if len(modules) > 1:
-        _add_up(table, modules)
-    elif table.current.role == "power":
-        _put_current(table, _amperes(table, modules[0], _volts(modules[0])), role="current", scale=1)
+        bank_v = _merge(table, modules)
+        if table.plan["current"]:
+            _put_current(table, in_amperes, _added_up(table, modules, bank_v))
+    elif column.role == "power":
+        _put_current(table, in_amperes, _amperes(table, modules[0], _volts(modules[0])))
 
 
-def _put_current(table: Table, current_a: np.ndarray, **changes: str | float) -> None:
+def _put_current(table: Table, column: Column, values: np.ndarray) -> None:
     del table.values[table.current]
-    table.current = table.current._replace(**changes)  # type: ignore[arg-type]
-    table.plan["current"], table.values[table.current] = [table.current], current_a
+    table.current, table.plan["current"], table.values[column] = column, [column], values
 
 
 def _modules(table: Table) -> list[_Module]:
-    """Those that were heard at all. A column with no unit has the one that the first module's was found to have."""
+    """Those that are there. A column with no unit has the one that the first module's was found to have."""
     found: dict[int, _Module] = defaultdict(lambda: defaultdict(list))
     for role in ("current", "voltage", "cells", "state", "soc", "temperature", *EXTREMES):
         found[0][role] = [(column, table.values[column]) for column in table.plan[role] if column in table.values]
@@ -54,8 +54,12 @@ def _modules(table: Table) -> list[_Module]:
             values[fillers.in_voltage(values, column.scale or 1) | (values <= 0)] = np.nan
         if not np.isnan(values).all():
             found[column.module][role].append((column, values))
-    needed = ("current",) if table.plan["current"] else ("voltage", "cells")
-    return [module for number, module in found.items() if not number or any(module[role] for role in needed)]
+    return [module for number, module in found.items() if not number or _is_there(module, bool(table.plan["current"]))]
+
+
+def _is_there(module: _Module, needs_current: bool) -> bool:
+    has_volts = bool(module["voltage"] or module["cells"])
+    return any(has_volts or np.nan_to_num(one).any() for _, one in module["current"]) if needs_current else has_volts
 
 
 def _volts(module: _Module) -> np.ndarray | None:
@@ -81,21 +85,13 @@ def _amperes(table: Table, module: _Module, volts: np.ndarray | None) -> np.ndar
     return current_a
 
 
-def _add_up(table: Table, modules: list[_Module]) -> None:
+def _merge(table: Table, modules: list[_Module]) -> np.ndarray:
+    """Put the bank's readings, but for its current, in the first module's place. Return its voltage."""
     plan, first = table.plan, modules[0]
-    levels = [volts for module in modules if (volts := _volts(module)) is not None]
     # The middle one, since a module whose switches are open has a voltage of its own.
-    bank_v = _across(levels, np.nanmedian)
-    if plan["current"]:
-        currents = [_signed(table, module, first, bank_v) for module in modules]
-        if unheard := int(np.isnan(currents).any(axis=0).sum()):
-            table.notes.append(f"a module gave no current in {counted(unheard)}; left it out of the sum there")
-        changes = {"role": "current", "scale": 1} if table.current.role == "power" else {}
-        _put_current(table, np.nansum(currents, axis=0), **changes)  # type: ignore[arg-type]
-        how = f"added up {table.current} (--columns current=NAME takes one module)"
-    else:
-        how = "took their middle voltage (--columns voltage=NAME takes one module)"
-    table.notes.append(f"took {len(modules)} modules to be in parallel, and {how}")
+    bank_v = _across([volts for module in modules if (volts := _volts(module)) is not None], np.nanmedian)
+    role, how = ("current", f"added up {table.current}") if plan["current"] else ("voltage", "took their median")
+    table.notes.append(f"took {len(modules)} modules to be in parallel, and {how} (--columns {role}=NAME takes one)")
     for role in ("soc", "temperature"):
         for column, values in first[role][:1]:
             readings = [values] + [module[role][0][1] for module in modules[1:] if module[role]]
@@ -112,28 +108,49 @@ def _add_up(table: Table, modules: list[_Module]) -> None:
         for role, pick in zip(EXTREMES, (np.fmax, np.fmin), strict=True):
             plan[role] = [column := Column(-1, f"{role} cell", role, scale=1)]
             table.values[column] = pick.reduce([pick.reduce(cells) for cells in ends])
+    return bank_v
 
 
-def _signed(table: Table, module: _Module, first: _Module, bank_v: np.ndarray) -> np.ndarray:
-    """Each module has its own direction: one can charge from the others."""
-    current_a, volts = _amperes(table, module, bank_v), fillers.held(bank_v)
-    heard = np.maximum.accumulate(np.where(np.isnan(current_a), 0, np.arange(len(current_a))))
-    current_a = np.where(np.arange(len(heard)) - heard <= _BLINK_ROWS, current_a[heard], np.nan)
-    for column, states in () if table.current.sign else (module["state"] or first["state"])[:1]:
-        if (signed_a := signed_by_state(np.nan_to_num(current_a), states, volts)) is not None:
-            if module is first:
-                table.notes.append(f"{table.current} has no sign; took it from {column} and its like")
-            return np.where(np.isnan(current_a), np.nan, signed_a)
-    return current_a
+def _added_up(table: Table, modules: list[_Module], bank_v: np.ndarray) -> np.ndarray:
+    currents = np.array([_bridged(_amperes(table, module, bank_v)) for module in modules])
+    if unheard := int(np.isnan(currents).any(axis=0).sum()):
+        table.notes.append(f"a module gave no current in {counted(unheard)}; left it out of the sum there")
+    currents = np.nan_to_num(currents)
+    if not table.current.sign:
+        _sign(table, modules, currents, fillers.held(bank_v))
+    return currents.sum(axis=0)
+
+
+def _bridged(current_a: np.ndarray) -> np.ndarray:
+    rows = np.arange(len(current_a))
+    heard = np.maximum.accumulate(np.where(np.isnan(current_a), 0, rows))
+    return np.where(rows - heard <= _BLINK_ROWS, current_a[heard], np.nan)
+
+
+def _sign(table: Table, modules: list[_Module], currents: np.ndarray, volts: np.ndarray) -> None:
+    """Give bare magnitudes their signs, in place. Each module has its own state: one can charge from the others."""
+    signed, guides = np.zeros(len(modules), bool), []
+    for number, module in enumerate(modules):
+        for column, states in module["state"]:
+            if (signed_a := signed_by_state(currents[number], states, volts)) is not None:
+                currents[number], signed[number] = signed_a, True
+                guides.append(column)
+                break
+    if not guides:
+        return
+    table.notes.append(f"{table.current} has no sign; took it from {guides[0]}{' and its like' * (len(guides) > 1)}")
+    discharging = currents[signed].sum(axis=0) < 0
+    for module, current_a in zip(modules, currents, strict=True):
+        said = np.any([states == 1 for _, states in module["state"]], axis=0)  # to be charging
+        if current_a.min() >= 0 and (unsaid := discharging & ~said & (current_a > 0)).any():
+            current_a[unsaid] *= -1
+            if len(guides) > 1:
+                table.notes.append(f"no state gives {module['current'][0][0]} a sign; it follows the other modules")
 
 
 def _sound(role: str, values: np.ndarray) -> np.ndarray:
-    if role == "soc":
-        return values
-    is_dead = not np.nan_to_num(values).any()
-    return np.where(
-        fillers.in_temperature(values) | is_dead | (values < physics.TEMPERATURE_RANGE_C[0]), np.nan, values
-    )
+    unread = ~np.nan_to_num(values).any() | (role == "temperature" and fillers.in_temperature(values))
+    return np.where(unread | (values < physics.TEMPERATURE_RANGE_C[0]), np.nan, values)
 
 
 def _across(readings: list[np.ndarray], middle: Callable[..., np.ndarray]) -> np.ndarray:
