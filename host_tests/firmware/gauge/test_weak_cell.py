@@ -18,6 +18,9 @@ from wattleft.links.telemetry import Telemetry
 from wattleft_tools.boards.monitor import view
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.monitor.telemetry import ToldGauge
+from wattleft_tools.fitting import Ratings, fit_cell
+from wattleft_tools.fitting.chemistries import CHEMISTRIES
+from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import Setup, replay
 from wattleft_tools.simulation.pack import VirtualPack
@@ -25,10 +28,15 @@ from wattleft_tools.simulation.pack import VirtualPack
 PACKS = int(os.environ.get("WATTLEFT_PACKS", 20))
 
 
-def gauged(seed, weak_share):
+@functools.cache
+def rated(name):
+    cell, chemistry = load_profile(name), next(one.name for one in CHEMISTRIES.values() if name in one.cells)
+    return fit_cell([], Ratings(cell.capacity_ah, cell.v_min, cell.v_max, chemistry=chemistry), name).profile
+
+
+def gauged(life, profile):
     """The pack, the cell that was named at each row, and whether each cell's three bounds held after each cycle."""
-    life = cycled(seed, weak_share)
-    gauge, named, held = FastGauge(fitted(life.name), len(life.packs[0].soc), life.parallel), [], []
+    gauge, named, held = FastGauge(profile, len(life.packs[0].soc), life.parallel), [], []
     for rows, pack in zip(life.cycles, life.packs, strict=True):
         named.append(np.nan_to_num(gauge.live(rows)["worn_cell"]) - 1)
         found = np.array(gauge.cells().states)
@@ -37,14 +45,25 @@ def gauged(seed, weak_share):
     return life, named, np.concatenate(held)
 
 
+def campaign(lives, profile_of):
+    """Of the weak cells, the share that was named in the end; and the packs in which another ever was."""
+    runs = [gauged(life, profile_of(life.name)) for life in lives]
+    found = np.sum([[rows[-1] == life.weak for rows in named] for life, named, _ in runs if life.weak >= 0], axis=0)
+    wrong = sum(not np.isin(np.concatenate(named), [-1, life.weak]).all() for life, named, _ in runs)
+    held_pct = 100 * np.concatenate([held for *_, held in runs]).mean(axis=0)
+    print(
+        f"{profile_of.__name__}: named after each cycle {found} of {PACKS}; wrong {wrong}; held {held_pct.round(1)} %"
+    )
+    return found[-1] / PACKS, wrong, held_pct
+
+
 @pytest.mark.long
 def test_a_cell_of_85_percent_is_named_and_no_other_ever_is():
-    weak, sound = ([gauged(seed, share) for seed in range(PACKS)] for share in (0.85, None))
-    found = np.sum([[rows[-1] == life.weak for rows in named] for life, named, _ in weak], axis=0)
-    wrong = sum(not np.isin(np.concatenate(named), [-1, life.weak]).all() for life, named, _ in weak + sound)
-    held_pct = 100 * np.concatenate([held for *_, held in weak + sound]).mean(axis=0)
-    print(f"Named after each cycle: {found} of {PACKS}. Wrong: {wrong}. Bounds held: {held_pct.round(1)} %.")
-    assert found[-1] >= 0.95 * PACKS and not wrong and held_pct.min() >= 95
+    lives = [cycled(seed, share) for seed in range(PACKS) for share in (0.85, None)]
+    found, wrong, held_pct = campaign(lives, fitted)
+    assert found >= 0.95 and not wrong and held_pct.min() >= 95
+    found, wrong, _ = campaign(lives, rated)  # whose resistance is a guess, and so no measure of the true one
+    assert found >= 0.8 and wrong <= 0.05 * len(lives)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from wattleft.gauge.soc._pack import Pack
 
 
 def worn_cell(pack: Pack, series: int) -> int:
-    """Of two or more: its index, or -1. It must stand out from the filter's error, and from the scatter of the others."""
+    """Of two or more: its index, or -1. It must stand out from the filter's error and the others' scatter."""
     total = variance = index = found = 0
     worst = -LARGE
     for cell in pack.cells:

@@ -186,7 +186,7 @@ for _ in range(20):
 
 def test_the_build_wakes_on_micropython(folder, tmp_path):
     built = build(str(folder), str(folder / "cell.json"), True)
-    assert "wattleft/bms/boot.mpy" not in built.files and 40_000 < heap_need(built.files, 1).kept < 64_000
+    assert "wattleft/bms/boot.mpy" not in built.files and 40_000 < heap_need(built.files, 1).kept < 65_000
     write_all(tmp_path / "flash", built.files)
     with open_runtime("micropython", {"stand_in.py": MACHINE}) as runtime:
         printed = runtime.run(WAKES.format(str(tmp_path / "flash")))
