@@ -65,7 +65,8 @@ def check_entities(broker, name):
     entities = {
         found[2]: json.loads(texts[-1]) for one, texts in [*broker.heard.items()] if (found := topic.match(one))
     }
-    assert entities.keys() == state.keys() - {"format"} and len(entities) == 31
+    read = {re.search(r"value_json\.(\w+)", entity["value_template"])[1] for entity in entities.values()}
+    assert read == state.keys() - {"format"} and len(entities) == 30 + 4 * 4
     assert all(entity["device"]["name"] == name for entity in entities.values())
     assert not any("command" in field for entity in entities.values() for field in entity)
     assert broker.heard[entities["soc_pct"]["availability_topic"]][-1] == "online"

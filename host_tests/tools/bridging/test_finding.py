@@ -15,6 +15,7 @@ SIDES = {
     "jbd": lambda: EspHome("jbd"),
     "daly": lambda: EspHome("daly"),
     "named sensors": lambda: EspHome("jk", "shed", "Shed JK-BMS "),
+    "named like a load": lambda: EspHome("jbd", "esp", "House "),
     "a deep prefix": lambda: EspHome("jbd", "esphome/cellar/bms"),
     "an inverting filter": lambda: EspHome("jk", sign=-1),
     "an inverted daly": lambda: EspHome("daly", sign=-1),
@@ -45,6 +46,16 @@ def test_joining_while_batmon_holds_cells_back_finds_no_smaller_pack():
     rows = [row._replace(cell_v=row.cell_v[:8] + [3.29] * 8) for row in home(30, 1)]
     list(side.publish(rows[0]))
     assert desk.follow(rows[1:], side)["cell_16_v"] == 3.29 and desk.text.count("Found") == 1
+
+
+def test_other_sensors_of_the_node_are_not_the_bmss():
+    side, desk = EspHome("daly"), Desk()
+    others = {"Internal Temperature": "55", "Inverter Current": "3", "Solar Voltage": "99"}
+    for row in ROWS[:4]:
+        own = [one for one in (*side.connect(row), *side.publish(row)) if "/temperature_" not in one[0]]
+        desk.hear([*own, *((side.topic(name), value, True) for name, value in others.items())], row.at_s)
+    desk.wait(2)
+    assert (desk.state()["current_a"], desk.state()["temperature_c"]) == (ROWS[3].amps, None)
 
 
 def test_retained_values_are_not_readings():

@@ -62,7 +62,7 @@ views:
           - type: heading
             heading: History
           - type: history-graph
-            hours_to_show: 48
+            hours_to_show: 24
             entities:
               - {entity: sensor.battery_state_of_charge, name: State of charge}
               - {entity: sensor.battery_state_of_charge_bound, name: Give or take}
@@ -97,12 +97,14 @@ views:
             content: |
               {% macro figure(entity) -%}
               {% if has_value(entity) -%}
-              {{ states(entity) | float | round | int }} &plusmn;{{ state_attr(entity, 'bound') | float(0) | round | int }}
+              {% set value, bound = states(entity) | float, state_attr(entity, 'bound') | float(0) -%}
+              {% set places = 2 if value < 10 and entity.endswith('capacity') else 0 -%}
+              {{ '%.*f&plusmn;%.*f' % (places, value, places, bound) }}
               {%- endif %}
               {%- endmacro %}
               {% set cell = 'sensor.battery_cell_' %}
               {% if has_value(cell ~ 1) %}
-              | Cell | V | Charge, % | Ah | Resistance, % |
+              | Cell | V | SOC % | Ah | Resist. % |
               |--:|--:|--:|--:|--:|
               {% for n in range(1, 193) if has_value(cell ~ n) -%}
               | {{ n }}{{ ' (weak)' if is_state('sensor.battery_weak_cell', n | string) else '' }}

@@ -72,7 +72,9 @@ def _chosen(choice: Column, sensors: list[Sensor], elsewhere: dict[str, Sensor])
 
 def _by_device(sensors: list[Sensor]) -> dict[str, dict[str, list[Probe]]]:
     """Cells in their order, up to the first that is missing. Of rivals, the likeliest to be the BMS's is first."""
-    found = [(named, one) for one in sensors if (named := _named(one.description)) and named.standing < OTHER]
+    found = [(named, one) for one in sensors if (named := _named(one.description))]
+    with_cells = {named.device for named, _ in found if named.role == "cells"}  # `House` is then no load
+    found = [(named, one) for named, one in found if named.standing < OTHER or named.device in with_cells]
     found.sort(key=lambda pair: (pair[0].number, pair[0].standing, pair[1].description.topic))
     devices: dict[str, dict[str, list[Probe]]] = defaultdict(lambda: defaultdict(list))
     next_cell: dict[str, int] = {}
@@ -99,9 +101,9 @@ def sources_in(
     for lead in leads:
         roles = defaultdict(list, devices[lead])
         if len(leads) == 1:  # labels need not all begin alike, as `Cell 1 Voltage` beside `Daly Current`
-            for role in {role for others in devices.values() for role in others} - {"cells"}:
-                rivals = [others[role] for others in devices.values() if others[role]]
-                roles[role] = roles[role] or (rivals[0] if len(rivals) == 1 else [])
+            rivals = [others for others in devices.values() if others["current"]]
+            for others in (*(rivals if len(rivals) == 1 else ()), devices[""]):
+                roles |= {role: probes for role, probes in others.items() if not roles[role]}
         for role, choice in choices.items():
             own = [one for one in sensors if len(leads) == 1 or set(lead.split()) <= set(_words(one))]
             roles[role] = _chosen(choice, own, elsewhere)
