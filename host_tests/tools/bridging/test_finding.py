@@ -79,6 +79,13 @@ def test_wattlefts_own_entities_and_their_echoes_are_no_bms():
     assert not desk.bank.followers and "homeassistant is not gauged: it has no discovery or status message" in desk.text
 
 
+def test_a_status_that_was_lost_in_a_flood_is_asked_for_again():
+    side, desk = EspHome("jk"), Desk()
+    flood = [EspHome("daly", f"node{k // 50}").announce(f"Temperature {k}") for k in range(2100)]
+    desk.hear([*side.connect(ROWS[0]), *flood, *side.publish(ROWS[0])], ROWS[0].at_s)
+    assert desk.bank.finder.topics == {"jk-bms/status"}
+
+
 def test_a_node_without_discovery_is_taken_by_its_status_or_when_it_is_named():
     (desk := Desk()).hear([("jk-bms/status", "online", True)], ROWS[0].at_s, is_retained=True)
     assert desk.follow(ROWS[:4], EspHome("jk"), connects=False)["current_a"] == ROWS[3].amps

@@ -8,7 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 from wattleft_tools.bridging.catalogue import MOST_KEPT, Catalogue
 from wattleft_tools.bridging.options import Options
 from wattleft_tools.bridging.roles import matters, named_topics, sources_in
-from wattleft_tools.bridging.sensors import FILTERS, Description, Sensor, is_plain_topic
+from wattleft_tools.bridging.sensors import FILTERS, STATUS, Description, Sensor, is_plain_topic
 from wattleft_tools.bridging.source import Source
 
 
@@ -65,6 +65,9 @@ class Finder:
             if is_plain_topic(status_topic := sensor.description.status_topic):
                 self._by_status.setdefault(status_topic, []).append(sensor)
         self.topics = {topic for topic in topics.union(self._by_status) if not _is_filtered(topic)}
+        # Among thousands of retained messages its status may have been dropped, and asking anew brings it again.
+        doubted = (node for node, sources in self._by_node.items() if not sources[0].is_vouched)
+        self.topics |= {topic for node in doubted if is_plain_topic(topic := f"{node}/{STATUS}")}
 
 
 @lru_cache(4 * MOST_KEPT)
