@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 
 from support.home import from_ratings
 from wattleft_tools.bridging.bank import Bank
@@ -60,3 +61,12 @@ def metered_wh(rows):
     """Into the pack, and out of it."""
     wh = [sum(row.cell_v) * row.amps * (row.at_s - last.at_s) / 3600 for last, row in itertools.pairwise(rows)]
     return sum(max(one, 0) for one in wh), sum(max(-one, 0) for one in wh)
+
+
+def check_after_a_restart(state, rows):
+    """A restored gauge predicts its cut-off anew, so it is near a replay and not equal to it."""
+    right = replayed(rows)
+    for key in COMPARED:
+        limit = 1 if key == "soc_bound_pct" else 0.1 if key.endswith("pct") else 0.015 * right["energy_max_wh"]
+        assert abs(state[key] - right[key]) <= limit, key
+    assert (state["charged_wh"], state["discharged_wh"]) == pytest.approx(metered_wh(rows), abs=0.01)

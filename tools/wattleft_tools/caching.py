@@ -21,7 +21,7 @@ _MAKING = threading.RLock()
 
 
 @functools.cache
-def sources_digest() -> bytes:
+def _sources_digest() -> bytes:
     """Of the firmware, and of all that compiles it."""
     tools = Path(__file__).resolve().parent
     paths = [*LIBRARY.rglob("*.py"), *tools.glob("toolchain/compiling/**/*.py"), *tools.glob("replaying/*.py")]
@@ -35,7 +35,7 @@ def cache_folder() -> Path:
 def cached(purpose: str, make: Callable[[], bytes]) -> bytes:
     """`purpose` names all that the result depends on, besides this project's source."""
     folder = cache_folder()
-    path = folder / f"{hashlib.sha256(purpose.encode() + sources_digest()).hexdigest()[:32]}.compiled"
+    path = folder / f"{hashlib.sha256(purpose.encode() + _sources_digest()).hexdigest()[:32]}.compiled"
     with _MAKING:
         with suppress(OSError):
             found = path.read_bytes()

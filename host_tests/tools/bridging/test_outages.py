@@ -6,10 +6,10 @@ from itertools import islice
 
 import pytest
 
-from support.bridging import Desk, metered_wh, replayed
+from support.bridging import Desk, check_after_a_restart, metered_wh, replayed
 from support.command import run
 from support.integrations import Batmon, EspHome, home
-from wattleft_tools.bridging import gauges, saved
+from wattleft_tools.bridging import saved
 from wattleft_tools.profile import load_profile
 
 ROWS = list(home(60, 5))
@@ -70,17 +70,13 @@ def test_the_dead_band_is_allowed_for_as_in_a_replay():
     assert bounds[1] > bounds[0] + 1 and bounds[1] == pytest.approx(replayed(rows)["soc_bound_pct"], abs=0.02)
 
 
-def test_a_restart_under_load_near_the_top_changes_nothing_and_an_upgrade_little(tmp_path, monkeypatch):
+@pytest.mark.parametrize("cut", [10, 14, 20, 26, 40])
+def test_a_restart_under_load_near_the_top_keeps_the_soc(cut, tmp_path):
     """The first voltage after it seems to contradict the SOC."""
     rows, desk = list(home(60, 5, rates_c=(-0.002, -0.3, -0.1, -0.4), is_full=True)), Desk()
-    for start in range(0, 60, 6):
-        state = desk.follow(rows[start : start + 6], EspHome("jk"))
-        saved.save(tmp_path / "state.json", desk.bank.saved)
-        desk = Desk(saved.load(tmp_path / "state.json"))
-    assert state == Desk().follow(rows, EspHome("jk"))
-    monkeypatch.setattr(gauges, "sources_digest", lambda: b"another release")
-    (desk := Desk(desk.bank.saved)).follow([rows[-1]._replace(at_s=rows[-1].at_s + 5)], EspHome("jk"))
-    assert desk.state()["soc_pct"] == pytest.approx(state["soc_pct"], abs=0.2) and "afresh" not in desk.text
+    desk.follow(rows[:cut], EspHome("jk"))
+    saved.save(tmp_path / "state.json", desk.bank.saved)
+    check_after_a_restart(Desk(saved.load(tmp_path / "state.json")).follow(rows[cut:], EspHome("jk")), rows)
 
 
 def test_another_profile_starts_the_gauge_afresh_and_keeps_the_totals():

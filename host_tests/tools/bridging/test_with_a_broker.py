@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from support.bridging import COMPARED, metered_wh, replayed
+from support.bridging import COMPARED, check_after_a_restart, replayed
 from support.broker import Mosquitto, needs_mosquitto, until
 from support.command import run
 from support.home import from_ratings
@@ -122,9 +122,7 @@ def test_it_loses_nothing_when_the_broker_and_then_the_bridge_restart(house, sid
         assert all(topic in house.broker.heard for topic, _ in Device("Battery", 10).entities(16))
     with house.bridge():
         house.live(ROWS[32:], side)
-        state, right = house.state(ROWS[-1]), replayed(ROWS)
-        assert (state["charged_wh"], state["discharged_wh"]) == pytest.approx(metered_wh(ROWS), abs=0.01)
-        assert {key: state[key] for key in COMPARED} == pytest.approx(right, abs=1e-6)
+        check_after_a_restart(house.state(ROWS[-1]), ROWS)
         house.now_s += 30
         house.until(lambda: last(house.broker, "online") == "offline")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from wattleft_tools.bridging.gauges import Gauges
+from wattleft import Gauge
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile, load_profile
@@ -44,8 +44,11 @@ class Options:
         cells_ma = max(self.cell.CHARGE_MAX_MA, self.cell.DISCHARGE_MAX_MA) * self.parallel
         return cells_ma if self.most_a is None else 1000 * self.most_a
 
-    def gauges(self, series: int) -> Gauges:
-        return Gauges(self.cell, series, self.parallel)
+    def new_gauge(self, series: int) -> Gauge:
+        try:
+            return Gauge(self.cell, series, self.parallel)
+        except ValueError as error:
+            raise UserError(str(error)) from error
 
 
 def _of_board(board_file: Path, profile: Profile) -> Options:
@@ -68,5 +71,5 @@ def checked_options(folder: Path | None, cell: str | None, **given: Any) -> Opti
     else:
         raise UserError("Give --cell, or a folder from `wattleft init`.")
     options = replace(options, **{key: value for key, value in given.items() if value is not None})
-    options.gauges(options.series or 1).new()  # refuses a pack that no gauge takes
+    options.new_gauge(options.series or 1)  # refuses a pack that no gauge takes
     return options

@@ -52,7 +52,6 @@ class Pack:
         self._evidence = SignEvidence(options.profile, options.capacity_ah, saved.votes)
         self._dead_band = DeadBand(options.dead_band_a, options.capacity_ah)
         self._dead_band.missed_mas = saved.missed_mas
-        self._kind = options.gauges(series)
         self._gauges = {sign: self._gauge(saved, sign) for sign in _SIGNS if saved.sign in (0, sign)}
         self._temperature_dc: int | None = None
         self._has_flowed = bool(saved.charged_nj or saved.discharged_nj)
@@ -63,13 +62,15 @@ class Pack:
             self._settle(options.sign)
 
     def _gauge(self, saved: SavedPack, sign: int) -> Gauge:
+        gauge = self._options.new_gauge(self.series)
         try:
             if _SIGNS[sign] in saved.gauges:
-                return self._kind.restored(saved.gauges[_SIGNS[sign]])
+                gauge.restore(saved.gauges[_SIGNS[sign]])
+                return gauge
         except ValueError as error:
             self._say(f"{error} The gauge starts afresh, and the totals go on.")
         self._read_at_ms = None
-        return self._kind.new()
+        return gauge
 
     def _settle(self, sign: int) -> None:
         gauge = self._gauges.get(sign)
@@ -140,4 +141,4 @@ class Pack:
         saved.series, saved.read_at_ms, saved.missed_mas = self.series, self._read_at_ms, self._dead_band.missed_mas
         saved.sign, saved.votes, saved.temperature_dc = self.sign, self._evidence.votes, self.status.temperature_dc
         saved.charged_nj, saved.discharged_nj = self.meter.totals_nj
-        saved.gauges = {_SIGNS[sign]: self._kind.saved(gauge) for sign, gauge in self._gauges.items()}
+        saved.gauges = {_SIGNS[sign]: gauge.save() for sign, gauge in self._gauges.items()}

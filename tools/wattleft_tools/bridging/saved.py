@@ -1,4 +1,4 @@
-"""The bridge's state file. docs/formats.md describes it."""
+"""The bridge's state file. docs/bridge.md describes it."""
 
 import hashlib
 import json
@@ -32,7 +32,7 @@ class SavedPack(_Checked):
     read_at_ms: int | None = None  # Unix time of its last reading
     sign: int = Field(default=0, ge=-1, le=1)  # of a charging current; 0 until it is settled
     votes: int = Field(default=0, ge=-MOST_VOTES, le=MOST_VOTES)
-    gauges: dict[Literal["+", "-"], tuple[bytes, bytes]] = {}  # one for each sign that is still possible
+    gauges: dict[Literal["+", "-"], bytes] = {}  # one for each sign that is still possible
     temperature_dc: int = Field(default=250, ge=-400, le=850)  # the last one that was read
     missed_mas: NonNegativeInt = 0
     charged_nj: NonNegativeInt = 0  # as if the sign were 1, until it is settled
