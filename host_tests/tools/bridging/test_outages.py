@@ -114,7 +114,7 @@ def _blocks_after(desk, rows, side):
         news = [stranger.announce(f"Cell {k % 3} Voltage", "V"), (f"{row.at_s}/soc/current", "1", False)]
         news += [stranger.announce("Current", "A", topic=f"own/{row.at_s}"), (f"{row.at_s}/status", "online", False)]
         desk.hear([*side.publish(row), *news, (f"b{row.at_s}/cell_voltages/1", "3.3", False)], row.at_s)
-        assert k % 12 or desk.state()
+        assert k % 12 < 11 or desk.state()  # once an hour
     desk.said.clear()
     gc.collect()
     return sys.getallocatedblocks()
