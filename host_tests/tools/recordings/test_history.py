@@ -226,6 +226,14 @@ def test_two_devices_under_one_name_are_refused(read_text, log):
     assert np.array_equal(read_text("time,name,value,place\n" + rows, "rows=place:barn").current_a, other.current_a)
 
 
+def test_two_cells_with_a_current_each_are_no_pack(read_text, simulate):
+    logs = {cell: simulate("drive", seed=cell) for cell in (1, 2)}
+    rows = "time,name,value,cell\n" + "".join(samples(logs[cell], f"{{s}},{{name}},{{value}},{cell}") for cell in logs)
+    with pytest.raises(UserError, match="'rows=cell:1'"):
+        read_text(rows)
+    assert np.array_equal(read_text(rows, "rows=cell:2").current_a, logs[2].current_a)
+
+
 def blanked(values, kept):
     return np.where(kept, values.astype(str), "")
 

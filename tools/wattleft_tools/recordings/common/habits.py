@@ -81,7 +81,7 @@ LABELS = {
     "clock": (
         "date(?:and)?time(?:isostring|iso|utc|local)?|dpttime|(?:absolute|abs|real|sys|system|local|utc)time",
         "timestamp(?:utc)?|datestamp|unix(?:time)?(?:stamp)?|epoch(?:time)?(?:utc)?|绝对时间|系统时间|zeitstempel",
-        "date|datum|日期|clock|timeofday|uhrzeit",
+        "date|datum|日期|clock|timeofday|uhrzeit|last(?:changed|updated|reported)(?:ts)?",
     ),
     "step_time": (f"(?:steptime|relativetime|stepduration|tstep|schrittzeit|工步时间|相对时间){_DIALLED}|step(?=.)",),
     "voltage": (

@@ -21,7 +21,6 @@ _NAMES = re.compile(
 )
 _TAGS = re.compile("(?:device|host|battery|pack|module|cell|bms|serial)(?:id|name|no|nr|number)?|tags")
 _UNITS = re.compile("units?(?:ofmeasurement)?")
-_STAMPS = ("lastchanged", "lastupdated", "lastupdatedts", "lastreported")
 _INFLUX_OWN = ("", "result", "table", "_start", "_stop")
 
 
@@ -99,5 +98,4 @@ def _places(header: list[str], choices: Choices) -> tuple[int, list[int]] | None
 
 def _timers(header: list[str], choices: Choices) -> list[Column]:
     plan = candidates(header, {role: choice for role, choice in choices.items() if role == "time"}, guessing=True)
-    stamps = [Column(place, label, "clock") for place, label in enumerate(header) if squash(label) in _STAMPS]
-    return [column for role in TIME_ROLES for column in plan[role]] + stamps * ("time" not in choices)
+    return [column for role in TIME_ROLES for column in plan[role]]

@@ -10,10 +10,11 @@ import polars as pl
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings.common.habits import squash
 from wattleft_tools.recordings.common.refusals import FileError, listed
-from wattleft_tools.recordings.layout.labels import Choices, Column, places_named
+from wattleft_tools.recordings.layout.labels import Choices, Column, candidates, places_named
 
 _WHICH = "(?:id|no|nr|num|number|name|index|idx|label|serial)"
-_OF_A_CELL = re.compile(f"(?:cell|zelle){_WHICH}?|(?:batt|battery|pack|module|sample){_WHICH}|barcode")
+_CELL = re.compile(f"(?:cell|zelle){_WHICH}?")
+_OF_A_CELL = re.compile(f"{_CELL.pattern}|(?:batt|battery|pack|module|sample){_WHICH}|barcode")
 # These may as well number the parts of one test, so their rows must share some time too.
 _OF_ANYTHING = re.compile(f"(?:batt|battery|pack|module|bms|device|channel|chan|ch|slot|node|serial|dut){_WHICH}?|name")
 _MOST_GROUPS = 2000
@@ -80,10 +81,20 @@ class Groups:
             if is_reading or not 2 <= len(names) < min(_MOST_GROUPS, len(groups) / _FEWEST_ROWS + 1):
                 continue
             if _OF_A_CELL.fullmatch(key) or _share_time(groups, time_s):
-                advice = f"Choose one, as in --columns 'rows={column.label}:{names[0]}'."
-                raise FileError(
-                    f"holds the rows of {len(names)} batteries, told apart by {column} ({listed(names)}). {advice}"
-                )
+                raise _several(column.label, names)
+
+
+def check_tags(header: Sequence[str], names: Sequence[Mapping[int, str]]) -> None:
+    """Refuse a long table in which several cells each have a current. `names` has the parts of each name, by place."""
+    currents = [parts for parts in names if any(candidates([part], {})["current"] for part in parts.values())]
+    for place in (place for place in names[0] if _CELL.fullmatch(squash(header[place]))):
+        if len(cells := list(dict.fromkeys(parts[place] for parts in currents))) > 1:
+            raise _several(header[place], cells)
+
+
+def _several(label: str, names: Sequence[str]) -> FileError:
+    advice = f"Choose one, as in --columns 'rows={label}:{names[0]}'."
+    return FileError(f"holds the rows of {len(names)} batteries, told apart by '{label}' ({listed(names)}). {advice}")
 
 
 def _share_time(groups: np.ndarray, time_s: np.ndarray) -> bool:

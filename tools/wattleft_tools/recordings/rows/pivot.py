@@ -167,6 +167,7 @@ def _is_cut(text: str, separator: str) -> bool:
 def _labels(long: LongLayout, timer: Column, names: list[str]) -> list[str]:
     """A label for each name, of the parts that tell them apart. A tag that is a bare number needs its heading."""
     split = [dict(zip(long.naming, name.split(_BETWEEN), strict=False)) for name in names]
+    groups.check_tags(long.header, split)
     telling = [place for place in long.naming if len({parts[place] for parts in split}) > 1 or long.is_unit(place)]
     if not any(map(long.is_name, telling)):
         telling = [place for place in long.naming if place in telling or long.is_name(place)]
