@@ -12,6 +12,7 @@ import pytest
 from support.command import run
 from wattleft_tools import UserError, compare, replay
 from wattleft_tools.demo import RECORDING
+from wattleft_tools.profile import load_profile
 
 CELL = RECORDING.with_name("simulated_cell.json")
 DRIVE = pl.read_csv(RECORDING)
@@ -187,4 +188,5 @@ def test_a_gap_that_only_the_built_in_methods_allow_for_gets_a_note(short):
 def test_a_gap_that_ends_in_a_refused_row_is_not_counted_at_the_next_rows_current():
     rows = {"time_s": [0, 1, 9000, 9036], "voltage_v": [3.8, 3.8, 1.0, 3.7], "current_a": [0, 0, 0, -5]}
     result = replay(pl.DataFrame(rows), CELL, estimator=Counter, initial_soc_pct=60, temperature_c=25)
-    assert result.frame["soc_pct"].to_list() == pytest.approx([60, 60, 60, 59], abs=0.02)
+    drawn_pct = 100 * 0.05 / load_profile(CELL).capacity_ah  # 5 A for 36 s
+    assert result.frame["soc_pct"].to_list() == pytest.approx([60, 60, 60, 60 - drawn_pct], abs=0.01)
