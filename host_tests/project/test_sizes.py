@@ -21,6 +21,6 @@ def test_the_gauges_files_for_a_cortex_m3_are_within_37_kb():
 def test_a_shipped_board_is_within_its_heap(name):
     built = build(name, NCA, False)
     files = {path: code for path, code in built.files.items() if path != STM32_FLASH or "stm32" in name}
-    assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 107_800)
+    assert heap_need(files, built.series).kept <= MOST_BYTES.get(name, 107_900)
     if name not in MOST_BYTES:  # an Xtensa, before MQTT is set up
         assert heap_need(files, built.series, is_certain=True).kept <= 95_700

@@ -57,8 +57,10 @@ doubts|Doubts|||
 -cell_#_v|Cell #|voltage|V|3
 -cell_#_soc_pct|Cell # charge||%|0|0
 -cell_#_capacity_ah|Cell # capacity||Ah|1|2
--cell_#_resistance_pct|Cell # resistance||%|0|4
-"""
+-cell_#_resistance_pct|Cell # resistance||%|0|4"""
+_CELL = const('"cell_%d":[%de-2,%de-2,%de-3,%de-3,%de-2,%de-2]')  # with exponents, it is one allocation
+_BOUND = const('{"bound":{{value_json.cell_%d[%d]|tojson}} }')
+_UNKNOWN_CELL = const('"cell_%d":[null,null,null,null,null,null]')
 
 
 def _escaped(name: str) -> str:
@@ -71,20 +73,10 @@ def _escaped(name: str) -> str:
     )
 
 
-def _rows() -> "Iterator[str]":
-    start = 0
-    while start < len(_ENTITIES):
-        end = _ENTITIES.index("\n", start)
-        yield _ENTITIES[start:end]
-        start = end + 1
-
-
-def _decimal(count: "int | None", places: int) -> str:
+def _decimal(count: int, places: int) -> str:
     """A board's floats have too few digits for a total."""
-    if count is None:
-        return "null"
     one = 10**places
-    return "-" * (count < 0) + "%d.%0*d" % (abs(count) // one, places, abs(count) % one)
+    return "%s%d.%0*d" % ("-" if count < 0 else "", abs(count) // one, places, abs(count) % one)
 
 
 def _quoted(text: str) -> str:
@@ -127,7 +119,7 @@ class Device:
 
     def entities(self, series: int) -> "Iterator[tuple[str, str]]":
         """Each one's topic and description, made only when it is asked for."""
-        for row in _rows():
+        for row in _ENTITIES.split("\n"):
             for cell in range(1, series + 1 if "#" in row else 2):
                 yield self._entity(cell, *row.replace("#", str(cell)).split("|"))
 
@@ -146,11 +138,8 @@ class Device:
         }
         if len(source) == 1:
             entity["value_template"] = "{{ value_json.cell_%d[%s] }}" % (cell, source)
-            entity["json_attributes_topic"] = self.state_topic
-            entity["json_attributes_template"] = '{"bound": {{ value_json.cell_%d[%d] | tojson }} }' % (
-                cell,
-                int(source) + 1,
-            )
+            entity["json_attr_t"] = self.state_topic  # Home Assistant's abbreviations, which take less RAM
+            entity["json_attr_tpl"] = _BOUND % (cell, int(source) + 1)
         for field, value in (("device_class", kind), ("unit_of_measurement", unit), ("entity_category", category)):
             if value:
                 entity[field] = value
@@ -167,21 +156,22 @@ class Device:
         fields = ['"format":1']
 
         def add(key: str, value: "int | str | None", is_known: bool = True, places: int = 3) -> None:
-            value = value if is_known else None
+            if value is None or not is_known:
+                value = "null"
             fields.append('"%s":%s' % (key, value if isinstance(value, str) else _decimal(value, places)))
 
         is_ready, is_measured, pack_mv = gauge.ready, status.measured, sum(cell_mv)
         is_live = is_ready and is_measured
-        for row in _rows():
-            key, *_, source = row.split("|")
-            if len(source) > 1:  # health is known without a reading, and earlier firmware tells a monitor less
+        for row in _ENTITIES.split("\n"):
+            if row[-1].isalpha():  # health is known without a reading, and earlier firmware tells a monitor less
+                key, *_, source = row.split("|")
                 is_known = is_ready if key[0] == "-" else is_live
                 add(key.lstrip("-"), getattr(gauge, source, None), is_known, 3 if source[-1] == "h" else 2)
         add("time_to_empty_min", gauge.time_to_empty_s // 6, is_live and gauge.time_to_empty_s >= 0, 1)
         add("time_to_full_min", gauge.time_to_full_s // 6, is_live and gauge.time_to_full_s >= 0, 1)
         worn = balance_mwh = getattr(gauge, "worn_cell", None)
         if worn is not None:
-            worn, balance_mwh = _quoted("" if worn < 0 else str(worn + 1)), gauge.balance_gain_mwh * gauge.needs_balance
+            worn, balance_mwh = _quoted(str(worn + 1 or "")), gauge.balance_gain_mwh * gauge.needs_balance
         add("weak_cell", worn, is_ready)
         add("balance_gain_wh", balance_mwh, is_ready)
 
@@ -192,12 +182,10 @@ class Device:
         add("cell_spread_v", max(cell_mv) - min(cell_mv), is_measured)
         for cell in range(len(cell_mv)):
             add("cell_%d_v" % (cell + 1), cell_mv[cell], is_measured)
-            listed: Any = [None] * 6
+            listed: Any = [cell + 1] + [None] * 6
             if is_live and worn:
-                copy_cell(gauge, cell, listed, 0)
-            for at in range(6):
-                listed[at] = _decimal(listed[at], 2 + (at // 2 == 1))  # a capacity has three places
-            fields.append('"cell_%d":[%s]' % (cell + 1, ",".join(listed)))
+                copy_cell(gauge, cell, listed, 1)
+            fields.append(_UNKNOWN_CELL % listed[0] if listed[1] is None else _CELL % tuple(listed))
         add("charged_wh", self._charged_nj // _NJ_PER_MWH)
         add("discharged_wh", self._discharged_nj // _NJ_PER_MWH)
 
