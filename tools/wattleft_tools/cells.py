@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import polars as pl
+if TYPE_CHECKING:
+    import polars as pl
 
 # The gauge's methods, in the order of `CellState` and of a board's state line
 METHODS = (
@@ -63,5 +64,7 @@ class Cells:
     def from_counts(cls, results: Sequence[int], cells: Sequence[Sequence[int]]) -> "Cells":
         return cls([CellState.from_counts(counts) for counts in cells], Verdict(*map(int, results)))
 
-    def table(self) -> pl.DataFrame:
+    def table(self) -> "pl.DataFrame":
+        import polars as pl  # the monitor starts without it
+
         return pl.DataFrame(self.states, CellState._fields, orient="row").with_row_index("cell", 1)

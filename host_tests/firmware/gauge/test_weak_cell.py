@@ -130,7 +130,7 @@ def test_home_assistant_hears_the_same_from_a_board_and_from_a_monitor():
     status.gauge = ToldGauge(listener.sample, listener.state)
     assert json.loads(Device("Bank", 10).state(status)) == state
     (entity,) = (json.loads(text) for topic, text in Device("Bank", 10).entities(6) if "cell_4_capacity_ah" in topic)
-    assert "cell_4[2]" in entity["value_template"] and "cell_4[3]" in entity["json_attributes_template"]
+    assert "cell_4[2]" in entity["value_template"] and "cell_4[3]" in entity["json_attr_tpl"]
 
     status.gauge = ToldGauge(listener.sample, None)  # earlier firmware
     state = json.loads(Device("Bank", 10).state(status))

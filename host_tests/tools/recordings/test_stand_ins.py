@@ -40,6 +40,19 @@ def test_a_state_in_any_words_gives_the_sign(log, read_table, label, charge, dis
     assert recording.current_a == pytest.approx(log.current_a)
 
 
+def test_a_current_that_is_always_negative_takes_its_sign_from_the_state(log, read_table):
+    states = np.where(log.current_a > 0, "Charge", "Discharge")
+    recording = read_table(table_of(log, current=-abs(log.current_a), status=states))
+    assert recording.current_a == pytest.approx(log.current_a)
+
+
+def test_a_stray_word_of_charge_does_not_turn_a_discharge_round(log, read_table):
+    drawn_a = -abs(log.current_a) - 0.5
+    table = {"time (s)": log.time_s, "voltage (V)": 3.9 + 0.03 * drawn_a, "current (A)": drawn_a}
+    states = np.where(np.arange(len(drawn_a)) < 3, "Charge", "Discharge")
+    assert read_table(table | {"status": states}).current_a[3:] == pytest.approx(drawn_a[3:])
+
+
 def solar_day(seed):
     """A flat cell under a wandering load and a passing sun: no rests, and no clean steps."""
     random, hours = np.random.default_rng(seed), np.arange(1440) / 60

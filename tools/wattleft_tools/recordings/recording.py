@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -32,6 +32,12 @@ class Recording:
     dead_band_a: float = 0  # the BMS reads a smaller current as 0, where the log says so
     started: datetime | None = None  # the date of the first row, where the log has dates; aware if it states its zone
     means_until_s: float = -np.inf  # rows up to this time are made of hourly means, which hide peaks and the cut-off
+
+    def moment(self, time_s: float) -> str:
+        """For a note: its date where the log has dates, or else its seconds."""
+        if not self.started:
+            return f"{time_s:.10g} s"
+        return f"{self.started + timedelta(seconds=time_s - self.time_s[0]):%Y-%m-%d %H:%M:%S %Z}".strip()
 
     def require_temperature(self) -> np.ndarray:
         """The temperatures, for work that cannot do without them."""

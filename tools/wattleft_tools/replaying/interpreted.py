@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from wattleft_tools.cells import METHODS, RESULTS, Cells
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import module_source
 from wattleft_tools.profile import Profile
 from wattleft_tools.replaying import stepper
-from wattleft_tools.replaying.cells import METHODS, RESULTS, Cells
 from wattleft_tools.replaying.columns import COLUMNS
 from wattleft_tools.toolchain.runtimes import Files, Runtime, ScriptError, open_runtime
 

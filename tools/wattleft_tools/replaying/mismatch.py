@@ -45,8 +45,8 @@ def refusal_notes(result: Replay) -> list[str]:
     for bit, reading in FAULTS.items():
         rows = np.flatnonzero(result.counts["faults"] & bit)
         if len(rows):
-            first_s = result.recording.time_s[rows[0]]
-            notes.append(f"The gauge refused the {reading} of {len(rows):,} row(s), the first at {first_s:.10g} s.")
+            first = result.recording.moment(result.recording.time_s[rows[0]])
+            notes.append(f"The gauge refused the {reading} of {len(rows):,} row(s), the first at {first}.")
     return notes
 
 

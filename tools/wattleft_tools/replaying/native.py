@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wattleft_tools.caching import cached
+from wattleft_tools.cells import METHODS, RESULTS, Cells
 from wattleft_tools.errors import UserError
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
-from wattleft_tools.replaying.cells import METHODS, RESULTS, Cells
 from wattleft_tools.replaying.columns import COLUMNS
 from wattleft_tools.replaying.stepper import BLANK, cell_counts
 from wattleft_tools.toolchain.compiling.library import translated
@@ -51,7 +51,7 @@ _WITHOUT = _Kind(VOLTAGE_ONLY, "VoltageGauge", "Stages", "VoltageGauge")
 
 def _given(kind: _Kind) -> list[str]:
     """The columns that it has, after the faults."""
-    return [name for name in COLUMNS if name != "faults" and hasattr(translated_class(kind), COLUMNS[name].result)]
+    return [name for name in COLUMNS if name != "faults" and hasattr(_translated_class(kind), COLUMNS[name].result)]
 
 
 def _compile(kind: _Kind) -> bytes:
@@ -71,7 +71,7 @@ def _portable(kind: _Kind) -> bytes:
 
 
 @functools.cache
-def translated_class(kind: _Kind = _WITH_CURRENT) -> Any:
+def _translated_class(kind: _Kind = _WITH_CURRENT) -> Any:
     module: dict[str, Any] = {}
     exec(cached(f"portable {kind.public}", functools.partial(_portable, kind)), module)
     return module[kind.public]
@@ -87,7 +87,7 @@ class NativeGauge:
     ) -> None:
         kind = _WITHOUT if voltage_only else _WITH_CURRENT
         try:
-            self._twin = translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
+            self._twin = _translated_class(kind)(cell := cell_module(profile), series, parallel, soc_bp)
         except ValueError as error:
             raise UserError(str(error)) from error
         self._words = np.array(getattr(self._twin, WORDS), np.int32)

@@ -10,11 +10,11 @@ import numpy as np
 
 from wattleft.gauge.checks._readings import GAP_MS
 from wattleft.links.doubts import in_sentences
+from wattleft_tools.cells import Cells
 from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import stepper
-from wattleft_tools.replaying.cells import Cells
 from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
 from wattleft_tools.replaying.dead_band import DeadBand, checked_dead_band
 from wattleft_tools.replaying.hosted import HOSTED, HostedEstimator, Method
@@ -90,8 +90,8 @@ class Replay:
             return []
         return [
             f"{len(rows):,} step(s) under load are longer than {GAP_MS // 60_000} min, the first from "
-            f"{recording.time_s[rows[0]]:.10g} s. The charge over them is not measured, so the SOC there leans on the "
-            "voltage."
+            f"{recording.moment(recording.time_s[rows[0]])}. The charge over them is not measured, so the SOC there "
+            "leans on the voltage."
         ]
 
     @property
@@ -102,7 +102,8 @@ class Replay:
         for bit in range(int(doubts.max()).bit_length()):
             times_s = self.recording.time_s[doubts >> bit & 1 > 0]
             if len(times_s):
-                notes.append(f"Doubt from {times_s[0]:.10g} to {times_s[-1]:.10g} s. {in_sentences(1 << bit)[0]}")
+                first, last = map(self.recording.moment, times_s[[0, -1]])
+                notes.append(f"Doubt from {first.removesuffix(' s')} to {last}. {in_sentences(1 << bit)[0]}")
         return notes
 
     @property

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import NamedTuple
 
+from wattleft_tools.cells import METHODS, RESULTS, Verdict
 from wattleft_tools.errors import UserError
-from wattleft_tools.replaying.cells import METHODS, RESULTS, Verdict
 
 _VERSION = 1
 _LINE = re.compile(rb"(\$WL(\d+),[^$*]*)\*([0-9A-F]{4})\s*$")

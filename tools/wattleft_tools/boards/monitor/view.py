@@ -13,7 +13,7 @@ from wattleft.links.doubts import in_sentences
 from wattleft.links.status import in_words
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
-from wattleft_tools.replaying.cells import CellState
+from wattleft_tools.cells import CellState
 
 _BAR_WIDTH = 30
 _CELLS_A_ROW = 6

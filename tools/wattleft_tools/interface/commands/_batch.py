@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from wattleft_tools.cells import Cells
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable, replacing
 from wattleft_tools.interface.api.replaying import ReplayResult
 from wattleft_tools.kinds import Kind
-from wattleft_tools.replaying.cells import Cells
 from wattleft_tools.replaying.judging import Judgement
 from wattleft_tools.replaying.mismatch import find_mismatch
 from wattleft_tools.replaying.plan import Plan, read_with_truth

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wattleft_tools.cells import Cells
 from wattleft_tools.interface.report.page import BLUE, GREY, RED, Line, Plot
 from wattleft_tools.interface.report.units import amount
-from wattleft_tools.replaying.cells import Cells
 
 _CAPTION = (
     "At the last row. A bar is the bound of the value itself. Much of that error is the same in every cell, so a cell "

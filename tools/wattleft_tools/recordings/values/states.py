@@ -18,13 +18,15 @@ def signed_by_state(current_a: np.ndarray, states: np.ndarray, volts: np.ndarray
     `states` has 1, -1 and 0 for charge, discharge and rest, and a code above 1 for each other word or number.
     """
     loaded = np.abs(current_a) > _LOADED * np.abs(current_a).max()
-    if (current_a[loaded] < 0).any():
+    is_negative = bool((current_a[loaded] < 0).any())  # some loggers put a minus before every magnitude
+    if is_negative and (current_a[loaded] > 0).any():
         return None
+    current_a = -current_a if is_negative else current_a
     direction = np.where(states > 1, np.nan, states)
     if (states[loaded] > 1).any():
         for code, sign in _shown_by_voltage(current_a, fillers.held(states), volts, loaded).items():
             direction[states == code] = sign
-    if not (direction[loaded] < 0).any():
+    if not (direction[loaded] < 0).any() or (is_negative and not (direction[loaded] > 0).any()):
         return None
     return np.where(fillers.held(direction) < 0, -np.abs(current_a), current_a)
 
