@@ -62,6 +62,27 @@ def solar_day(seed):
     return {"time (s)": 60 * np.arange(1440), "voltage (V)": (16 * volts).round(2)}, (100 * rate_c).round(1)
 
 
+def test_a_negative_current_that_runs_both_ways_is_refused_or_gets_a_note(read_table):
+    table, current_a = solar_day(0)
+    with pytest.raises(UserError, match="missing: it is never positive"):
+        read_table(table | {"current (A)": -abs(current_a)})
+    night = {name: np.concatenate([values, values[:400] + 86_400 * (name[0] == "t")]) for name, values in table.items()}
+    night["voltage (V)"][1440:] += table["voltage (V)"][-1] - table["voltage (V)"][0] - np.linspace(0, 3, 400)
+    drawn_a = -abs(np.concatenate([current_a, 3 * current_a[:400]]))
+    assert "never positive" in " ".join(read_table(night | {"current (A)": drawn_a}).notes)
+
+
+@pytest.mark.parametrize("is_split", [False, True])
+def test_an_inverters_battery_columns_are_the_batterys(read_table, is_split):
+    table, current_a = solar_day(0)
+    volts, named = table.pop("voltage (V)"), {"grid_voltage": 230 + current_a, "pv1_current": abs(current_a) / 7}
+    named |= {"load_power": 300 + current_a, "battery_voltage": volts}
+    split = {"battery_charging_current": current_a.clip(0), "battery_discharge_current": (-current_a).clip(0)}
+    named |= split if is_split else {"battery_power": volts * current_a}
+    recording = read_table(table | {f"sensor.inverter_{name}": values for name, values in named.items()})
+    assert recording.current_a == pytest.approx(current_a) and recording.cell_v[:, 0] == pytest.approx(volts)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("beside", [{}, {"status": ["Discharge"] * 1440}])
 def test_a_missing_sign_is_named_and_no_sign_is_advised(read_table, seed, beside):

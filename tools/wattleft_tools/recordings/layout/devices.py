@@ -64,6 +64,8 @@ def battery_columns(head: Head, plan: Plan, choices: Choices) -> Plan:
             continue
         # A door sensor has a battery level and a temperature too.
         others = [one.plan[role] for one in helpers if one.plan[role] and (role in _LEVELS or one.is_measured())]
+        if role == "voltage" and not (others or any(one.plan["cells"] for one in devices)):  # as an inverter has it
+            others = [one.plan[role] for one in devices if one.plan[role] and one.standing == names.BYSTANDER]
         if modules and (modules[0].plan[role] or role in _FLOWS):
             found[role] = modules[0].plan[role]
         elif not usual[role] and len(others) == 1:
@@ -147,7 +149,10 @@ def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices
     if not found or (wants_current(choices) and "current" in choices) or _usual_will_do(head, found, usual, roles):
         return []
     if len(found) == 1:
-        is_whole = found[0].columns(*_LEVELS) and found[0].columns(*roles[:1])
+        is_named = (
+            found[0].standing == names.BYSTANDER
+        )  # an inverter's "battery power" is the battery's; others' is not
+        is_whole = found[0].columns(*_LEVELS) and found[0].columns(*roles[: 1 + is_named])
         return found if found[0].standing < names.UNKNOWN or is_whole else []
     is_sure, labels = all(device.is_module() for device in found), [one.columns(*roles)[0].label for one in found]
     if found[0].standing == names.BYSTANDER and wants_current(choices):

@@ -45,8 +45,10 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
     confirmed = any((direction[current_a > 0] == 1).any() for direction in guides.values())
     confirmed |= bool(habits.STANDARD_CURRENT.fullmatch(label))
     sign, is_clear = _verdict(time_s, volts, current_a, is_unsigned)
-    if (is_clear and not sign) or _is_both_ways(time_s, volts, current_a):
-        cause = f"the sign of {column} is missing: it is never negative, yet the voltage shows charge and discharge"
+    is_negated = current_a.max() <= 0 and _is_both_ways(time_s, volts, -current_a)
+    if (is_clear and not sign) or _is_both_ways(time_s, volts, current_a) or (is_negated and sign < 0):
+        never = "positive" if is_negated else "negative"
+        cause = f"the sign of {column} is missing: it is never {never}, yet the voltage shows charge and discharge"
         tried = "".join(f" {state} does not tell them apart." for state in table.plan["state"] if state.chosen)
         advice = "Name a column that tells them apart with --columns state=NAME, or log the current with its sign."
         raise ColumnError(f"{cause}.{tried} {advice}")
@@ -60,6 +62,9 @@ def signed_current(table: Table, cell_v: np.ndarray) -> np.ndarray:
         advice = f"Say --columns 'current=+{label}' if it charges, or 'current=-{label}' if it discharges."
         advice += " If it does both, its sign is missing, and neither is right: use state=NAME." if is_unsigned else ""
         raise ColumnError(f"the voltage does not settle whether {column} charges or discharges when positive. {advice}")
+    if is_negated:  # no refusal: a cold drive can look so too
+        doubt = f"{column} is never positive, yet the voltage seems to show a charge too"
+        table.notes.append(f"{doubt}; took it all as discharge (if its sign is missing, --columns state=NAME)")
     if unshown:
         table.notes.append(f"nothing shows the sign of {column}; took positive to charge (--columns current=-NAME)")
     return current_a
