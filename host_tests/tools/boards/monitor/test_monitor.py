@@ -1,3 +1,4 @@
+import io
 import json
 
 import polars as pl
@@ -7,8 +8,10 @@ from support.command import run
 from support.links import captured_status
 from wattleft.bms.states import ONE_WAY
 from wattleft.links.telemetry import Telemetry
+from wattleft_tools import replay
 from wattleft_tools.boards.monitor import view
 from wattleft_tools.boards.monitor.listener import Listener
+from wattleft_tools.boards.monitor.log import Log
 
 
 def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_continued(tmp_path):
@@ -25,6 +28,21 @@ def test_a_simulation_logs_what_replays_to_the_boards_own_soc_and_a_log_can_be_c
     run("simulate", "--minutes", 0.1, "--log", log)
     assert log.read_text().startswith(earlier) and "481.0,17" not in log.read_text()
     run("simulate", "--board", "esp32_ina228", "--log", log, status=2)
+
+
+def test_a_log_from_behind_another_bms_replays_with_its_dead_band(tmp_path):
+    status, log, listener = captured_status(), Log(tmp_path / "log.csv"), Listener()
+    status.state, status.dead_band_ma, status.current_ma, status.dt_ms = ONE_WAY, 1000, 0, 60_000
+    link = Telemetry(stream := io.BytesIO(), states=True)
+    for _ in range(300):
+        link.report(status)
+    for sample in listener.hear(stream.getvalue()):
+        log.add(sample, 2e9 + sample.uptime_s, listener.state)
+    stated, given, ignored = (
+        replay(log.path, "a123_26650", parallel=20, initial_soc_pct=80, dead_band_a=amps).frame["soc_bound_pct"][-1]
+        for amps in (None, 1, 0)
+    )
+    assert stated == given > ignored + 1
 
 
 def test_a_file_that_is_no_log_is_not_written_to(tmp_path):
