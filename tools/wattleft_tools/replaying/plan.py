@@ -1,7 +1,7 @@
 """What to replay a recording on, and against which truth: the options of the command and of the function."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from wattleft.estimators import BASELINES, NAMES
@@ -13,6 +13,7 @@ from wattleft_tools.replaying.run import Setup
 from wattleft_tools.replaying.truth import Truth, find_truth
 
 BUILT_IN = ("gauge", *HOSTED, *NAMES, *BASELINES)
+_ROOM_C = 25
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,9 @@ def read_with_truth(source: Origin, plan: Plan) -> tuple[Recording, Truth | None
         if not isinstance(soc, str):
             advice = "Leave --reference out, or name a column that holds the true SOC with --reference-soc."
             raise UserError(f"{recording.name} has no current that the truth can be counted from. {advice}") from None
+    if plan.setup.voltage_only and recording.temperature_c is None:  # such a device seldom has a thermometer either
+        note = f"logs no temperature; took {_ROOM_C} degC (--temperature). A cold cell reads too low, past its bound"
+        recording = replace(read_recording(recording, temperature_c=_ROOM_C), notes=(*recording.notes, note))
     if not plan.reference:
         return recording, None
     true_soc = recording.extra[soc] if isinstance(soc, str) else soc

@@ -227,3 +227,9 @@ def test_init_takes_a_chemistry_as_it_is_sold(tmp_path, chemistry):
 def test_build_refuses_a_board_file_that_cannot_work(tmp_path, old, new, why):
     (tmp_path / "mine.py").write_text(find_board("esp32_divider").read_text().replace(old, new))
     assert why in run("build", "--board", tmp_path / "mine.py", "--cell", NCA, "-o", tmp_path / "out", status=2).err
+
+
+def test_a_log_with_no_temperature_is_taken_to_be_warm_with_a_note(rows, tmp_path):
+    path = log(tmp_path, rows, *PLAIN)
+    taken, told = (wattleft_tools.replay(path, NCA, temperature_c=given, voltage_only=True) for given in (None, 25))
+    assert taken.frame.equals(told.frame) and "took 25 degC" in " ".join(set(taken.notes) - set(told.notes))
