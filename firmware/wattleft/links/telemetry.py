@@ -174,8 +174,9 @@ class Telemetry:
         values[6] = _NO_FET_DC if status.fet_dc is None else status.fet_dc
         gauge = status.gauge
         values[7], values[8], values[9] = getattr(gauge, "energy_sure_mwh", 0), status.doubts, status.dead_band_ma
-        if hasattr(gauge, "worn_cell"):
-            values[10], values[11] = gauge.worn_cell + 1, gauge.replace_gain_mwh
+        worn = getattr(gauge, "worn_cell", None)
+        if worn is not None:
+            values[10], values[11] = worn + 1, gauge.replace_gain_mwh
             values[12] = gauge.balance_gain_mwh * gauge.needs_balance
             cell = values[13] % len(status.cell_mv)  # they take turns
             values[13] = cell + 1
