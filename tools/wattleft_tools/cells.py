@@ -47,6 +47,10 @@ class Verdict(NamedTuple):
         return self.worn_index + 1 or None
 
     @property
+    def needs_action(self) -> bool:
+        return bool(self.worn_cell or self.needs_balance)
+
+    @property
     def advice(self) -> str:
         balance = f"Balancing would add about {_wh(self.balance_gain_mwh)}." if self.needs_balance else ""
         if not self.worn_cell:

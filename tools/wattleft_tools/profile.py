@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -22,6 +22,7 @@ TABLE_SOC = np.concatenate([np.arange(8) / 32, np.arange(4, 17) / 16])  # finer 
 TABLE_C = -40 + 12.8 * np.arange(11)
 
 _LARGEST_MB = 20
+_Percent = TypeVar("_Percent", float, np.ndarray)
 
 Table = tuple[tuple[Annotated[float, Field(ge=0)], ...], ...]  # a row per temperature, a column per `table_soc_pct`
 Curve = tuple[float, ...]
@@ -37,6 +38,9 @@ class SoeMap(_Checked):
     a: float = Field(ge=-0.008, le=0.008)
     b: float = Field(ge=0.2, le=1.8)
     c: float = Field(ge=-10, le=10)
+
+    def soe_pct(self, soc_pct: _Percent) -> _Percent:
+        return (self.a * soc_pct + self.b) * soc_pct + self.c
 
 
 class Uncertainty(_Checked):

@@ -16,11 +16,11 @@ from wattleft_tools.bridging.saved import SavedPack
 from wattleft_tools.bridging.sign import SignEvidence
 from wattleft_tools.bridging.source import Reading
 from wattleft_tools.replaying.dead_band import DeadBand
+from wattleft_tools.replaying.readings import FIRST_STEP_MS
 
 State = dict[str, Any]  # by the keys of the entities
 NJ_PER_MWH = 3_600_000_000
 _SIGNS: dict[int, Literal["+", "-"]] = {1: "+", -1: "-"}
-_FIRST_STEP_MS = 10  # as in a replay
 _METERED_GAP_MS = 300_000  # over a longer one, the energy is not known
 _UNKNOWN = ("charge_limit_a", "charge_limit_v", "discharge_limit_a", "trips", "charge_on", "discharge_on")
 _UNSETTLED = "The current's sign is not settled: positive is taken for charging. Wait for some use, or give --positive."
@@ -90,7 +90,7 @@ class Pack:
     def step(self, reading: Reading, gap_s: float) -> None:
         """After more than `gap_s`, readings have been missed."""
         at_ms, status = round(1000 * reading.at_s), self.status
-        dt_ms = _FIRST_STEP_MS if self._read_at_ms is None else at_ms - self._read_at_ms
+        dt_ms = FIRST_STEP_MS if self._read_at_ms is None else at_ms - self._read_at_ms
         dt_ms = HUGE if dt_ms < 0 else min(dt_ms or 1, HUGE)  # a clock that went back tells nothing of the time away
         is_gap = dt_ms > 1000 * gap_s
         if is_gap:  # any current may have flowed, and the gauge counts the new one for all that time

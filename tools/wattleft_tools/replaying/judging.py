@@ -113,9 +113,7 @@ def judge(run: Replay) -> Judgement | None:
 def _of_full(run: Replay, rate_c: np.ndarray) -> _Signs:
     """A charger holds the highest cell at the top, and the current has tapered. LFP is full far below `v_max`."""
     recording, profile = run.recording, run.profile
-    volts = recording.highest_v
-    if volts is None:
-        volts = recording.cell_v.max(axis=1) / run.pack.cells_per_column
+    volts = run.pack.highest_v(recording)
     at_top = volts > profile.v_max - _TOP_V
     near = at_top | (volts > np.interp(100 - _KNEE_PCT, profile.soc_pct, profile.ocv_v) + 2 * _TOP_V)
     return _Signs(near, _held(recording.time_s, at_top & (rate_c < _TAPER_C) | near & (rate_c < _TRICKLE_C)))
@@ -124,9 +122,7 @@ def _of_full(run: Replay, rate_c: np.ndarray) -> _Signs:
 def _of_cut_off(run: Replay, rate_c: np.ndarray) -> _Signs:
     """A load takes the lowest cell to `v_min`, or a gentle one down the last knee, where most banks are cut off."""
     recording, profile = run.recording, run.profile
-    volts = recording.lowest_v
-    if volts is None:
-        volts = recording.cell_v.min(axis=1) / run.pack.cells_per_column
+    volts = run.pack.lowest_v(recording)
     is_read = volts > _DROPOUT * profile.v_min
     at_cut_off = is_read & (volts <= profile.v_min + _AT_CUTOFF * (profile.v_max - profile.v_min))
     near = at_cut_off | is_read & (volts < np.interp(_KNEE_PCT, profile.soc_pct, profile.ocv_v) - 2 * _TOP_V)

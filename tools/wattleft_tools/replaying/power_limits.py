@@ -46,12 +46,8 @@ def judge_power(result: Replay) -> dict[str, float]:
 
 def _room_v(result: Replay, sign: int) -> np.ndarray:
     """Of the cell that is nearest to the limit."""
-    recording, profile, cells = result.recording, result.profile, result.pack.cells_per_column
-    if sign > 0:
-        return profile.v_max - (
-            recording.cell_v.max(axis=1) / cells if recording.highest_v is None else recording.highest_v
-        )
-    return (recording.cell_v.min(axis=1) / cells if recording.lowest_v is None else recording.lowest_v) - profile.v_min
+    recording, profile, pack = result.recording, result.profile, result.pack
+    return profile.v_max - pack.highest_v(recording) if sign > 0 else pack.lowest_v(recording) - profile.v_min
 
 
 def _was_allowed(

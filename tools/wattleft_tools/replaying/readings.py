@@ -9,7 +9,7 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 
-_FIRST_STEP_MS = 10  # nothing is known of the time before the first row: the shortest supported step
+FIRST_STEP_MS = 10  # nothing is known of the time before the first row: the shortest supported step
 _LARGEST = 2**30 - 1  # still a small integer on a board, and far outside what the gauge accepts
 
 
@@ -20,6 +20,15 @@ class Pack:
     series: int
     cells_per_column: int = 1  # more where the one column is the whole pack's voltage
     notes: tuple[str, ...] = ()
+
+    def highest_v(self, recording: Recording) -> np.ndarray:
+        """The highest cell in each row: as logged, or else of the voltage columns."""
+        logged = recording.highest_v
+        return recording.cell_v.max(axis=1) / self.cells_per_column if logged is None else logged
+
+    def lowest_v(self, recording: Recording) -> np.ndarray:
+        logged = recording.lowest_v
+        return recording.cell_v.min(axis=1) / self.cells_per_column if logged is None else logged
 
 
 def find_pack(recording: Recording, profile: Profile, series: int | None) -> Pack:
@@ -54,6 +63,6 @@ def readings(recording: Recording, pack: Pack, start: int, stop: int) -> np.ndar
         clock_ms = np.rint((recording.time_s[max(start - 1, 0) : stop] - recording.time_s[0]) * 1000)
         table[:, 0] = recording.current_a[rows] * 1000
         table[:, 1] = recording.require_temperature()[rows] * 10
-        table[:, 2] = np.diff(clock_ms) if start else np.diff(clock_ms, prepend=-_FIRST_STEP_MS)
+        table[:, 2] = np.diff(clock_ms) if start else np.diff(clock_ms, prepend=-FIRST_STEP_MS)
         table[:, 3:] = recording.cell_v[rows] * (1000 / pack.cells_per_column)
     return np.rint(np.nan_to_num(table, nan=_LARGEST).clip(-_LARGEST, _LARGEST)).astype("<i4")

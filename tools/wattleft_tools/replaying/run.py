@@ -140,8 +140,8 @@ def replay(
         for start in range(0, total, gauge.rows_a_chunk):
             stop = min(start + gauge.rows_a_chunk, total)
             given, wanted = readings(recording, pack, start, stop), COLUMNS if csv or stop == total else kept
-            started_s = time.perf_counter()
             uncounted_mah = dead_band.uncounted_mah(given[:, 0], given[:, 2])
+            started_s = time.perf_counter()
             counts = gauge.run(given, list(wanted), f"in rows {start + 1} to {stop} of {recording.name}", uncounted_mah)
             seconds += time.perf_counter() - started_s
             for name, column in kept.items():

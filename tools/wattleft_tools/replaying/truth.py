@@ -140,9 +140,7 @@ def _energies(
     recording: Recording, profile: Profile, pack: Pack, soc_pct: np.ndarray, loaded: np.ndarray, hours: np.ndarray
 ) -> tuple[dict[str, np.ndarray], np.ndarray, list[FullDischarge]]:
     """The energy columns and `run_wh`, in each discharge that ends at the cut-off; and those that start full."""
-    time_s, lowest_v = recording.time_s, recording.lowest_v
-    if lowest_v is None:
-        lowest_v = recording.cell_v.min(axis=1) / pack.cells_per_column
+    time_s, lowest_v = recording.time_s, pack.lowest_v(recording)
     watts = recording.cell_v.mean(axis=1) * (pack.series / pack.cells_per_column) * recording.current_a
     usable_wh, run_wh, max_wh = np.full((3, len(time_s)), np.nan)
     full = []

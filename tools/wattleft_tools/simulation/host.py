@@ -20,7 +20,7 @@ from wattleft_tools.simulation import machine, rp2_machine
 from wattleft_tools.simulation.bench import Bench, DeepSleepReset
 from wattleft_tools.simulation.usb import UsbPort
 
-BOARD_FILE, CELL_FILE = "board.py", "cell.json"  # in a pack's folder
+BOARD_FILE = "board.py"  # in a pack's folder
 _VOLTAGE_ONLY = r"""(?m)^[^#\n]*(["']voltage_only["']\s*:|\bvoltage_only\s*=)\s*True\b"""
 _Found = TypeVar("_Found")
 _FOR_RP2 = r"(?m)^(from|import) wattleft\.drivers\b.*\brp2\b"  # ARCH cannot tell: a Pico 2's is an STM32's

@@ -64,7 +64,7 @@ def summary(sample: Sample, state: State | None = None) -> str:
         parts.append(f"tripped: {_tripped(sample, state)}")
     parts += filter(None, [_sure(sample, state).removeprefix(", ")])
     parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]
-    if sample.ready and state and state.verdict and (state.verdict.worn_cell or state.verdict.needs_balance):
+    if sample.ready and state and state.verdict and state.verdict.needs_action:
         parts.append(state.verdict.advice)
     return "  ".join(parts)
 
@@ -160,7 +160,7 @@ def _table(sample: Sample, state: State | None, cells_differ: bool) -> Table:
     if any(sample.cell_mv) and len(sample.cell_mv) > 1:  # untrusted ones too: they show which wire is wrong
         rows["Cells"] = _cells(sample)
     if state and (verdict := state.verdict) and sample.ready and cells_differ:
-        rows["Advice"] = Text(verdict.advice, "yellow" if verdict.worn_cell or verdict.needs_balance else "")
+        rows["Advice"] = Text(verdict.advice, "yellow" if verdict.needs_action else "")
     table = Table.grid(padding=(0, 2))
     for label, value in rows.items():
         table.add_row(Text(label, "dim"), value)

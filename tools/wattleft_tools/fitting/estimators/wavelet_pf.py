@@ -51,7 +51,7 @@ def _energy(discharges: list[Discharge], profile: Profile) -> np.ndarray:
 
 
 def _mapped_soe(soc_pct: np.ndarray, profile: Profile) -> np.ndarray:
-    return np.polyval([profile.soe_map.a, profile.soe_map.b, profile.soe_map.c], soc_pct) / 100
+    return profile.soe_map.soe_pct(soc_pct) / 100
 
 
 def _soe(discharge: Discharge, energy: np.ndarray, profile: Profile) -> np.ndarray:

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -19,6 +19,9 @@ from wattleft_tools.kinds import Kind
 from wattleft_tools.replaying import comparison
 from wattleft_tools.replaying.hosted import Method
 from wattleft_tools.replaying.plan import own_estimators
+
+if TYPE_CHECKING:
+    from wattleft_tools.interface.report.page import Page
 
 
 class CompareResult:
@@ -49,10 +52,15 @@ class CompareResult:
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
         """Write the HTML page of `wattleft compare --report`. It replaces a report, but no other kind of file."""
-        from wattleft_tools.interface.report.compare_page import write_compare_report
+        from wattleft_tools.interface.report.page import write_page
 
         with user_errors():
-            write_compare_report(output_path(path, Kind.REPORT), self._found)
+            write_page(output_path(path, Kind.REPORT), self._page())
+
+    def _page(self) -> "Page":
+        from wattleft_tools.interface.report.compare_page import compare_page
+
+        return compare_page(self._found)
 
     def _frame_of(self, rows: list[dict[str, Any]]) -> Any:
         schema = {name: pl.String if name in ("file", "method") else pl.Float64 for name in rows[0]}

@@ -21,11 +21,8 @@ def plot(result: Reading | CellProfile | ReplayResult | CompareResult) -> "Figur
     Raises:
         UserError: `result` is anything else.
     """
-    from wattleft_tools.interface.report.compare_page import compare_page
     from wattleft_tools.interface.report.figure import as_figure
 
-    if isinstance(result, CompareResult):
-        return as_figure(compare_page(result._found))
-    if not isinstance(result, Reading | CellProfile | ReplayResult):
+    if not isinstance(result, Reading | CellProfile | ReplayResult | CompareResult):
         raise wrong_type("result", "what `read`, `fit`, `replay` or `compare` returned, and not its frame", result)
     return as_figure(result._page())

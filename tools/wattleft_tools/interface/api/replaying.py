@@ -77,7 +77,7 @@ class ReplayResult:
         notes = [*run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes]
         if self._judgement:
             notes.append(self._judgement.verdict)
-        if run.cells and (run.cells.verdict.worn_cell or run.cells.verdict.needs_balance):
+        if run.cells and run.cells.verdict.needs_action:
             notes.append(run.cells.verdict.advice)
         return tuple(map(worded, notes))
 

@@ -46,9 +46,10 @@ def command(
     with redirect_stdout(sys.stderr if json else sys.stdout):  # what a user's class prints must not spoil the JSON
         found = compare(files, plan, own_estimators(estimator or []))
     if report:
-        from wattleft_tools.interface.report.compare_page import write_compare_report
+        from wattleft_tools.interface.report.compare_page import compare_page
+        from wattleft_tools.interface.report.page import write_page
 
-        write_compare_report(report, found)
+        write_page(report, compare_page(found))
     for note in found.notes:
         print(note, file=sys.stderr)
     if json:

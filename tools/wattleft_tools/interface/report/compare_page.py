@@ -1,8 +1,6 @@
 """What a comparison's report shows."""
 
-from pathlib import Path
-
-from wattleft_tools.interface.report.page import COLOURS, Line, Page, Plot, write_page
+from wattleft_tools.interface.report.page import COLOURS, Line, Page, Plot
 from wattleft_tools.interface.report.units import TimeAxis
 from wattleft_tools.replaying.comparison import Comparison
 
@@ -17,7 +15,3 @@ def compare_page(found: Comparison) -> Page:
         lines = [Line(method, x, error, *styles[method]) for method, error in by_method.items()]
         plots.append(Plot(f"{name}: {column[:3].upper()} error", "points", axis.title, lines, name))
     return Page(f"Estimators on {found.cell}", found.CAPTION, notes=found.notes, table=found.table(), plots=plots)
-
-
-def write_compare_report(path: Path, found: Comparison) -> None:
-    write_page(path, compare_page(found))

@@ -87,8 +87,7 @@ def replay_page(result: Replay, truth: Truth | None = None) -> Page:
     findings = [judgement.verdict] if judgement else []
     if (cells := result.cells) and not mismatch:
         findings.append(cells.verdict.advice)
-        has_news = cells.verdict.worn_cell or cells.verdict.needs_balance
-        plots = cell_plots(cells) + plots if has_news and not is_life else plots + cell_plots(cells)
+        plots = cell_plots(cells) + plots if cells.verdict.needs_action and not is_life else plots + cell_plots(cells)
     warnings = [mismatch, *result.doubt_notes, *refused, *(f"Profile: {warning}" for warning in profile.warnings)]
     return Page(
         recording.name,

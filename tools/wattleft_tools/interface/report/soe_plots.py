@@ -41,7 +41,7 @@ def replayed_soe_plots(result: Replay, truth: Truth) -> list[Plot]:
 def _plots(profile: Profile, curves: list[np.ndarray], name: str, source: str) -> list[Plot]:
     """Any map lies near the diagonal, so a second plot shows what it misses."""
     soc_pct, soe_pct = 100 * SOE_GRID, 100 * np.array(curves)
-    map_pct = np.polyval([profile.soe_map.a, profile.soe_map.b, profile.soe_map.c], soc_pct)
+    map_pct = profile.soe_map.soe_pct(soc_pct)
     miss_pct = soe_pct - map_pct
     shown = np.union1d(spaced(len(curves), _MOST_CURVES), np.abs(miss_pct).max(axis=1).argmax())
     caption = f"Against {source}, it is off by {np.sqrt(np.mean(miss_pct**2)):.2f} points RMS"

@@ -149,9 +149,8 @@ def _likeliest(head: Head, devices: list[_Device], usual: Plan, choices: Choices
     if not found or (wants_current(choices) and "current" in choices) or _usual_will_do(head, found, usual, roles):
         return []
     if len(found) == 1:
-        is_named = (
-            found[0].standing == names.BYSTANDER
-        )  # an inverter's "battery power" is the battery's; others' is not
+        # An inverter's "battery power" is the battery's. Another device's power is not.
+        is_named = found[0].standing == names.BYSTANDER
         is_whole = found[0].columns(*_LEVELS) and found[0].columns(*roles[: 1 + is_named])
         return found if found[0].standing < names.UNKNOWN or is_whole else []
     is_sure, labels = all(device.is_module() for device in found), [one.columns(*roles)[0].label for one in found]

@@ -64,8 +64,7 @@ class Zheng:
         battery = self._battery
         self._observer.step(min(cell_v), current_a / battery.capacity_ah, temperature_c, dt_s)
         self.soc_pct = 100 * self._observer.soc
-        soe_map = battery.profile.soe_map
-        self.soe_pct = soe_map.a * self.soc_pct**2 + soe_map.b * self.soc_pct + soe_map.c  # eq. 3
+        self.soe_pct = battery.profile.soe_map.soe_pct(self.soc_pct)  # eq. 3
 
         self._time_s += dt_s
         self._charge_ah += current_a * dt_s / 3600
