@@ -124,7 +124,7 @@ class Bms:
         status.charge_on = may_charge and self._monitor.charge_on
         status.discharge_on = may_discharge and self._monitor.discharge_on
         if not may_charge:
-            status.charge_limit_ma = 0
+            status.charge_limit_ma = status.regen_limit_ma = 0
         if readings.faults & Fault.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
             status.state = _BY_OPEN_SWITCHES[2 - status.charge_on - status.discharge_on]
         switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Fault.UNDER_VOLTAGE, dt_ms)
@@ -173,7 +173,8 @@ class Bms:
         most_ma = settings.trickle_ma if self.protection.deep else settings.charge_ma
         most_ma = derated_ma(most_ma, settings.charge_range_dc, settings.fet_max_dc, readings)
         charging = self._charging
-        charging.step(status, min(most_ma, fed.charge_limit_ma) if status.charge_on else 0)
+        status.regen_limit_ma = min(most_ma, fed.charge_limit_ma) if status.charge_on else 0
+        charging.step(status, status.regen_limit_ma)
         status.charge_limit_ma, status.charge_mv = charging.limit_ma, charging.charger.limit_mv
         status.charge_stage, status.most_charge_mv = charging.stage, settings.absorb_mv * settings.series
         status.discharge_mv = settings.discharge_mv * settings.series

@@ -38,6 +38,7 @@ class Status(Fault):
         self.discharge_on = False
         self.charge_limit_ma = 0
         self.discharge_limit_ma = 0
+        self.regen_limit_ma = 0  # for braking in the next seconds; `charge_limit_ma` is for a charger
         self.state: int | None = None  # of bms/states.py
         self.charge_stage = 0  # of bms/charging.py
         self.trips = 0
