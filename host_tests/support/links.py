@@ -29,11 +29,12 @@ def captured_status():
     return status
 
 
-def mcp2515(chips, bus):
-    chip = chips.Mcp2515Chip(bus)
-    return MCP2515(chip, chip.select), chip
+def mcp2515(chips, bus, driver=MCP2515):
+    crystal_hz = 16 * bus.bitrate
+    chip = chips.Mcp2515Chip(bus, crystal_hz)
+    return driver(chip, chip.select, crystal_hz, bus.bitrate), chip
 
 
-def machine_can(chips, bus):
-    chip = chips.MachineCanChip(bus, 500_000)
-    return MachineCan(chip), chip
+def machine_can(chips, bus, driver=MachineCan):
+    chip = chips.MachineCanChip(bus, bus.bitrate)
+    return driver(chip), chip

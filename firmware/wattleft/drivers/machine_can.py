@@ -5,10 +5,12 @@ can.check()  # about once a second
 can.send(0x355, data)
 """
 
-from wattleft._shim import TYPE_CHECKING
+from wattleft._shim import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from typing import Any
+
+_TRIES = const(64)  # at some 10 us each, they outlast a frame at 250 kbit/s
 
 
 class MachineCan:
@@ -21,11 +23,17 @@ class MachineCan:
         self._timings: list = []
 
     def send(self, can_id: int, data: "bytes | bytearray") -> bool:
-        """Queue a frame; False if there is no room, or the controller is off the bus."""
+        """Queue a frame; False if there is no room, or the controller is off the bus. Over 0x7FF, it is extended.
+
+        The controller keeps an identifier's frames in order by refusing one while the last is still on the wire.
+        """
         can = self._can
         if not self._running or can.state() == can.STATE_BUS_OFF:
             return False
-        return can.send(can_id, data) is not None  # slot 0 is a success
+        for _ in range(_TRIES):  # noqa: SIM110 (a generator would allocate)
+            if can.send(can_id, data, can.FLAG_EXT_ID if can_id > 0x7FF else 0) is not None:  # slot 0 is a success
+                return True
+        return False
 
     def check(self) -> bool:
         """Start the controller or leave bus-off, and drop unsent frames; True if there was nothing to do."""

@@ -1,4 +1,4 @@
-"""Microchip MCP2515 CAN controller, as a sender of standard frames.
+"""Microchip MCP2515 CAN controller, as a sender.
 
 can = MCP2515(SPI(2, 4_000_000), Pin(5, Pin.OUT, value=1), crystal_hz=8_000_000)
 can.check()  # starts the chip; repeat about once a second
@@ -27,6 +27,8 @@ _NORMAL = const(0x00)
 _BTLMODE = const(0x80)
 _TX0_PENDING = const(0x04)  # in the status byte; the next buffer's is two bits higher
 _BUFFERS = const(3)
+_TRIES = const(16)  # at some 60 us each, they outlast three frames at 500 kbit/s
+_EXIDE = const(0x08)  # in SIDL: the identifier is extended
 
 
 def _bit_timing(crystal_hz: int, bitrate: int) -> bytes:
@@ -55,26 +57,35 @@ class MCP2515:
         cs(1)
 
     def send(self, can_id: int, data: "bytes | bytearray") -> bool:
-        """Queue a frame of up to 8 bytes; False if there is no room, or no chip."""
+        """Queue a frame; False if there is no room, or no chip. An identifier over 0x7FF is extended.
+
+        The chip sends its highest buffer first. So a frame goes below all that are pending, and they leave in order.
+        """
+        if can_id >> 29 or len(data) > 8:
+            raise ValueError("CAN id or data too long")
         if not self._running:
             return False
-        status = self._exchange(_READ_STATUS, 0, 0)
-        for buffer in range(_BUFFERS):
-            if not status & _TX0_PENDING << 2 * buffer:
-                header = self._header
-                header[0] = _LOAD_TX + 2 * buffer
-                header[1] = can_id >> 3
-                header[2] = (can_id & 7) << 5
-                header[5] = len(data)
-                self._cs(0)
-                try:
-                    self._spi.write(header)
-                    self._spi.write(data)
-                finally:
-                    self._cs(1)
-                self._command(_REQUEST_TO_SEND | 1 << buffer)
-                return True
-        return False
+        for _ in range(_TRIES):
+            status = self._exchange(_READ_STATUS, 0, 0)
+            if not status & _TX0_PENDING:
+                break
+        else:
+            return False
+        buffer = 0
+        while buffer < _BUFFERS - 1 and not status & _TX0_PENDING << 2 * (buffer + 1):
+            buffer += 1
+        header = self._header
+        header[0] = _LOAD_TX + 2 * buffer
+        self._put_id(can_id, can_id > 0x7FF)
+        header[5] = len(data)
+        self._cs(0)
+        try:
+            self._spi.write(header)
+            self._spi.write(data)
+        finally:
+            self._cs(1)
+        self._command(_REQUEST_TO_SEND | 1 << buffer)
+        return True
 
     def check(self) -> bool:
         """Restart a chip that lost its settings, and drop unsent frames; True if there was nothing to do.
@@ -96,11 +107,23 @@ class MCP2515:
     def _start(self) -> None:
         self._command(_RESET)
         self._exchange(_READ, _CANSTAT, 0)  # lets the 128 clocks of the reset pass
-        for index in range(3):
-            self._exchange(_WRITE, _CNF3 + index, self._timing[index])
+        self._configure()
         if self._timing_holds():  # at a wrong rate it would destroy the other nodes' frames
             self._exchange(_WRITE, _CANCTRL, _NORMAL)
             self._running = True
+
+    def _configure(self) -> None:
+        for index in range(3):
+            self._exchange(_WRITE, _CNF3 + index, self._timing[index])
+
+    def _put_id(self, can_id: int, is_extended: bool) -> None:
+        """Into the header, as the registers SIDH, SIDL, EID8 and EID0."""
+        bits = can_id if is_extended else can_id << 18
+        header = self._header
+        header[1] = bits >> 21
+        header[2] = bits >> 13 & 0xE0 | is_extended * _EXIDE | bits >> 16 & 3
+        header[3] = bits >> 8 & 0xFF
+        header[4] = bits & 0xFF
 
     def _timing_holds(self) -> bool:
         for index in range(3):  # noqa: SIM110 (a generator would allocate)

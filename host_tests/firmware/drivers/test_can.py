@@ -33,14 +33,17 @@ def test_mcp2515_speaks_the_datasheets_instructions():
     can = MCP2515(wire, wire.select, crystal_hz=16_000_000)
     can.check()
     assert can.send(0x355, b"\x36\x00\x61\x00")
+    assert can.send(0x1234_5678, b"\x01")
     assert [period.hex(" ") for period in wire.periods if period[0] not in (0x03, 0xA0)] == [
         "c0",  # RESET
         "02 28 03",  # 16 quanta: 1 + 5 + 6 + 4
         "02 29 ac",
         "02 2a 00",
         "02 0f 00",  # normal mode
-        "40 6a a0 00 00 04 36 00 61 00",  # LOAD TX BUFFER 0
-        "81",  # REQUEST TO SEND
+        "44 6a a0 00 00 04 36 00 61 00",  # LOAD TX BUFFER 2
+        "84",  # REQUEST TO SEND
+        "44 91 a8 56 78 01 01",  # bits 28 to 21; 20 to 18, EXIDE, 17 and 16; the rest
+        "84",
     ]
 
 
@@ -100,3 +103,54 @@ def test_service_resumes_after_a_reset_or_bus_off(driver, upset):
     assert not can.check()
     assert can.send(2, b"heard")
     assert bus.frames == {2: b"heard"}
+
+
+both_drivers = pytest.mark.parametrize("driver", [mcp2515, machine_can])
+
+
+@both_drivers
+def test_every_bit_of_an_identifier_arrives(driver):
+    bus = can_chips.CanBus()
+    can, _ = driver(can_chips, bus)
+    can.check()
+    ids = [0, 0x7FF, 0x1FFF_FFFF, *(1 << bit for bit in range(29)), 0x351]
+    assert all(can.send(can_id, b"x") for can_id in ids)
+    assert list(bus.frames) == ids
+
+
+@both_drivers
+@pytest.mark.parametrize(("can_id", "length"), [(1 << 29, 8), (-1, 8), (0x351, 9)])
+def test_what_is_no_frame_is_refused(driver, can_id, length):
+    bus = can_chips.CanBus()
+    can, _ = driver(can_chips, bus)
+    can.check()
+    with pytest.raises((ValueError, OverflowError)):
+        can.send(can_id, bytes(length))
+    assert not bus.frames
+
+
+@both_drivers
+@pytest.mark.parametrize("slowness", [0, 1, 2, 3, 5, 8, 13, 40])
+def test_one_identifiers_frames_leave_in_order_at_1_mbit(driver, slowness):
+    bus, heard = can_chips.CanBus(1_000_000), []
+    bus.slowness, bus.listener = slowness, lambda _, data: heard.append(data[0])
+    can, _ = driver(can_chips, bus)
+    can.check()
+    refused = 0
+    for k in range(20):
+        while not can.send(0x1004_4464, bytes([k])):
+            refused += 1
+    bus.settle()
+    assert heard == list(range(20))
+    assert not refused or slowness > 8  # so a whole transfer goes in one pass
+
+
+def test_the_emulated_mcp2515_sends_its_highest_buffer_first():
+    bus = can_chips.CanBus()
+    can, chip = mcp2515(can_chips, bus)
+    can.check()
+    for instruction in ("40 00 20 00 00 00", "42 00 40 00 00 00", "83"):
+        chip.select(0)
+        chip.write(bytes.fromhex(instruction))
+        chip.select(1)
+    assert list(bus.frames) == [2, 1]
