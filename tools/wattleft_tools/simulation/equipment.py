@@ -1,4 +1,4 @@
-"""Simulated chargers, inverters and loads: what they ask of the pack's terminals."""
+"""Simulated chargers, inverters, motors and loads: what they ask of the pack's terminals."""
 
 import math
 import struct
@@ -11,6 +11,7 @@ _REQUESTS_ID, _CHARGE_REQUESTS = 0x35C, 0x30
 _SILENCE_S = 5  # after which frames no longer count as arriving
 _ACTIVE_ITEMS = 0x55555555
 _START_S = 2  # of voltage at the terminals, before equipment that needs it starts
+_BRAKING_RISE = 1.1  # over a full pack: where a motor controller stops braking into an open switch
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Habits:
     # It works only once frames have arrived for this long. A Sunny Island goes to standby without them (as above).
     needs_frames_s: float = 0
     grid_charge_a: float = 0  # while the battery asks for a charge, as a Deye does (esphome-yambms, yambms_canbus.yaml)
+    brakes: bool = False  # it is a motor, which pushes its current whatever the voltage, and is no CC-CV charger
     ripple_hz: int = 0  # twice the mains frequency, in a single-phase inverter
     ripple_share: float = 0  # its peak over the mean current
     capacitance_f: float = 0
@@ -44,6 +46,7 @@ class Demand(NamedTuple):
     amps: float
     volts: float
     ceiling_v: float = math.inf  # over this, the equipment discharges the pack
+    is_forced: bool = False  # `volts` does not limit the current
 
 
 class Equipment:
@@ -78,6 +81,8 @@ class Equipment:
             self._limits = (new[0], new[1] or old[1], new[2] or old[2]) if habits.ignores_zeros else new
         volts, charge_a, discharge_a = self._limits
         self._powered_s = self._powered_s + dt_s if terminal_v > 0.4 * self._charger_v else 0
+        if habits.brakes and wanted_a > 0 and charge_a == math.inf:
+            return Demand(wanted_a, _BRAKING_RISE * self._charger_v, is_forced=True)
         if (habits.stops_on_alarm and self._alarmed) or (habits.waits_for_battery and self._powered_s < _START_S):
             return Demand(0, 0)
         is_hearing = seconds - self._last_s < _SILENCE_S

@@ -1,6 +1,7 @@
 """The simulated way from the cells to the terminals: two FETs in series, and a resistor around each."""
 
 import math
+from types import SimpleNamespace
 from typing import Any
 
 from wattleft_tools.simulation.equipment import Demand, Habits
@@ -13,6 +14,8 @@ _FET_WARMING_S = 20
 _LOOP_OHM = 0.015  # of the cables and capacitors that an inrush goes through
 _STRAY_F = 1e-5
 _BLEED_OHM = 5000  # across the terminals
+# In place of the chip of a board that has no switches
+NO_SWITCHES = SimpleNamespace(charge_closed=True, discharge_closed=True, precharge_closed=False, trickle_closed=False)
 
 
 class PowerPath:
@@ -70,7 +73,9 @@ class PowerPath:
     def _charge(self, demand: Demand, cable_ohm: float, charge_closed: bool, discharge_closed: bool) -> float:
         pack_v, drop_v = float(self._pack.cell_v.sum()), 0 if discharge_closed else _DIODE_V
         if charge_closed:
-            amps = self._pack.current_for(demand.volts - drop_v, demand.amps, cable_ohm) if demand.amps else 0.0
+            amps = demand.amps
+            if amps and not demand.is_forced:
+                amps = self._pack.current_for(demand.volts - drop_v, amps, cable_ohm)
             self.terminal_v = pack_v + drop_v if amps or discharge_closed else min(demand.volts, pack_v + drop_v)
         else:
             spare_v = max(demand.volts - pack_v - drop_v, 0) if self._chip.trickle_closed else 0

@@ -2,33 +2,54 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import Demand, Equipment, Habits
+from wattleft_tools.simulation.load import Load
 from wattleft_tools.simulation.pack import VirtualPack
-from wattleft_tools.simulation.power_path import PowerPath
+from wattleft_tools.simulation.power_path import NO_SWITCHES, PowerPath
 
 _BLEED_OHM = 65
 _ASLEEP_A = 20e-6
+
+
+class Peer(Protocol):
+    """Another node on the board's CAN bus."""
+
+    def hear(self, seconds: float, can_id: int, data: bytearray) -> None: ...
+    def last_heard(self) -> str | None: ...
+
+
+class Controller(Peer, Protocol):
+    """A motor's controller."""
+
+    def allowed_a(self, seconds: float, terminal_v: float) -> tuple[float, float]: ...
+    def travel(self, seconds: float, metres: float) -> None: ...
 
 
 class World:
     """`demand_a(seconds)` is the current that is wanted, and `habits` say what the equipment makes of the BMS's frames.
 
     `board_a` is what the microcontroller draws from the cells while it is awake, past the shunt. `exported_wh` is what
-    the equipment has taken from the pack only to reach a voltage limit.
+    the equipment has taken from the pack only to reach a voltage limit. `asked_a` is what was wanted in the last step.
     """
 
     def __init__(
         self, bench: Bench, pack: VirtualPack, demand_a: Callable[[float], float], charger_v: float, lag_s: float = 2
     ) -> None:
         self.bench, self.pack, self.demand_a = bench, pack, demand_a
-        self.habits, self.path = Habits(lag_s), PowerPath(bench.chip, pack)
-        self.seconds = self.board_a = self.exported_wh = 0.0
+        self.has_switches = getattr(getattr(bench, "monitor", None), "has_switches", True)
+        self.habits, self.path = Habits(lag_s), PowerPath(bench.chip if self.has_switches else NO_SWITCHES, pack)
+        self.seconds = self.board_a = self.exported_wh = self.asked_a = self.metres = 0.0
+        self.controller: Controller | None = None  # it limits what is drawn, and what a motor brakes with
+        self.listeners: list[Peer] = []  # they limit nothing
+        self._load: Load | None = None
+        self._load_starts_s = 0.0
         self.watchers: list[Callable[[], None]] = []  # called after each step
         self._equipment = Equipment(self.habits, charger_v)
         bench.world = self._advance
-        bench.can.listener = lambda can_id, data: self._equipment.hear(self.seconds, can_id, data)
+        bench.can.listener = self._hear
         self._sense()
         bench.chip.tick(0)
 
@@ -40,9 +61,31 @@ class World:
     def obeys(self, obeys: bool) -> None:
         self.habits.obeys_current = self.habits.obeys_voltage = obeys
 
+    def ride(self, controller: Controller | None = None, load: Load | None = None, starts_s: float = 0) -> None:
+        """Make the equipment a motor. `load`, from `starts_s` on, takes the place of `demand_a`."""
+        self.habits.brakes, self.controller = True, controller or self.controller
+        self._load, self._load_starts_s = load, starts_s
+
+    def _hear(self, can_id: int, data: bytearray) -> None:
+        for node in (self._equipment, self.controller, *self.listeners):
+            if node:
+                node.hear(self.seconds, can_id, data)
+
+    def _wanted_a(self, dt_s: float) -> float:
+        """What is asked, as far as a motor's controller allows it. The wheels turn as in the load, whatever it gets."""
+        load, ridden_s = self._load, self.seconds - self._load_starts_s
+        self.asked_a = load.mean_a(ridden_s, dt_s) if load else self.demand_a(self.seconds)
+        metres = load.metres(ridden_s, dt_s) if load else 0
+        self.metres += metres
+        if not self.controller:
+            return self.asked_a
+        self.controller.travel(self.seconds, metres)
+        drive_a, brake_a = self.controller.allowed_a(self.seconds, self.path.terminal_v)
+        return min(max(self.asked_a, -drive_a), brake_a if self.habits.brakes else math.inf)
+
     def _advance(self, dt_ms: int) -> None:
         pack, dt_s = self.pack, dt_ms / 1000
-        demand = self._equipment.demand(self.seconds, dt_s, self.demand_a(self.seconds), self.path.terminal_v)
+        demand = self._equipment.demand(self.seconds, dt_s, self._wanted_a(dt_s), self.path.terminal_v)
         excess_a = self._excess_a(demand)
         amps = self.path.step(Demand(min(demand.amps, 0) - excess_a, 0) if excess_a else demand, self.habits, dt_s)
         self.exported_wh += min(excess_a, max(-amps, 0)) * self.path.terminal_v * dt_s / 3600

@@ -1,25 +1,37 @@
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.interface.commands._board import Authority, Board, BoardsCell, Folder, LogFile, Mqtt, board_and_cell
+from wattleft_tools.interface.commands._reading import Columns
 
 _USUAL = "esp32_bq76952", "panasonic_18650pf"
 _USUAL_NAME = "Simulated battery"  # so that its totals never mix with a real pack's
+_USUAL_MINUTES = 120
 
 
 def command(
     folder: Folder = None,
     board: Board = None,
     cell: BoardsCell = None,
-    minutes: Annotated[float, typer.Option(min=0, help="Simulated time.")] = 120,
+    minutes: Annotated[
+        float | None, typer.Option(min=0, help=f"Simulated time; without it, {_USUAL_MINUTES}, or all of --load.")
+    ] = None,
     soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="Where the pack starts.")] = 60,
     ambient: Annotated[float, typer.Option(min=-40, max=85, metavar="DEGC", help="The air's temperature.")] = 25,
     speed: Annotated[
         float | None, typer.Option(min=0.1, help="Times real time; without it, flat out, or 1 with --mqtt.")
     ] = None,
+    load: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A recording, whose current is asked of the pack.")
+    ] = None,
+    scale: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Multiplies that current, as from one cell to a pack.")
+    ] = None,
+    columns: Columns = None,
     log: LogFile = None,
     mqtt: Mqtt = None,
     name: Annotated[
@@ -34,15 +46,22 @@ def command(
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.monitor.log import Log
     from wattleft_tools.boards.rehearsal import Scenario, simulate
+    from wattleft_tools.boards.rehearsal.ride import read_ride
     from wattleft_tools.profile import load_profile
     from wattleft_tools.simulation.host import find_board
 
-    if math.isnan(minutes + soc + ambient + (speed or 0)):
+    if math.isnan((minutes or 0) + soc + ambient + (speed or 0)):
         raise UserError("--minutes, --soc, --ambient and --speed must be numbers.")
     if mqtt is None and (name is not None or ca):
         raise UserError("--name and --ca are for --mqtt.")
+    if load is None and (scale is not None or columns is not None):
+        raise UserError("--scale and --columns are for --load.")
+    if load and log and log.exists() and load.exists() and log.samefile(load):
+        raise UserError(f"--log would add to {load}, which is the load. Name another file.")
     pack = checked_name(_USUAL_NAME if name is None else name)
     published = None if mqtt is None else (broker_at(mqtt, ca), pack)
     board, cell = board_and_cell(folder, board, cell, _USUAL)
-    scenario = Scenario(minutes, soc, ambient, speed or (1 if published else None), published)
+    ride = read_ride(load, columns, 1 if scale is None else scale, minutes) if load else None
+    minutes = ride.ends_s / 60 if ride else _USUAL_MINUTES if minutes is None else minutes
+    scenario = Scenario(minutes, soc, ambient, speed or (1 if published else None), published, ride)
     simulate(find_board(board), load_profile(cell), scenario, Log(log.absolute()) if log else None)

@@ -1,0 +1,80 @@
+"""What `simulate` connects a board to: a pack, and the equipment that its links are for."""
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+
+import numpy as np
+
+from wattleft.bms.settings import Settings
+from wattleft_tools.boards.monitor.listener import Listener
+from wattleft_tools.boards.rehearsal.ride import START_S
+from wattleft_tools.boards.rehearsal.scenario import Scenario
+from wattleft_tools.profile import Profile
+from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.equipment import last_heard
+from wattleft_tools.simulation.ina_chip import InaChip
+from wattleft_tools.simulation.jbd_chip import JbdChip
+from wattleft_tools.simulation.pack import VirtualPack
+from wattleft_tools.simulation.serial_chip import SerialChip
+from wattleft_tools.simulation.world import World
+
+_DRIVE = (0.5, 1, 0.4, 0.8, 0, -0.2, 0.6)  # shares of the peak load, 20 s each
+_PRECHARGE_S = 0.11  # the time constant of the precharge resistor and the load's capacitors
+
+
+class _User:
+    """Draws a varying load until the pack is empty, then charges it until it is full, and so on."""
+
+    def __init__(self, listener: Listener, settings: Settings) -> None:
+        self._listener = listener
+        self._peak_a = min(0.8 * settings.discharge_ma, 1.5 * settings.capacity_mah) / 1000
+        self._charge_a = min(settings.charge_ma, settings.capacity_mah) / 1000
+        self._charging = False
+
+    def __call__(self, seconds: float) -> float:
+        sample = self._listener.sample
+        if sample and sample.ready and seconds > 5:
+            turns = sample.display_bp == 10_000 if self._charging else sample.display_bp == 0 or not sample.discharge_on
+            self._charging ^= turns
+        return self._charge_a if self._charging else -self._peak_a * _DRIVE[int(seconds // 20) % len(_DRIVE)]
+
+
+def _precharge_ohm(board: ModuleType, settings: Settings, usual_ohm: float) -> float:
+    """The one that the board file names, or else one that suits the pack."""
+    named_ohm = getattr(board.connect()[0], "_precharge_ohm", 0)
+    return named_ohm or max(usual_ohm, settings.series * settings.v_max_mv / settings.discharge_ma)
+
+
+def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, profile: Profile) -> None:
+    """As the board file has them. Else as an owner might: inside the cell's range, and over the wiring's currents."""
+    most_ma = 1000 * math.ceil(max(settings.charge_ma, settings.discharge_ma) / 800)
+    usual = round(1000 * profile.v_max) - 50, round(1000 * profile.v_min) + 100, most_ma, most_ma
+    if isinstance(chip, JbdChip):  # the firmware cannot read these, so they are no narrower than it was told
+        usual = settings.over_mv, settings.under_mv, most_ma, most_ma
+    chip.over_mv, chip.under_mv, chip.charge_ma, chip.discharge_ma = (
+        a or b for a, b in zip(stated, usual, strict=True)
+    )
+
+
+def surround(
+    bench: Bench, board: ModuleType, settings: Settings, profile: Profile, scenario: Scenario, listener: Listener
+) -> World:
+    """The world of a board that is wired to `bench`."""
+    if isinstance(bench.chip, SerialChip):
+        _set_limits(bench.chip, board.connect()[0].limits, settings, profile)
+    spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * (not isinstance(bench.chip, InaChip))
+    soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
+    pack = VirtualPack(profile, settings.series, settings.parallel, soc, 1 - 0.03 * spread[1], 1, scenario.ambient_c)
+    world = World(bench, pack, _User(listener, settings), settings.series * (profile.v_max - 0.01))
+    world.path.precharge_ohm = _precharge_ohm(board, settings, world.path.precharge_ohm)
+    world.habits.waits_for_battery, world.habits.capacitance_f = True, _PRECHARGE_S / world.path.precharge_ohm
+    if scenario.ride:
+        world.ride(load=scenario.ride.load, starts_s=START_S)
+    return world
+
+
+def heard(world: World) -> dict[str, str]:
+    """What each link has last sent, by who listens to it."""
+    words = {"inverter": last_heard(world.bench.can.frames)}
+    return {name: text for name, text in words.items() if text}
