@@ -3,7 +3,9 @@
 from array import array
 
 from wattleft.drivers.machine_can import MachineCan
+from wattleft.drivers.machine_can_receiver import MachineCanReceiver
 from wattleft.drivers.mcp2515 import MCP2515
+from wattleft.drivers.mcp2515_receiver import MCP2515Receiver
 from wattleft.links.status import Status
 
 
@@ -38,3 +40,11 @@ def mcp2515(chips, bus, driver=MCP2515):
 def machine_can(chips, bus, driver=MachineCan):
     chip = chips.MachineCanChip(bus, bus.bitrate)
     return driver(chip), chip
+
+
+def mcp2515_receiver(chips, bus):
+    return mcp2515(chips, bus, MCP2515Receiver)
+
+
+def machine_can_receiver(chips, bus):
+    return machine_can(chips, bus, MachineCanReceiver)

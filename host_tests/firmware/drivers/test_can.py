@@ -1,7 +1,8 @@
 import pytest
 
-from support.links import machine_can, mcp2515
+from support.links import machine_can, machine_can_receiver, mcp2515, mcp2515_receiver
 from wattleft.drivers.mcp2515 import MCP2515
+from wattleft.drivers.mcp2515_receiver import MCP2515Receiver
 from wattleft_tools.simulation import can_chips
 
 
@@ -154,3 +155,81 @@ def test_the_emulated_mcp2515_sends_its_highest_buffer_first():
         chip.write(bytes.fromhex(instruction))
         chip.select(1)
     assert list(bus.frames) == [2, 1]
+
+
+both_receivers = pytest.mark.parametrize("driver", [mcp2515_receiver, machine_can_receiver])
+
+
+def listening(driver, *wanted):
+    bus = can_chips.CanBus()
+    can, chip = driver(can_chips, bus)
+    can.listen(*wanted)
+    can.check()
+    return bus, can, chip
+
+
+def received(can):
+    return [(can_id, bytes(can.data[: can.length])) for can_id in iter(can.receive, -1)]
+
+
+@both_receivers
+@pytest.mark.parametrize(("wanted", "bits"), [(0x1234_5678, 29), (0x1B0A, 29), (0x305, 11)])
+def test_a_busy_bus_does_not_crowd_out_the_wanted_frames(driver, wanted, bits):
+    bus, can, _ = listening(driver, wanted)
+    for data in (b"12345678", b"a"):
+        for other in (*(wanted ^ 1 << bit for bit in range(bits)), 0, wanted >> 18 if bits == 29 else wanted << 18):
+            bus.put(other, b"other")
+        bus.put(wanted, data)
+    assert received(can) == [(wanted, b"12345678"), (wanted, b"a")]
+
+
+@both_receivers
+def test_a_mask_leaves_bits_free(driver):
+    bus, can, _ = listening(driver, 0x0001_E480, 0x00FF_FF80)
+    for can_id in (0x1E01_E580, 0x1E01_E48A, 0x0001_E4FF):
+        bus.put(can_id, b"")
+    assert received(can) == [(0x1E01_E48A, b""), (0x0001_E4FF, b"")]
+
+
+@both_receivers
+def test_frames_are_received_in_order_while_more_come(driver):
+    bus, can, _ = listening(driver, 0x1B0A)
+    bus.put(0x1B0A, bytes([0]))
+    got = []
+    for k in range(1, 9):
+        bus.put(0x1B0A, bytes([k]))
+        can.receive()
+        got.append(can.data[0])
+    assert got == list(range(8))
+
+
+@pytest.mark.parametrize(
+    ("driver", "upset"),
+    [(mcp2515_receiver, lambda chip: chip.reset()), (machine_can_receiver, lambda chip: setattr(chip, "bus_off", 1))],
+)
+def test_the_filter_outlasts_a_restart(driver, upset):
+    bus, can, chip = listening(driver, 0x1B0A)
+    upset(chip)
+    assert not can.check()
+    for can_id in (0x90A, 0x305, 0xE0A, 0x1B0A):
+        bus.put(can_id, b"x")
+    assert received(can) == [(0x1B0A, b"x")]
+
+
+def test_an_mcp2515_that_ran_before_the_boot_gets_its_filters():
+    bus, _, chip = listening(mcp2515_receiver, 0x305)
+    wire = Wire(chip)
+    can = MCP2515Receiver(wire, wire.select)
+    can.listen(0x1234_5678)
+    can.check()
+    written = {period[1]: period[2] for period in wire.periods if period[0] == 0x02}
+    assert bytes(written[address] for address in range(0x14, 0x18)).hex(" ") == "91 a8 56 78"  # RXF4
+    bus.put(0x1234_5678, b"x")
+    assert received(can) == [(0x1234_5678, b"x")]
+
+
+@pytest.mark.parametrize("idle", [0x00, 0xFF])
+def test_a_missing_mcp2515_receives_nothing(idle):
+    wire = Wire(idle=idle)
+    can = MCP2515Receiver(wire, wire.select)
+    assert [can.check(), can.check(), can.receive()] == [False, False, -1]
