@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 _TICKS = (1 << 30) - 1
 _SHORT_SLEEP_MS = 10  # a driver's wait, too short to step the world for
 _LONGEST_STEP_MS = 1000
+_INA_BY_MOST_MV = {26_000: 219, 36_000: 226, 85_000: 228}
+_NOWHERE = (None, -1)
+RISING, FALLING = 1, 2
 
 
 class WatchdogReset(BaseException):
@@ -30,6 +33,28 @@ class DeepSleepReset(BaseException):
 
 class _Registers(array):
     itemsize = 4  # a MicroPython without `mem_backup` may not tell it
+
+
+class _NoChip:
+    """Under a monitor that has no emulator. The switches are as that monitor says."""
+
+    step_ms = 100
+    trickle_closed = precharge_closed = False
+    bleeding = supply_ua = 0
+
+    def __init__(self, bench: "Bench") -> None:
+        self._bench = bench
+
+    @property
+    def charge_closed(self) -> bool:
+        return bool(getattr(self._bench.monitor, "charge_on", False))
+
+    @property
+    def discharge_closed(self) -> bool:
+        return bool(getattr(self._bench.monitor, "discharge_on", False))
+
+    def tick(self, dt_ms: int) -> None:
+        pass
 
 
 class Bench:
@@ -61,9 +86,19 @@ class Bench:
         self.chip: Any = None
         self.can = CanBus()
         self.can.hang = lambda: self.sleep_ms(100)
-        self.spi_chip: Any = None
+        self.monitor: Any = None  # as `connect` gave them
+        self.links: Any = ()
+        self.i2c_place: Any = None  # the chip's bus and address; None: it answers everywhere
+        self.is_probing = False  # the next I2C transfer tells that place, and fails
+        self.requests: Any = None  # the UART that sends one of these leads to the chip; None: every UART does
+        self.spi_chip: Any = None  # the first MCP2515
+        self.selects: dict[Any, Any] = {}  # by a chip-select pin: its MCP2515, or None for another device
+        self.last_fallen: Any = None  # the output that went low last, while it stays low
         self.pins: dict[Any, int] = {}
-        self.select_pin = None
+        self.pulls: dict[Any, int] = {}  # the level of a pin that nothing drives
+        self.irqs: dict[Any, tuple] = {}  # by pin: its object, the handler and the trigger
+        self._driven: dict[Any, int] = {}
+        self.timers: list = []  # each has `due_ms`, on the scale of `elapsed_ms`, and `fire()`
         self.retained = b""
         self.is_stm32 = self.awake = True
         self.is_rp2, self.scratch = False, _Registers("I", [0] * 4)  # its watchdog's registers, which outlive a reset
@@ -78,29 +113,61 @@ class Bench:
 
     def wire(self, board: "Any") -> None:
         """Put the chips and thermistors where the board's drivers look for them."""
-        monitor, links = board.connect()
+        self.monitor, self.links = board.connect()
         series = board.PACK["series"]
         self.cell_mv = array("i", [3700] * series)
         self.is_stm32 = not self.is_rp2 and (getattr(board, "ARCH", None) or "arm").startswith("arm")
-        if hasattr(monitor, "gauge_feed"):  # a board file allows for a wider dead band than the BMS has
+        for link in self.links:
+            if peer := held(link, "BITRATE"):
+                self.can.bitrate = peer.BITRATE
+        cells, fets = [], None
+        if monitor := held(self.monitor, "_EXCHANGES"):  # a board file allows for a wider dead band than the BMS has
             kind = {"JK": JkChip, "JK PB": JkPbChip, "JBD": JbdChip}[monitor.MAKER]
             self.chip = kind(self, monitor.dead_band_ma * 7 // 10)
             self.chip.address = monitor._EXCHANGES[0][0][0]
-            cells, fets = [], None
-        elif hasattr(monitor, "_bus"):
+            self.requests, self.i2c_place = [monitor._WAKE] + [one[0] for one in monitor._EXCHANGES], _NOWHERE
+        elif monitor := held(self.monitor, "_cell_thermistors"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
             self.chip = Bq76952Chip(self, monitor._shunt_uohm, monitor._bus.crc, inputs)
             cells = [pin.rstrip("?") for pin in monitor._cell_thermistors]
             fets = monitor._fet_thermistor and monitor._fet_thermistor.rstrip("?")
-        else:
+            self._find_i2c_place(lambda: monitor.switch(False, False))
+        elif monitor := held(self.monitor, "_fet_thermometer"):
             sensor, pins = monitor._sensor, (monitor._charge_pin, monitor._discharge_pin, monitor._precharge_pin)
-            self.chip = InaChip(self, {26_000: 219, 36_000: 226}.get(sensor.MOST_MV, 228), sensor.shunt_uohm, pins)
-            cells = [_pin_of(thermometer) for thermometer in monitor._thermometers]
-            fets = _pin_of(monitor._fet_thermometer)
+            self.chip = InaChip(self, _INA_BY_MOST_MV.get(sensor.MOST_MV, 228), sensor.shunt_uohm, pins)
+            cells = [adc_pin(thermometer) for thermometer in monitor._thermometers]
+            fets = adc_pin(monitor._fet_thermometer)
+            self.i2c_place = _NOWHERE
+            if sensor.MOST_MV in _INA_BY_MOST_MV:
+                self._find_i2c_place(sensor.read)
+        else:
+            self.chip, self.i2c_place = _NoChip(self), _NOWHERE
         self.thermistors = {pin: pin == fets for pin in cells + [fets] if pin is not None}  # noqa: RUF005
-        for link in links:
-            if hasattr(getattr(link, "_can", None), "_cs"):
-                self.select_pin = link._can._cs.id
+
+    def _find_i2c_place(self, transfer: "Any") -> None:
+        """The chip is where its driver's first transfer goes."""
+        self.i2c_place, self.is_probing = _NOWHERE, True
+        try:
+            transfer()
+        except OSError:
+            pass
+        finally:
+            self.is_probing = False
+
+    def set_pin(self, id: "Any", level: int) -> None:
+        """Drive an input from outside, also through a reset. An edge calls the handler of its `irq`."""
+        before = self.level(id)
+        self.pins[id] = self._driven[id] = level = 1 if level else 0
+        if level != before and id in self.irqs:
+            pin, handler, trigger = self.irqs[id]
+            if handler and trigger & (RISING if level else FALLING):
+                handler(pin)
+
+    def level(self, id: "Any") -> int:
+        return self.pins.get(id, self.pulls.get(id, 0))
+
+    def unemulated(self, what: str, is_read: bool = False) -> None:
+        """Told of each use of hardware that has no emulator. A host puts its own listener here."""
 
     def sensed_ma(self, current_ma: int) -> int:
         """What the shunt's sense wires tell of this current."""
@@ -124,17 +191,24 @@ class Bench:
         return self._ticks_ms
 
     def sleep_ms(self, dt_ms: int) -> None:
-        while dt_ms:
+        while dt_ms > 0:
             part_ms = min(dt_ms, _LONGEST_STEP_MS)
+            if self.timers and self.awake:
+                part_ms = min(part_ms, max(min([timer.due_ms for timer in self.timers]) - self.elapsed_ms, 1))
             dt_ms -= part_ms
             self._ticks_ms = _ticks_add(self._ticks_ms, part_ms)
             self.elapsed_ms += part_ms
             self.unfed_ms += part_ms
-            self._owed_ms += part_ms
-            if self._owed_ms >= self.chip.step_ms:
-                self.catch_up()
+            if self.chip:  # else the board file is only being read
+                self._owed_ms += part_ms
+                if self._owed_ms >= self.chip.step_ms:
+                    self.catch_up()
             if 0 < self.watchdog_ms < self.unfed_ms:
                 raise WatchdogReset
+            if self.timers and self.awake:
+                for timer in self.timers[:]:
+                    if timer.due_ms <= self.elapsed_ms:
+                        timer.fire()
 
     def catch_up(self) -> None:
         """Step the world to the present. A chip calls this before the host moves a switch."""
@@ -147,12 +221,26 @@ class Bench:
     def restart(self, cause: int) -> None:
         """The microcontroller resets: its pins let go, and its watchdog stops."""
         self.pins.clear()
+        self.pins.update(self._driven)
         self.reset_cause, self.watchdog_ms, self.awake = cause, 0, True
         self.midnight_ms = self.elapsed_ms
 
 
-def _pin_of(thermometer: "Any") -> "Any":
-    return getattr(getattr(thermometer, "_adc", None), "pin", None)
+def held(holder: "Any", name: str, depth: int = 3) -> "Any":
+    """`holder` if it has that member; or else an object with one that it wraps, under whatever name; or None."""
+    if isinstance(holder, int) or not hasattr(holder, "__dict__"):  # a stand-in is an int, and has every member
+        return None
+    if name in holder.__dict__ or hasattr(type(holder), name):  # a wrapper's `__getattr__` must not answer
+        return holder
+    for part in holder.__dict__.values() if depth else ():
+        if found := held(part, name, depth - 1):
+            return found
+    return None
+
+
+def adc_pin(sensor: "Any") -> "Any":
+    """Where it reads an emulated ADC, or None."""
+    return getattr(held(sensor, "read_u16"), "pin", None)
 
 
 def _ticks_add(ticks: int, delta: int) -> int:

@@ -4,13 +4,13 @@ from array import array
 
 from wattleft_tools.simulation import machine
 from wattleft_tools.simulation.bench import Bench, DeepSleepReset
-from wattleft_tools.simulation.machine import PWRON_RESET, SPI, UART, WDT_RESET, Pin, SoftI2C
+from wattleft_tools.simulation.machine import PWRON_RESET, SPI, UART, WDT_RESET, Pin, SoftI2C, SoftSPI
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-__all__ = ["PWRON_RESET", "SPI", "UART", "WDT_RESET", "Pin", "SoftI2C"]
+__all__ = ["PWRON_RESET", "SPI", "UART", "WDT_RESET", "Pin", "SoftI2C", "SoftSPI"]
 
 _LONGEST_WATCHDOG_MS = 8388
 _ADC_PINS = range(26, 30)
@@ -25,7 +25,7 @@ class I2C(machine.I2C):
         for name, pin, place in (("SCL", scl, 2 * id + 1), ("SDA", sda, 2 * id)):
             if pin is not None and getattr(pin, "id", pin) % 4 != place:
                 raise ValueError(f"bad {name} pin")
-        super().__init__()
+        super().__init__(id)
 
 
 class ADC:
@@ -43,10 +43,10 @@ class ADC:
 
 
 class WDT(machine.WDT):
-    def __init__(self, timeout: int) -> None:
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
         if timeout > _LONGEST_WATCHDOG_MS:
             raise ValueError(f"timeout exceeds {_LONGEST_WATCHDOG_MS}")
-        super().__init__(timeout)
+        super().__init__(id, timeout)
 
 
 class RTC:
@@ -76,13 +76,8 @@ def reset() -> None:
 
 
 def lightsleep(time_ms: int) -> None:
-    """The pins hold, the watchdog runs on, and any interrupt ends it."""
-    bench = Bench.current
-    bench.awake = False
-    try:
-        bench.sleep_ms(min(time_ms, bench.interrupt_every_ms or time_ms))
-    finally:
-        bench.awake = True
+    """Any interrupt ends it."""
+    machine.lightsleep(min(time_ms, Bench.current.interrupt_every_ms or time_ms))
 
 
 def deepsleep(time_ms: int) -> None:

@@ -8,7 +8,7 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from wattleft import sleeper
-from wattleft_tools.simulation.bench import Bench, DeepSleepReset
+from wattleft_tools.simulation.bench import Bench, DeepSleepReset, adc_pin
 from wattleft_tools.simulation.host import loaded_board
 from wattleft_tools.simulation.pack import VirtualPack
 
@@ -42,8 +42,7 @@ def run_sleeper(
     bench.chip = SimpleNamespace(step_ms=_STEP_MS, tick=lambda dt_ms: None)  # it has none, but that sets the pace
     with sleeper_on_bench(bench, path, cell) as board:
         divider, thermometer = board.connect()
-        if hasattr(thermometer, "_adc"):
-            bench.thermistors = {thermometer._adc.pin: False}
+        bench.thermistors = {adc_pin(thermometer): False}
 
         def pin_uv() -> int:
             return round(chance.normal(1e9 * pack.cell_v.sum() / divider.ratio_milli + 1000 * bias_mv, _NOISE_UV))
@@ -54,7 +53,7 @@ def run_sleeper(
             if bench.elapsed_ms > 1000 * seconds:
                 raise _Over
 
-        bench.world, bench.is_stm32, bench.divided_uv = world, False, {divider.adc.pin: pin_uv}
+        bench.world, bench.is_stm32, bench.divided_uv = world, False, {adc_pin(divider): pin_uv}
         with suppress(_Over):
             while True:
                 with suppress(DeepSleepReset):

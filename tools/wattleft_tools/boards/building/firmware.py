@@ -1,6 +1,7 @@
 """Compile what a board needs of the firmware, and no more: an STM32's filesystem is small."""
 
 import ast
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy
 
 ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
 _BMS = "wattleft.bms.boot"
+_ESTIMATORS, _PEAKS = "wattleft/estimators/", "wattleft/peaks.py"
+_PEAK_SETTINGS = {"peak_ma", "peak_s", "regen_ma"}
 VOLTAGE_ONLY_FILE = "wattleft/gauge/voltage_only/__init__.py"
 
 
@@ -43,12 +46,15 @@ class Compiled(NamedTuple):
 
 
 def compile_with_library(
-    sources: dict[str, str], arch: str | None, estimators: bool = False, lines: bool = False
+    sources: dict[str, str], arch: str | None, wanted: Collection[str] = (), lines: bool = False
 ) -> Compiled:
-    """The `.mpy` of `sources`, and of all the library that they lead to. `lines` keeps the library's line numbers."""
+    """The `.mpy` of `sources`, and of all the library that they lead to, but for optional parts that are not `wanted`.
+
+    `lines` keeps the library's line numbers.
+    """
     library, files = linked_library(arch), {}
     sources, unread = dict(sources), list(sources)
-    left_out = (VOLTAGE_ONLY_FILE, *["wattleft/estimators/"] * (not estimators))  # unless they are among `sources`
+    left_out = tuple({VOLTAGE_ONLY_FILE, _ESTIMATORS, _PEAKS}.difference(wanted))  # unless they are among `sources`
     while unread:
         for path in _imported(sources[unread.pop()]) - sources.keys():
             if (native := path.removesuffix(".py") + ".mpy") in library.machine_code:
@@ -69,7 +75,7 @@ def compile_with_library(
 class Checked(NamedTuple):
     arch: str | None
     settings: Settings | None  # a voltage-only board has no BMS to set
-    series: int
+    pack: dict
     summary: tuple[str, ...]
 
 
@@ -78,16 +84,16 @@ def checked(path: Path, profile: Profile) -> Checked:
     check_voltages(profile)
     if is_voltage_only(path):
         board, summary = checked_sleeper(path, profile)
-        return Checked(getattr(board, "ARCH", None), None, board.PACK["series"], summary)
+        return Checked(getattr(board, "ARCH", None), None, board.PACK, summary)
     cell = cell_module(profile)
     with on_bench(Bench(), path, cell) as (board, settings):
         check_settings(path, board.PACK, settings, profile)
-        return Checked(getattr(board, "ARCH", None), settings, settings.series, summarise(board, cell, profile))
+        return Checked(getattr(board, "ARCH", None), settings, board.PACK, summarise(board, cell, profile))
 
 
 def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bundle:
     path, profile = find_board(board_name), load_profile(cell)
-    arch, settings, series, summary = checked(path, profile)
+    arch, settings, pack, summary = checked(path, profile)
     arch = None if portable else arch
     if arch not in (None, *ARCHITECTURES):
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
@@ -99,8 +105,9 @@ def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bu
             f"Starts {_BMS}", f"Starts {SLEEPER}, not {_BMS}"
         )
         own[VOLTAGE_ONLY_FILE] = linked_library(arch).sources[VOLTAGE_ONLY_FILE]
-    files, library = compile_with_library({MAIN: main, **own}, arch, bool(chosen), lines)
+    wanted = [_ESTIMATORS] * bool(chosen) + [_PEAKS] * bool(_PEAK_SETTINGS & pack.keys())
+    files, library = compile_with_library({MAIN: main, **own}, arch, wanted, lines)
     del files["main.mpy"]  # a board starts only the source
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
     needs, source_map = ["ulab"] * bool(chosen), map_of(files, library)
-    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, series, source_map)
+    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, pack["series"], source_map)
