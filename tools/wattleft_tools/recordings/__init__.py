@@ -19,6 +19,7 @@ from wattleft_tools.recordings.layout.long import find_long
 from wattleft_tools.recordings.recording import Curve, Recording
 from wattleft_tools.recordings.rows.history import means_until_s
 from wattleft_tools.recordings.rows.pivot import read_long
+from wattleft_tools.recordings.values.travel import logging_gaps
 
 __all__ = [
     "Curve",
@@ -26,6 +27,7 @@ __all__ = [
     "Origin",
     "Recording",
     "library_of",
+    "logging_gaps",
     "read_evidence",
     "read_recording",
     "reading_named",

@@ -32,6 +32,7 @@ class Recording:
     dead_band_a: float = 0  # the BMS reads a smaller current as 0, where the log says so
     started: datetime | None = None  # the date of the first row, where the log has dates; aware if it states its zone
     means_until_s: float = -np.inf  # rows up to this time are made of hourly means, which hide peaks and the cut-off
+    distance_m: np.ndarray | None = None  # a running total from 0, of a log with a speed or an odometer that moves
 
     def moment(self, time_s: float) -> str:
         """For a note: its date where the log has dates, or else its seconds."""

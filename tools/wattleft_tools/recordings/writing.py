@@ -29,6 +29,7 @@ def _columns(recording: Recording) -> dict[str, np.ndarray]:
     }
     if len(cells) > 1:
         columns |= {f"Cell {number} Voltage / V": volts for number, volts in enumerate(cells, 1)}
+    columns["Distance / m"] = recording.distance_m
     return {label: values for label, values in columns.items() if values is not None}
 
 

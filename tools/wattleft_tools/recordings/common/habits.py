@@ -54,20 +54,41 @@ AMPERE_HOURS = _units(
 DEGREES = _units((1, "c degc oc celsius degreec degreesc degreecelsius gradc k kelvin f degf fahrenheit"), (0.1, "dc"))
 WATTS = _units((1, "w watt watts"), (1e-3, "mw"), (1e3, "kw"))
 PERCENT = _units((1, "pct percent"))
+METRES = _units(
+    (1, "m meter meters metre metres"),
+    (1e3, "km kms kilometer kilometers kilometre kilometres"),
+    (1609.344, "mi mile miles"),
+    (0.3048, "ft feet"),
+    (1e-2, "cm"),
+    (1e-3, "mm"),
+)
+METRES_A_SECOND = _units(
+    (1, "ms mps msec ms1 meterspersec meterspersecond metrespersecond"),
+    (1 / 3.6, "kmh kph kmph kmhr kmh1 kmperh kmperhour"),
+    (1609.344 / 3600, "mph mih milesperhour"),
+    (1852 / 3600, "kn kt kts knot knots"),
+    (0.3048, "fts fps"),
+    (1e-2, "cms"),
+    (1e-3, "mms"),
+)
 KELVIN = ("k", "kelvin")
 FAHRENHEIT = ("f", "degf", "fahrenheit")
 
 TIME_ROLES = ("time", "clock", "step_time")
 COUNTERS = ("counter", "charged", "discharged")
 EXTREMES = ("highest", "lowest")
+TRAVEL = ("speed", "distance")  # these ride along: they never decide which rows a recording has
 UNITS = {"current": AMPERES, "temperature": DEGREES} | dict.fromkeys(("voltage", "cells", *EXTREMES), VOLTS)
 UNITS |= dict.fromkeys(TIME_ROLES, SECONDS) | dict.fromkeys(COUNTERS, AMPERE_HOURS)
-UNITS |= {"power": WATTS, "soc": PERCENT, "dead_band": AMPERES}
+UNITS |= {"power": WATTS, "soc": PERCENT, "dead_band": AMPERES, "speed": METRES_A_SECOND, "distance": METRES}
 
 _OF = "(?:battery|batt|bat|pack|cell|total|stack|terminal|measured|meas|actual|module|bms)"
 _DIALLED = "(?:d?h+m(?:m|in)?s+(?:ms|[fx0]+)?)?"  # a clock face in place of a unit, as in Time(h:min:s.ms)
 _TEMPERATURE = "(?:temperature|temperatur|temp|温度)"
 _SENSOR = r"(?:[a-z]\d{1,3}|[^\W\dcfk]?\d{0,3})"  # a lone C, F or K is the unit
+_VEHICLE = "(?:vehicle|veh|vhc|car|e?bike|scooter|boat|robot|rover|wheel(?:based)?(?:vehicle)?|obd|vesc|actual)"
+_OVER_GROUND = r"(?:(?:gps|gnss)\d?(?:ground|2d)?|(?:vfrhud)?ground|horizontal)"
+_SPEED = "(?:speed|velocity|spd|geschwindigkeit|vitesse|velocidad|车速)"
 _CHARGE = "(?:capacity|capacitance|cap|q|ah)"
 
 # The labels of each role, as patterns, the likeliest first. A unit may follow each.
@@ -109,10 +130,23 @@ LABELS = {
     "power": (f"power|leistung|功率|{_OF}power|power{_OF}|(?=watts$)", f"p(?=.)|p{_OF}|{_OF}p"),
     "soc": ("bms(?:soc|stateofcharge)", f"{_OF}?(?:r?soc|stateofcharge|ladezustand)|soc{_OF}|batt(?:ery)?level"),
     "dead_band": ("deadband",),
+    # Only whole labels count, so a motor's, a fan's or the wind's speed does not, nor a limit, nor the distance left.
+    "speed": (
+        f"(?:sensor)?{_VEHICLE}?{_SPEED}{_VEHICLE}?|(?=(?:kmh|kph|mph)$)|v(?=kmh|kph|mph)|kmhvesc",
+        f"{_OVER_GROUND}{_SPEED}|{_SPEED}(?:gps|gnss|overground)|(?:gnss)?g(?:spd|speed|vel)|sog|kmhgnss",
+    ),
+    "distance": (
+        f"tachoabs|tripvescabs|(?:sensor)?{_VEHICLE}?(?:trip(?:dist|distance|meter)?|mileage)",
+        f"{_VEHICLE}?(?:distance|dist|strecke)(?:travell?ed|driven)?|(?=km$|miles$)",
+        f"(?:sensor)?{_VEHICLE}?(?:odo|odometer|(?:total|cumulative)(?:dist|distance|mile|mileage)|kilometerstand)",
+    ),
     # One series cell's voltage. The group is the cell's number.
     "cells": (r"(?:(?:cell|zelle|c)(?:voltage|volt|v)?a?|(?:voltage|volt|v|u)(?:cell|c)?)(\d{1,3})(?:voltage|volt)?",),
 }
 AMBIENT_RANK = len(LABELS["temperature"]) - 1
+# Labels whose unit is their makers' habit: ArduPilot's and VESC Tool's.
+IMPLIED_UNITS = {r"gps\d?spd|vfrhudgroundspeed|gnssgvel": "ms", "kmh(?:vesc|gnss)": "kmh", "tripvescabs": "m"}
+CYCLE_ANALYST = ["ah", "v", "a", "s", "d"]  # its first columns, of which the last two are the speed and the distance
 
 # Words of a state column, squashed. Discharge is tried first: most of its spellings hold a spelling of charge.
 _AS_IT_FLOWS = (

@@ -1,5 +1,6 @@
 """Of the columns whose labels fit a role, keep those that the first rows bear out."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
@@ -7,7 +8,17 @@ from itertools import product
 import numpy as np
 
 from wattleft_tools.recordings.common import fillers, names, physics
-from wattleft_tools.recordings.common.habits import COUNTERS, EXTREMES, OWN_ESTIMATES, TIME_ROLES, squash
+from wattleft_tools.recordings.common.habits import (
+    COUNTERS,
+    CYCLE_ANALYST,
+    EXTREMES,
+    IMPLIED_UNITS,
+    OWN_ESTIMATES,
+    TIME_ROLES,
+    TRAVEL,
+    UNITS,
+    squash,
+)
 from wattleft_tools.recordings.common.refusals import (
     MOST_LISTED,
     RATE_HINT,
@@ -68,6 +79,7 @@ class Layout(head.Head):
                 raise FileError(f"has no column '{name}' {found}.")
             plan["extra"].append(Column(places[0], name, "extra"))
         self._settle_soc()
+        self._settle_travel(choices)
         return self
 
     def in_roles(self, *roles: str) -> list[Column]:
@@ -118,6 +130,17 @@ class Layout(head.Head):
         asked = {column.place for column in self.plan["extra"]}
         found = [column for column in self.plan["soc"] if column.chosen or not (is_own or column.place in asked)]
         self.plan["soc"] = found[:1]
+
+    def _settle_travel(self, choices: Choices) -> None:
+        """Which of them moves shows only in the whole file, so a few of each role are read."""
+        plan, keys = self.plan, [squash(label) for label in self.labels]
+        for start in (at for at in range(len(keys)) if keys[at : at + len(CYCLE_ANALYST)] == CYCLE_ANALYST):
+            for place, role in enumerate(TRAVEL, start + len(CYCLE_ANALYST) - len(TRAVEL)):
+                plan[role] += [] if role in choices else [Column(place, self.labels[place], role)]
+        is_named = any(column.chosen for column in self.in_roles(*TRAVEL))
+        for role in TRAVEL:
+            found = [_with_implied_unit(column) for column in plan[role] if column.chosen or not is_named]
+            plan[role] = sorted(found, key=lambda column: column.scale is None)[:2]
 
     def _settle_guesses(self, is_alone: bool) -> None:
         """`is_alone` says that no current is wanted."""
@@ -219,6 +242,13 @@ class Layout(head.Head):
             for column, _, said in found:
                 plan[column.role] = [column]
                 self.notes += said
+
+
+def _with_implied_unit(column: Column) -> Column:
+    for pattern, unit in IMPLIED_UNITS.items():
+        if column.scale is None and re.fullmatch(pattern, squash(column.label)):
+            return column._replace(unit=unit, scale=UNITS[column.role].get(unit))
+    return column
 
 
 def _best_pair(voltages: list[np.ndarray], currents: list[np.ndarray]) -> tuple[int, int] | None:

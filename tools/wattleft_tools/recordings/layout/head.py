@@ -22,7 +22,7 @@ _MOST_ABOVE = 10_000  # lines above the header
 HEAD_LINES = _MOST_ABOVE + 5 * _SAMPLE_ROWS
 _FIGURE = re.compile(r"[-+(\u2212]?[.,]?\d")
 _OWN_LOG = re.compile(r'"?# wattleft log (\w+)')
-_ALL_UNITS = {unit for units in habits.UNITS.values() for unit in units}
+_ALL_UNITS = {unit for role, units in habits.UNITS.items() if role not in habits.TRAVEL for unit in units}
 
 Header = tuple[int, str, list[str], list[str]]  # the number of the line below, the separator, the labels, any notes
 
@@ -176,7 +176,9 @@ class Head:
         label, key = self.labels[place], habits.squash(unit).rstrip("0123456789")
         said = re.search(r"[(\[/]", label) or (len(key) > 1 and habits.squash(label).endswith(key))
         repeated = bool(key) and re.search(rf"(?i)[\W_]{re.escape(key)}$", label)  # as in `time_s`
-        if not said and not repeated and (key in _ALL_UNITS or "/" in unit):
+        # Under a speed any word counts, so that rpm does not pass for no unit.
+        is_unit = key in _ALL_UNITS or "/" in unit or (key and any(map(candidates([label], {}).get, habits.TRAVEL)))
+        if not said and not repeated and is_unit:
             self.labels[place] = f"{label} [{unit.strip('[]()').rstrip('0123456789')}]"
 
     def _width(self, rows: list[list[str]]) -> int:

@@ -20,6 +20,7 @@ from wattleft_tools.recordings.common.habits import (
     LABELS,
     SECONDS,
     TIME_ROLES,
+    TRAVEL,
     UNITS,
     WORD,
     squash,
@@ -31,8 +32,8 @@ from wattleft_tools.recordings.decoding.fields import directions, durations, num
 BARE = 3  # the rank of time labels such as `t`, which other quantities have too
 GUESSED = 9  # the rank of a label that only hints at its role
 NO_COLUMNS = ("rate", "rows", "sheet")  # choices that name no column of a role
-_CHOOSABLE = ("time", "voltage", "current", "power", "temperature", "counter", "state", "soc", "cells", *EXTREMES)
-_REFUSABLE = ("temperature", "counter", "state", "soc", "cells")  # with ROLE=none
+_REFUSABLE = ("temperature", "counter", "state", "soc", "cells", *TRAVEL)  # with ROLE=none
+_CHOOSABLE = ("time", "voltage", "current", "power", *_REFUSABLE, *EXTREMES)
 _EXAMPLES = {
     "time": "s, ms, min, h",
     "current": "A, mA",
@@ -40,8 +41,11 @@ _EXAMPLES = {
     "counter": "Ah, mAh",
     "soc": "%",
     "power": "W, kW",
+    "speed": "km/h, mph, m/s, kn",
+    "distance": "m, km, mi",
 }
 _FACTOR = r"\d+\.?\d*(?:e-?\d+)?"
+_UNIT = r"°?[^\W\d]+|(?i:[kcm]?m|mi|ft)/(?i:h|s)"
 _FILLED_BY = {"time": (*TIME_ROLES, "date"), "voltage": ("voltage", "cells"), "current": ("current",)}
 _RULED_OUT_BY = {"cells": ("voltage", *EXTREMES), "charged": ("counter",), "discharged": ("counter",)}  # if chosen
 _ANY_UNIT = {role: "|".join(sorted(units, key=len, reverse=True)) for role, units in UNITS.items()}
@@ -145,7 +149,7 @@ def parse_choices(option: str | None) -> Choices:
 def _choice(role: str, name: str) -> Column:
     sign = {"+": 1, "-": -1}.get(name[0], 0) if role in ("current", "power") else 0
     choice = Column(-1, name := name[abs(sign) :], role, chosen=True, sign=sign)
-    found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*(°?[^\W\d]+)(?:/({_FACTOR}))?", re.sub("%$", "pct", name))
+    found = re.fullmatch(rf"(.+):\s*({_FACTOR})?\s*({_UNIT})(?:/({_FACTOR}))?", re.sub("%$", "pct", name))
     if not found or role not in UNITS:
         return choice
     unit, times, over = squash(found[3]), float(found[2] or 1), float(found[4] or 1)
@@ -233,6 +237,9 @@ def _chosen(labels: Sequence[str], role: str, choice: Column) -> Iterator[Column
         known = (_guess if role in EXTREMES else _recognise)(place, label, choice.role)
         unit = choice.unit or (known.unit if known else squash(re.split(r"[(\[/,_ ](?=.)", label)[-1]))
         unit = unit if unit in units else ""
+        if role in TRAVEL and not (choice.unit or known):  # such a unit may be several words, as km/h is
+            endings = ("".join(words_of(label)[-size:]) for size in (3, 2, 1))
+            unit = next((ending for ending in endings if ending in units), "")
         yield choice._replace(place=place, label=label, unit=unit, scale=choice.scale or units.get(unit))
 
 

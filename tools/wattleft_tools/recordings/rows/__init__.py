@@ -119,7 +119,8 @@ class _Rows:
         self._needed = [*timers, *self._battery]
         timed, *read = (~is_unread(values) for values in layout.many([timers[0], *self._battery]))
         self._is_sparse = not layout.own_log and any(holding.is_sparse(~rows[timed]) for rows in read)
-        self._columns = [column for columns in plan.values() for column in columns]
+        self._columns = [column for role in plan if role not in habits.TRAVEL for column in plan[role]]
+        self._travel = layout.in_roles(*habits.TRAVEL)
         self._choice = groups.Choice(layout.header, choices) if "rows" in choices else None
         used = {column.place for column in self._columns}
         self._groups = groups.Groups([] if self._choice else layout.header, used)
@@ -190,7 +191,7 @@ class _Rows:
 
     def _add(self, text: str, line: int) -> None:
         layout = self._layout
-        places = [*range(layout.indent), *(column.place for column in self._columns), layout.width]
+        places = [*range(layout.indent), *(column.place for column in self._columns + self._travel), layout.width]
         places += [self._choice.place] if self._choice else [column.place for column in self._groups.codes]
         fields = split_block(text, layout.separator, places)
         values = {column: column.parse(fields, layout.mark) for column in self._columns}
@@ -204,8 +205,8 @@ class _Rows:
         unread = {column: is_unread(values[column]) for column in self._needed}
         headers = self._headers(fields, np.flatnonzero(unread[self._needed[-1]] & kept), line)
         kept[headers] = False
-        if self._choice:
-            kept &= self._choice.rows(fields)
+        chosen = self._choice.rows(fields) if self._choice else True
+        kept &= chosen
         for timer in (timer for timer in layout.plan["time"] if timer.spelling == "rows"):
             values[timer] = ((self._rows_seen + np.cumsum(kept) - 1) * (timer.scale or 1)).round(6)
         self._rows_seen += int(kept.sum())
@@ -223,6 +224,9 @@ class _Rows:
             if len(rows := np.flatnonzero(bad & kept)):
                 self._drop(reason, len(rows), line + int(rows[0]), fields[place][int(rows[0])])
                 kept[rows] = False
+        for column in self._travel:
+            logged = np.where(chosen, column.parse(fields, layout.mark), np.nan)
+            values[column] = holding.carried(logged, kept) if self._is_sparse else logged
         values |= self._groups.numbered(fields, kept)
         for column in values:
             self._parts[column].append(values[column][kept])

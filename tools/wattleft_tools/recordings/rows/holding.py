@@ -20,7 +20,7 @@ def held(
     streams: dict[Column, Stream], row_s: np.ndarray, needed: Sequence[Column], notes: list[str], *, in_seconds: bool
 ) -> tuple[np.ndarray, dict[Column, np.ndarray]]:
     """Which of the rows have all that is needed, and the values in those."""
-    limits_s = {column: _limit_s(stream, _LEAST_HOLD_S * in_seconds) for column, stream in streams.items()}
+    limits_s = {column: limit_s(stream, in_seconds=in_seconds) for column, stream in streams.items()}
     values = {column: stream.at(row_s, limits_s[column]) for column, stream in streams.items()}
     kept, absent = whole_rows({column: values[column] for column in needed})
     slowest = max(needed, key=lambda column: (limits_s[column], -len(streams[column].time_s)))
@@ -32,14 +32,22 @@ def held(
     return kept, {column: values.pop(column)[kept] for column in streams}
 
 
-def _limit_s(stream: Stream, least_s: float) -> float:
+def limit_s(stream: Stream, *, in_seconds: bool) -> float:
     """A logger of changes comes back to old values, but never repeats the last. Its values hold for any time."""
     steps_s = np.diff(stream.time_s)
     usual_s = usual_step_s(stream.time_s)
     is_irregular = (steps_s > 1.5 * usual_s).sum() > 0.02 * len(steps_s)
     if is_irregular and np.diff(stream.values).all() and len(np.unique(stream.values)) < 0.9 * len(stream.values):
         return np.inf
-    return float(f"{max(_HELD_STEPS * usual_s, least_s):.2g}")
+    return float(f"{max(_HELD_STEPS * usual_s, _LEAST_HOLD_S * in_seconds):.2g}")
+
+
+def carried(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Each blank takes the latest value since the last kept row, so that one on a row of its own is not lost."""
+    rows = np.arange(len(values))
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, rows))
+    rows_before = np.cumsum(kept) - kept
+    return np.where(rows_before[latest] == rows_before, values[latest], np.nan)
 
 
 def is_sparse(blank: np.ndarray) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from wattleft_tools.recordings.common.habits import TRAVEL
 from wattleft_tools.recordings.common.refusals import FileError, check_memory, check_size, counted
 from wattleft_tools.recordings.decoding.frames import NamedFrame
 from wattleft_tools.recordings.decoding.text import split_block, split_line
@@ -36,10 +37,14 @@ def read_long(name: str, long: LongLayout, choices: Choices, extra: Sequence[str
     plan |= {role: [] for role in long.timers}
     streams, needed = _streams(layout, readings), [*(plan["cells"] or plan["voltage"]), *plan["current"]]
     del readings
+    travel = {column: streams.pop(column) for column in layout.in_roles(*TRAVEL)}
     if long.holds_states and timer.scale:
         row_s, values = history.rows_of_states(streams, needed, layout.notes)
     else:
         row_s, values = _sampled_rows(streams, needed, layout.notes, in_seconds=bool(timer.scale))
+    for column, stream in travel.items():
+        limit_s = np.inf if long.holds_states else holding.limit_s(stream, in_seconds=bool(timer.scale))
+        values[column] = stream.at(row_s, limit_s)
     table = Table(layout, values | {timer: row_s})
     plan[timer.role], table.zone = [timer], zone_of(long.timers, long.sample)
     table.blank_fillers()

@@ -8,6 +8,7 @@ from wattleft_tools.recordings.recording import Recording
 from wattleft_tools.recordings.rows import FRAME_ROW, TIME_S, Table
 from wattleft_tools.recordings.values.bank import combine
 from wattleft_tools.recordings.values.sign import signed_current
+from wattleft_tools.recordings.values.travel import travelled_m
 
 __all__ = ["assemble", "combine"]
 
@@ -28,6 +29,7 @@ def assemble(name: str, table: Table, temperature_c: float | None) -> Recording:
     highest_v, lowest_v = _extremes(table, cell_v)
     current_a = signed_current(table, cell_v) + 0.0  # no negative zeros
     temperatures_c, ambient = _temperature(table, len(cell_v), temperature_c)
+    distance_m = travelled_m(table)
     return Recording(
         name=name,
         time_s=table.values[TIME_S],
@@ -42,6 +44,7 @@ def assemble(name: str, table: Table, temperature_c: float | None) -> Recording:
         highest_v=highest_v,
         lowest_v=lowest_v,
         frame_rows=table.values.get(FRAME_ROW),
+        distance_m=distance_m,
         bms_soc_pct=_bms_soc(table),
         dead_band_a=max((float(np.nanmax(table.values[one], initial=0)) for one in table.plan["dead_band"]), default=0),
     )
