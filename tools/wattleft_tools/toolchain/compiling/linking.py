@@ -14,7 +14,7 @@ from typing import Any
 from wattleft_tools.shipped import LIBRARY
 from wattleft_tools.toolchain.compiling.constants import Constants, with_names_imported
 from wattleft_tools.toolchain.compiling.setting_aside import SELDOM, split, unmark
-from wattleft_tools.toolchain.compiling.shortening import Numbers
+from wattleft_tools.toolchain.compiling.shortening import OFFERED, Numbers
 from wattleft_tools.toolchain.compiling.translating.methods import mentions
 from wattleft_tools.toolchain.compiling.translating.program import Program
 from wattleft_tools.toolchain.compiling.translating.syntax import (
@@ -189,7 +189,7 @@ class Linker:
         return self._constants.value(module, name)
 
     def _exports(self, home: str) -> set[str]:
-        """Its public names, and those that other modules import. A merged module's constants stay in its stub."""
+        """Its public names, and those that other modules import. What was merged into it adds only what is offered."""
         exports = set()
         for module, body in self._bodies.items():
             if _home(module) != home:
@@ -201,7 +201,7 @@ class Linker:
                     one for one in body if module in self._offering or not isinstance(one, ast.Import | ast.ImportFrom)
                 ]
                 public = [name for one in own for name in defined(one) if not name.startswith("_")]
-                exports |= {name for name in public if module == home or self._stub_value(module, name) is None}
+                exports |= {name for name in public if module == home or name in OFFERED}
         return exports
 
     def shipped(self) -> list[str]:

@@ -9,13 +9,13 @@ from typing import Any
 from wattleft_tools.toolchain.compiling.translating.syntax import defined, marks, rewrite, walk
 
 # Of what merged modules define, other code uses only these. The others' members and parameters are all private.
-_OFFERED = (
+OFFERED = (
     "Bms", "BQ76952", "Gauge", "Keeper", "Results", "SerialBms", "Settings", "Status", "Storage",
     "VoltageGauge", "clear_latch", "coarse", "in_words", "run",
 )  # fmt: skip
 # simulation/bench.py wires a board by these, on a MicroPython too.
 _WIRED = (
-    "_adc _bus _can _cell_thermistors _charge_pin _cs _discharge_pin _fet_thermistor _fet_thermometer _inputs "
+    "_bus _cell_thermistors _charge_pin _discharge_pin _fet_thermistor _fet_thermometer _inputs "
     "_precharge_pin _sensor _shunt_uohm _thermometers crc"
 )
 
@@ -41,7 +41,7 @@ class Numbers:
         homes = {node: home(module) for module, body in bodies.items() for node in body}
         self._classes = [node for node in everything if isinstance(node, ast.ClassDef) and "part" not in marks(node)]
         merged = {home(module) for module in bodies if home(module) != module}
-        inner = [one for one in self._classes if homes[one] in merged and one.name not in _OFFERED]
+        inner = [one for one in self._classes if homes[one] in merged and one.name not in OFFERED]
         self._inner = {one.name for one in inner}
         self._by_keyword = {node.arg for node in walk(everything) if isinstance(node, ast.keyword)}
 
@@ -98,7 +98,7 @@ class Numbers:
         shortened = []
         for statement in statements:
             name = statement.name if isinstance(statement, ast.FunctionDef) else ""
-            is_own = name in short or (name and is_merged and name not in _OFFERED)
+            is_own = name in short or (name and is_merged and name not in OFFERED)
             node = _renamed(statement, short | (self._parameters(statement, 0) if is_own else {}))
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 node.name = short.get(node.name, node.name)
