@@ -23,6 +23,8 @@ class PackSettings(Protocol):
     discharge_mv: int
     charge_ma: int
     discharge_ma: int
+    peak_ma: int  # the most that may flow for a while; without peaks, the two above
+    regen_ma: int
     short_ma: int
     flowing_ma: int  # over this, a current has a direction
     leak_ma: int  # over this, it is real

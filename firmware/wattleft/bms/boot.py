@@ -146,6 +146,8 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
                 keeper.save(to_flash=not bms.shutdown.listening)
             if monitor.shut_down():  # type: ignore[attr-defined]  # no other monitor gets to this state
                 return
+        elif bms.status.key:
+            bms.status.key.sleep(monitor, watchdog)
         was_shut_down = bms.status.state == SHUT_DOWN
 
 

@@ -18,10 +18,12 @@ from wattleft.bms.states import (
     ABANDONED,
     DEEP,
     HAS_LATCH,
+    KEY_OFF,
     NO_CHARGE,
     NO_DISCHARGE,
     OFF,
     ONE_WAY,
+    PARKED,
     PRECHARGING,
     RUNNING,
     state_for,
@@ -63,6 +65,7 @@ class Bms:
         cell_mv, discharge_mv = array("i", [0] * settings.series), settings.discharge_mv * settings.series
         self.status = Status(self._overlay or self.gauge, cell_mv, self._charging.charger.limit_mv, discharge_mv)
         self.status.state, self.status.dead_band_ma = OFF, getattr(monitor, "dead_band_ma", 0)
+        self.status.sees_cells = getattr(monitor, "sees_cells", True)
         self.protection, self.log = Protection(settings, self.gauge), FaultLog()
         self.shutdown = Shutdown(settings, monitor)
         self.uptime_s = 0
@@ -87,6 +90,8 @@ class Bms:
         late_ms, dt_ms = dt_ms, min(dt_ms, 2 * settings.pass_ms)
         readings.take(dt_ms)
         cut_off = readings.faults | self._switches.check(readings, dt_ms)
+        if settings.peaks and readings.answered:
+            cut_off |= settings.peaks.step(readings.current_ma, late_ms)
         tripped = self.protection.step(readings, cut_off & ~Fault.CHIP, late_ms, self.uptime_s)
         self._switch(dt_ms)
         tripped |= cut_off & Fault.CHIP & ~status.causes
@@ -120,6 +125,8 @@ class Bms:
         findings |= (HAS_LATCH if protection.latched else 0) | (DEEP if protection.deep else 0)
         findings |= 0 if self._monitor.discharge_on or readings.faults & Fault.CHIP else PRECHARGING
         findings |= ABANDONED if self.shutdown.is_due(readings, protection.is_empty, status, dt_ms) else 0
+        if status.key and status.key.is_off:
+            findings |= KEY_OFF | NO_CHARGE * status.key.wants_sleep
         _, status.state, may_charge, may_discharge = state_for(findings)
         status.charge_on = may_charge and self._monitor.charge_on
         status.discharge_on = may_discharge and self._monitor.discharge_on
@@ -127,7 +134,8 @@ class Bms:
             status.charge_limit_ma = status.regen_limit_ma = 0
         if readings.faults & Fault.CHIP and status.state in _BY_OPEN_SWITCHES:  # the chip may have opened them itself
             status.state = _BY_OPEN_SWITCHES[2 - status.charge_on - status.discharge_on]
-        switches.offer(readings, may_charge and trips & STOPS_DISCHARGE == Fault.UNDER_VOLTAGE, dt_ms)
+        may_offer = may_charge and status.state != PARKED
+        switches.offer(readings, may_offer and trips & STOPS_DISCHARGE == Fault.UNDER_VOLTAGE, dt_ms)
         try:
             switches.set(readings, may_charge, may_discharge)
             status.balancing = self._balancer.step(readings, trips, dt_ms)
@@ -137,7 +145,7 @@ class Bms:
     def _name_causes(self, chip: int) -> None:
         status, protection = self.status, self.protection
         causes = protection.trips | chip
-        self._starting = self._starting and causes & Fault.SENSOR != 0
+        self._starting = self._starting and causes & ~self.readings.faults & Fault.SENSOR != 0
         # Waiting for a second of good readings is no fault, and a known cause is no lost sensor.
         if (self._starting and self.readings.trusted) or causes & (Fault.OPEN_WIRE | Fault.DEAD_CELL):
             causes &= ~Fault.SENSOR
@@ -170,13 +178,16 @@ class Bms:
     def _set_limits(self) -> None:
         status, readings = self.status, self.readings
         settings, fed = self._settings, self._fed
-        most_ma = settings.trickle_ma if self.protection.deep else settings.charge_ma
+        wiring, charging = settings.peaks or settings, self._charging
+        most_ma = settings.trickle_ma if self.protection.deep else wiring.charge_ma
         most_ma = derated_ma(most_ma, settings.charge_range_dc, settings.fet_max_dc, readings)
-        charging = self._charging
-        status.regen_limit_ma = min(most_ma, fed.charge_limit_ma) if status.charge_on else 0
-        charging.step(status, status.regen_limit_ma)
+        status.regen_limit_ma = most_ma = min(most_ma, fed.charge_limit_ma) if status.charge_on else 0
+        if settings.peaks:  # a charger gets none
+            lasting_ma = derated_ma(settings.charge_ma, settings.charge_range_dc, settings.fet_max_dc, readings)
+            most_ma = min(most_ma, lasting_ma)
+        charging.step(status, most_ma)
         status.charge_limit_ma, status.charge_mv = charging.limit_ma, charging.charger.limit_mv
         status.charge_stage, status.most_charge_mv = charging.stage, settings.absorb_mv * settings.series
         status.discharge_mv = settings.discharge_mv * settings.series
-        most_ma = derated_ma(settings.discharge_ma, settings.discharge_range_dc, settings.fet_max_dc, readings)
+        most_ma = derated_ma(wiring.discharge_ma, settings.discharge_range_dc, settings.fet_max_dc, readings)
         status.discharge_limit_ma = min(most_ma, fed.discharge_limit_ma)

@@ -44,6 +44,7 @@ class Settings:
         self.pass_ms = self.period_ms // self.passes_a_period
         self._take_protection()
         self._take_charging(cell)
+        self._take_peaks(cell)
         self.estimator = self._unread.pop("estimator", None)
         if self._unread:
             raise ValueError("PACK has no setting named %s." % ", ".join(sorted(map(repr, self._unread))))
@@ -65,6 +66,15 @@ class Settings:
         self.floor_mv = self._take("floor_mv", floor_mv, least_mv, self.under_mv - 100)
         most_ma = max(min(self.capacity_mah // 5, self.charge_ma), 1)
         self.trickle_ma = self._take("trickle_ma", min(self.capacity_mah // 20, most_ma), 1, most_ma)
+
+    def _take_peaks(self, cell: "Any") -> None:
+        self.peak_ma, self.regen_ma = self.discharge_ma, self.charge_ma
+        self.peaks: Any = None
+        if "peak_ma" in self._unread or "regen_ma" in self._unread or "peak_s" in self._unread:
+            from wattleft.peaks import Peaks
+
+            cells = self.parallel
+            self.peaks = Peaks(self, self._take, cell.CHARGE_MAX_MA * cells, cell.DISCHARGE_MAX_MA * cells)
 
     def _take_charging(self, cell: "Any") -> None:
         most_mv = self.v_max_mv - 10  # a charger's own voltage limit must be safe without the current limit

@@ -10,7 +10,10 @@ ONE_WAY = const(3)
 RECOVERING = const(4)
 LATCHED = const(5)
 SHUT_DOWN = const(6)
-STATE_NAMES = ("off", "precharge", "running", "one way blocked", "recovering a deep discharge", "latched", "shut down")
+PARKED = const(7)
+STATE_NAMES = (
+    "off", "precharge", "running", "one way blocked", "recovering a deep discharge", "latched", "shut down", "parked",
+)  # fmt: skip
 
 # What a pass finds
 ABANDONED = const(1)  # the pack is empty, and no charger has come
@@ -19,6 +22,7 @@ NO_CHARGE = const(4)  # a trip stops it
 NO_DISCHARGE = const(8)
 DEEP = const(16)  # a cell is below its range, and may only be trickled
 PRECHARGING = const(32)  # the discharge switch has not closed yet: it waits for the terminals to come up
+KEY_OFF = const(64)
 
 # The first row whose findings all hold gives the state.
 # fmt: off
@@ -26,6 +30,8 @@ _STATES = (
     # findings                    state       may charge, may discharge
     (ABANDONED,                   SHUT_DOWN,  False,      False),
     (HAS_LATCH,                   LATCHED,    False,      False),
+    (KEY_OFF | NO_CHARGE,         PARKED,     False,      False),
+    (KEY_OFF,                     PARKED,     True,       False),
     (NO_CHARGE | NO_DISCHARGE,    OFF,        False,      False),
     (DEEP | NO_DISCHARGE,         RECOVERING, True,       False),
     (NO_DISCHARGE,                ONE_WAY,    True,       False),

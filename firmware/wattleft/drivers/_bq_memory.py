@@ -78,10 +78,10 @@ def protecting(settings: "PackSettings", shunt_uohm: int, thermistors: "Thermist
         (0x9276, 1000, 2),  # steps of 3.3 ms
         (0x9278, min((settings.over_mv + 20) * 10 // 506 + 1, 110), 1),
         (0x9279, 600, 2),
-        (0x9280, _current_steps("charge_ma", settings.charge_ma, shunt_uohm, 62), 1),
+        (0x9280, _current_steps("charge_ma or regen_ma", settings.regen_ma, shunt_uohm, 62), 1),
         (0x9281, 127, 1),
         (0x9288, idle_ma, 2),  # an over-current ends when it stops; by default it waits for a current the other way
-        (0x9282, _current_steps("discharge_ma", settings.discharge_ma, shunt_uohm, 100), 1),
+        (0x9282, _current_steps("discharge_ma or peak_ma", settings.peak_ma, shunt_uohm, 100), 1),
         (0x9283, 127, 1),
         (0x928D, -idle_ma & 0xFFFF, 2),
         (0x9286, min(sum(mv < short_mv for mv in _SHORT_MV), 15), 1),

@@ -30,7 +30,7 @@ _MS_A_SETTING = const(50)  # a subcommand any sooner after they change can make 
 
 def checked(settings: "PackSettings", inputs: int, shunt_uohm: int) -> "tuple[int, int]":
     """The inputs that have a cell, and the mA in a count of the current. Raises ValueError."""
-    series, most_ma = settings.series, max(settings.charge_ma, settings.discharge_ma)
+    series, most_ma = settings.series, max(settings.regen_ma, settings.peak_ma)
     if not 3 <= series <= 16:
         raise ValueError("A BQ76952 takes 3 to 16 cells in series, not %d." % series)
     inputs = inputs or (1 << series - 1) - 1 | 0x8000

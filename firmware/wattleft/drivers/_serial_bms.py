@@ -33,6 +33,7 @@ _IDLE = const(-1)
 _INSIDE_MV = const(50)  # of its voltage limits: where a charge ends, and where the firmware stops a discharge
 _NEAR_MV = const(20)  # and where the firmware stops a charge
 _TELL_EVERY = const(1023)  # readings, for a monitor that is connected later
+_UNITS = "mV full,mV empty,mA in,mA out"  # of the limits; a board would keep each short text as a name
 
 
 def word(frame: bytearray, at: int) -> int:
@@ -92,14 +93,14 @@ class SerialBms:
         settings.latches = False  # a latch would cut the inverter off from a pack that its own BMS has released
         self.cell_mv, self._settings, s = array("i", [0] * settings.series), settings, settings
         self._own = s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma
-        self._others = s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv
+        self._others = s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv, s.regen_ma, s.peak_ma
         self._keep_inside()
 
     def _keep_inside(self) -> None:
         """The settings as they were given, but never so near that BMS's limits that it would trip first."""
         s, (over_mv, under_mv, charge_ma, discharge_ma) = self._settings, self.limits
         s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma = self._own
-        s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv = self._others
+        s.v_max_mv, s.over_mv, s.float_mv, s.discharge_mv, regen_ma, peak_ma = self._others
         if over_mv:
             # A late charger overshoots, and the more so where the curve is steep: far above the float voltage.
             inside_mv = max(_INSIDE_MV, min(over_mv - s.float_mv >> 1, 2 * _INSIDE_MV))
@@ -109,8 +110,9 @@ class SerialBms:
             max(s.under_mv, under_mv + _INSIDE_MV),
             max(s.discharge_mv, under_mv + 2 * _INSIDE_MV),
         )
-        s.charge_ma = min(s.charge_ma, charge_ma // 10 * 9 or s.charge_ma)
-        s.discharge_ma = min(s.discharge_ma, discharge_ma // 10 * 9 or s.discharge_ma)
+        s.regen_ma = min(regen_ma, charge_ma // 10 * 9 or regen_ma)
+        s.peak_ma = min(peak_ma, discharge_ma // 10 * 9 or peak_ma)
+        s.charge_ma, s.discharge_ma = min(s.charge_ma, s.regen_ma), min(s.discharge_ma, s.peak_ma)
 
     def _note_limit(self, which: int, value: int) -> None:
         """A voltage that no such BMS can be set to counts as not known."""
@@ -223,7 +225,7 @@ class SerialBms:
         s, text = self._settings, "Limits:"
         for which, value in enumerate((s.absorb_mv, s.under_mv, s.charge_ma, s.discharge_ma)):
             source = "this board's" if value == self._own[which] else "inside the BMS's %d" % self.limits[which]
-            text += " %d %s (%s);" % (value, ["mV full", "mV empty", "mA in", "mA out"][which], source)
+            text += " %d %s (%s);" % (value, _UNITS.split(",")[which], source)
         say(text[:-1])
 
     def _frame_bytes(self, frame: bytearray) -> int:

@@ -27,7 +27,7 @@ class ShuntMonitor:
     `thermometer` is one, or a tuple of several. `precharge_pin` closes `precharge_ohm` around the discharge switch.
     """
 
-    balances = alarm = False
+    balances = alarm = sees_cells = False
     overloads = 0
 
     def __init__(
@@ -60,7 +60,7 @@ class ShuntMonitor:
             raise ValueError("shunt_uohm must be a whole number from 10 to 1000000.")
         if settings.series * settings.over_mv >= sensor.MOST_MV:
             raise ValueError("%d cells can pass the sensor's %d V." % (settings.series, sensor.MOST_MV // 1000))
-        if max(settings.charge_ma, settings.discharge_ma) * sensor.shunt_uohm // 800 > sensor.MOST_SHUNT_UV:
+        if max(settings.regen_ma, settings.peak_ma) * sensor.shunt_uohm // 800 > sensor.MOST_SHUNT_UV:
             raise ValueError("An over-current would be past the sensor's range. Use a smaller shunt.")
         if not self._thermometers:
             raise ValueError("A ShuntMonitor needs at least one thermometer.")

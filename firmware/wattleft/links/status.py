@@ -25,6 +25,7 @@ class Status(Fault):
     def __init__(self, gauge: "Gauge", cell_mv: "array[int]", charge_mv: int, discharge_mv: int) -> None:
         self.gauge = gauge
         self.cell_mv = cell_mv
+        self.sees_cells = True  # or else each of `cell_mv` is only its share of the pack's voltage
         self.charge_mv = charge_mv  # the pack voltages between which an inverter may work now
         self.discharge_mv = discharge_mv
         self.most_charge_mv = charge_mv  # before a high cell or the float lowers it
@@ -48,3 +49,4 @@ class Status(Fault):
         self.balancing = 0  # bit 0 is the first cell
         self.inverter_heard: bool | None = None  # set by an inverter link: its frames are being acknowledged
         self.clear_asked = False  # set by a link, for a person who wants a latch cleared
+        self.key: Any = None  # set by a KeySwitch
