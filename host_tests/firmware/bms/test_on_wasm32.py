@@ -85,4 +85,4 @@ def test_the_loop_allocates_nothing_on_32_bits_across_a_tick_wrap(name):
     assert len(samples) > 385 and samples[-2].charge_on and samples[-2].discharge_on
     assert not (samples[-1].charge_on or samples[-1].discharge_on)  # the error that ends the run is reported
     assert {-900, 900} <= {sample.current_ma for sample in samples}
-    assert any(sample.balancing for sample in samples) == ("bq76952" in name)
+    assert any(sample.balancing for sample in samples) == ("BQ76952(" in find_board(name).read_text())
