@@ -48,6 +48,9 @@ class _Budget:
         self._spent = max(spent + max(to_whole, past_whole), 0)
         return self._spent == self._most and past_whole >= 0
 
+    def use_up(self) -> None:
+        self._spent = self._whole
+
     def allowed_ma(self) -> int:
         """It falls in a straight line over the last part of the budget, which is on the safe side of the root."""
         left = min(max(self._whole - self._spent, 0), self._last_part)
@@ -73,6 +76,12 @@ class Peaks:
             self._driving = _Budget(self.discharge_ma, settings.discharge_trip_ma, settings.peak_ma, peak_ms)
         settings.charge_trip_ma, settings.discharge_trip_ma = settings.regen_ma * 6 // 5, settings.peak_ma * 6 // 5
         settings.short_ma = max(settings.short_ma, 2 * settings.peak_ma)
+
+    def use_up(self) -> None:
+        """After a restart by the watchdog, which may have come in a peak, and may come again."""
+        for budget in (self._braking, self._driving):
+            if budget:
+                budget.use_up()
 
     def step(self, current_ma: int, dt_ms: int) -> int:
         """Fault's bit for a budget that is overdrawn. A ridden BMS may have lowered the peaks in the settings."""

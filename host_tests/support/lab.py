@@ -31,6 +31,7 @@ from wattleft.drivers.thermistor import Thermistor
 from wattleft.links.brands import inverter_link
 from wattleft.links.button import ClearButton
 from wattleft.links.inverter import Pylontech, Sma, Victron
+from wattleft.links.key import KeySwitch
 from wattleft.links.telemetry import Telemetry
 
 FORMAT = 1
@@ -59,6 +60,7 @@ RIDDEN = {
     "jk": "JK(UART(1, 115_200, rxbuf=512), 500)",
     "jk_pb": "JKPB(UART(1, 115_200), 500)",
 }
+KEY_PIN = 14
 DIALECTS = ("Pylontech", "Victron", "Sma")  # any other is a brand
 PLAIN, FITTED = ("bq76952", "ina228", "ina226"), ("bq76952+", "ina228+")
 
@@ -71,11 +73,14 @@ class PowerCut(BaseException):
 
 
 class Lab:
-    """`samples`, `states` and `messages` are what the board has said, and `frames` what it told the inverter."""
+    """`samples`, `states` and `messages` are what the board has said, and `frames` what it told the inverter.
+
+    With `key`, the board has a KeySwitch with these arguments. It is off until `turn_key`.
+    """
 
     def __init__(
         self, folder, name, demand_a=lambda seconds: 0, ticks_ms=0, settings=None, monitor="bq76952", series=4,
-        dialect="Pylontech", arch="armv7emsp", habits=None, profile=None, cells=None, source=None, **pack,
+        dialect="Pylontech", arch="armv7emsp", habits=None, profile=None, cells=None, source=None, key=None, **pack,
     ):  # fmt: skip
         self.folder, self.profile = folder, profile or fitted(name)
         self.samples, self.states, self.messages, self.frames = [], [], [], []
@@ -85,6 +90,7 @@ class Lab:
         folder.mkdir(exist_ok=True)
         can = "MachineCan(CAN(1, 500_000))"
         link = f"{dialect}({can})" if dialect in DIALECTS else f"inverter_link({can}, {dialect!r})"
+        link += "" if key is None else f", KeySwitch(Pin({KEY_PIN}, Pin.IN, Pin.PULL_UP), **{key})"
         text = BOARD.format(
             settings=settings, monitor=MONITORS.get(monitor, monitor), series=series, link=link, arch=arch
         )
@@ -144,6 +150,9 @@ class Lab:
     def hold_button(self, seconds):
         self.at(seconds, lambda: self.bench.pins.update({0: 0}))
         self.at(seconds + 4.5, lambda: self.bench.pins.pop(0, None))
+
+    def turn_key(self, seconds, is_on):
+        self.at(seconds, lambda: self.bench.set_pin(KEY_PIN, not is_on))
 
     def run(self, seconds, outlives=()):
         """Boot, and run for this long; then reset, with no chance to save.

@@ -1,4 +1,7 @@
-"""Seeded random days in the life of a pack, and what must hold in each. For many: python -m support.mishaps N."""
+"""Seeded random days in the life of a pack, and what must hold in each.
+
+For many: python -m support.mishaps [--vehicle] [FIRST] COUNT
+"""
 
 import functools
 import math
@@ -6,6 +9,7 @@ import sys
 import tempfile
 from multiprocessing import Pool
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
@@ -23,6 +27,7 @@ LOAD_A = 1  # a smaller current does a body diode no harm
 
 # The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
 WITHIN_S = {"over": 1, "under": 2, "current in": 3, "current out": 3, "temperature": 3, "trickle": 1, "diode": 1}
+WITHIN_S |= {"heat in": 3, "heat out": 3, "key off": 3, "asleep": 0}
 BLIND_S = 5
 UNSEEN_A = 15  # behind a stuck current sensor, the voltage may not show an error of under half of charge_ma
 SENSOR_FAULTS = ["reversed", "stuck", "stuck", "frozen", "lost thermistor", "stuck thermistor", None, None]
@@ -34,6 +39,8 @@ class Back(BaseException):
 
 
 class Day:
+    amps, settings, key = (0, -0.3, -3, -25, -58, -80, -110, 0.3, 3, 12, 29, 45), MappingProxyType({}), None
+
     def __init__(self, seed, folder):
         self.random = random = np.random.default_rng(seed)
         own = np.random.default_rng([seed, 1])
@@ -55,10 +62,10 @@ class Day:
         self.wanted_a, estimator = 0, {"estimator": "dual-ekf"} if "estimator" in self.kinds else {}
         self.lab = Lab(
             folder, name, lambda seconds: self.wanted_a, int(random.choice([0, 2**30 - 60_000])),
-            {"period_ms": int(random.choice([100, 250, 250, 400, 1000]))} | estimator, self.monitor, 4,
+            {"period_ms": int(random.choice([100, 250, 250, 400, 1000]))} | estimator | self.settings, self.monitor, 4,
             random.choice(["Pylontech", "Victron"]), str(random.choice(["armv7emsp", "xtensawin"])), habits,
             soc=np.clip(level + self.has_cells * random.uniform(-0.01, 0.01, 4), min(level, 0), 1),
-            ambient_c=random.uniform(8, 35),
+            ambient_c=random.uniform(8, 35), key=self.key,
         )  # fmt: skip
         self.lab.bench.offset_ma = int(random.uniform(-60, 60))
         self.latchable, self.blind, self.no_fet, self.warmer = Status.DEAD_CELL * (level == DEAD[name]), [], [], []
@@ -86,7 +93,7 @@ class Day:
     def _plan_loads(self):
         seconds = 0
         while seconds < TROUBLE_S:
-            amps = self.random.choice([0, -0.3, -3, -25, -58, -80, -110, 0.3, 3, 12, 29, 45])
+            amps = self.random.choice(self.amps)
             self.lab.at(seconds, on=self, wanted_a=amps)
             seconds += self.random.choice([1.5, 6, 20, 45])
 
@@ -209,6 +216,9 @@ class Day:
             problems.append("it lost a latch")
         return problems
 
+    def _own_harms(self):
+        return {}
+
     def _overstays(self):
         lab, trace, settings = self.lab, self.lab.trace(), self.lab.settings
         coldest_dc, hottest_dc = np.array(self.warmer).T
@@ -217,15 +227,15 @@ class Day:
         harms = {
             "over": charging & (1000 * trace.highest_v > settings.over_mv + 10),
             "under": discharging & (1000 * trace.lowest_v < settings.under_mv - 10),
-            "current in": current_ma > 1.21 * settings.charge_ma,
-            "current out": current_ma < -1.21 * settings.discharge_ma,
+            "current in": current_ma > 1.21 * settings.regen_ma,
+            "current out": current_ma < -1.21 * settings.peak_ma,
             "temperature": charging & ((coldest_dc < coldest_in - 5) | (hottest_dc > hottest_in + 5))
             | discharging & ((coldest_dc < coldest_out - 5) | (hottest_dc > hottest_out + 5)),
             "trickle": (current_ma > 2.1 * settings.trickle_ma) & (1000 * trace.lowest_v < settings.v_min_mv - 10),
         }  # fmt: skip
         # No firmware can stop the current through a FET that has failed.
         stoppable, blind = ~self._during(self.no_fet, 0.5), self._during(self.blind, 0.5)
-        for name, harm in (harms | {"diode": trace.diode_a > LOAD_A}).items():
+        for name, harm in (harms | {"diode": trace.diode_a > LOAD_A} | self._own_harms()).items():
             within_s = WITHIN_S[name]
             harm = harm if name in ("over", "under") else harm & ~(abs(trace.amps - np.array(self.stuck)) < UNSEEN_A)
             for holds, most_s in ((harm & stoppable & ~blind, within_s), (harm & stoppable, within_s + BLIND_S)):
@@ -233,9 +243,60 @@ class Day:
                     yield f"{name} for {longest_s:.2f} s, of {most_s} allowed"
 
 
-def live(seed):
+class Ride(Day):
+    """The same with peaks, with a key that is turned at random, and mostly with a motor that forces its braking."""
+
+    amps = (*Day.amps, -95, -95, -130, 38, 48, 65)
+
+    def __init__(self, seed, folder):
+        random = np.random.default_rng([seed, 2])
+        self.settings = {"peak_ma": 100_000, "regen_ma": 50_000, "peak_s": int(random.choice([2, 10, 30]))}
+        self.key = {"awake_s": int(random.choice([3, 10])), "sleep_s": int(random.choice([2, 30]))}
+        super().__init__(seed, folder)
+        lab, self.is_on, self.parked = self.lab, False, []
+        if random.random() < 0.7:
+            lab.world.ride()
+            lab.at(TROUBLE_S, on=lab.world.habits, brakes=False)
+        seconds, is_on = 0, random.random() < 0.8
+        while seconds < TROUBLE_S:
+            self._turn(seconds, is_on)
+            seconds += random.choice([5, 30, 60, 120] if is_on else [0.3, 3, 15, 40])
+            is_on = not is_on
+        self._turn(TROUBLE_S, True)
+        lab.world.watchers.insert(0, self._note_key)
+
+    def _turn(self, seconds, is_on):
+        self.lab.turn_key(seconds, is_on)
+        self.lab.at(seconds, on=self, is_on=is_on)
+
+    def _note_key(self):
+        self.parked.append((not self.is_on, not self.lab.bench.awake and self.lab.bench.watchdog_ms > 0))
+
+    def _overdrawn(self, amps, lasting_a, peak_a):
+        """By the manual's rule, from the true current. What the firmware could not see, or a reset lost, is left out."""
+        seconds, budget = self.lab.trace().seconds, (peak_a**2 - lasting_a**2) * self.settings["peak_s"]
+        unseen = self._during([*self.blind, *self.no_fet, (self.restart_s, self.restart_s)], 0.5)
+        excess, spent = (amps**2 - (1.21 * lasting_a) ** 2) * np.diff(seconds, prepend=0), [0]
+        for added, is_unseen in zip(excess, unseen, strict=True):
+            spent.append(0 if is_unseen else max(spent[-1] + added, 0))
+        return (np.array(spent[1:]) > budget) & (excess > 0)
+
+    def _own_harms(self):
+        trace, settings = self.lab.trace(), self.lab.settings
+        is_off, is_asleep = np.array(self.parked).T
+        return {
+            "heat in": self._overdrawn(trace.amps.clip(0), settings.charge_ma / 1000, settings.regen_ma / 1000),
+            "heat out": self._overdrawn(
+                -trace.amps.clip(None, 0), settings.discharge_ma / 1000, settings.peak_ma / 1000
+            ),
+            "key off": is_off & (trace.amps < -LOAD_A),
+            "asleep": is_asleep & (trace.charge_closed + trace.discharge_closed > 0),
+        }
+
+
+def live(seed, kind=Day):
     with tempfile.TemporaryDirectory() as folder:
-        day = Day(seed, Path(folder))
+        day = kind(seed, Path(folder))
         problems = day.live()
     tripped = np.bitwise_or.reduce([state.causes for _, state in day.lab.states])
     problems = [f"{problem} ({day.monitor}, {day.kinds})" for problem in problems]
@@ -243,11 +304,12 @@ def live(seed):
 
 
 if __name__ == "__main__":
-    first, count = (0, int(sys.argv[1])) if len(sys.argv) == 2 else map(int, sys.argv[1:])
+    first, count = [0, *(int(word) for word in sys.argv[1:] if word != "--vehicle")][-2:]
+    run = functools.partial(live, kind=Ride if "--vehicle" in sys.argv else Day)
     failed = latched = 0
     seen = np.zeros(17, int)
     with Pool() as pool:
-        for seed, problems, is_latched, tripped in pool.imap_unordered(live, range(first, first + count)):
+        for seed, problems, is_latched, tripped in pool.imap_unordered(run, range(first, first + count)):
             failed, latched = failed + bool(problems), latched + is_latched
             seen += [tripped >> bit & 1 for bit in range(len(seen))]
             if problems:

@@ -59,6 +59,8 @@ def _start(board: "Any", cell: "Any", machine: "Any") -> "tuple[Bms, Keeper, Mon
     keeper.restore()
     bms.log.print_all()
     bms.protection.resume(keeper.latched, keeper.shorts)
+    if settings.peaks and machine.reset_cause() == machine.WDT_RESET:
+        settings.peaks.use_up()
     if hasattr(monitor, "seen_pins"):
         monitor.seen_pins = keeper.seen_pins
     if slept and bms.shutdown.goes_on(bms.protection, *machine.RTC().datetime()[5:7]):
