@@ -8,8 +8,10 @@ from wattleft.drivers.shunt_monitor import ShuntMonitor
 from wattleft.interfaces import FullMonitor, Link, Monitor
 from wattleft.links.button import ClearButton
 from wattleft.links.inverter import Pylontech, Sma, Victron
+from wattleft.links.key import KeySwitch
 from wattleft.links.mqtt import Mqtt
 from wattleft.links.telemetry import Telemetry
+from wattleft.links.vesc import Vesc
 
 # One a line, since mypy does not hold the items of a list of classes to a protocol.
 bq76952: type[FullMonitor] = BQ76952
@@ -19,8 +21,10 @@ jk_pb: type[Monitor] = JKPB
 shunt_monitor: type[Monitor] = ShuntMonitor
 
 button: type[Link] = ClearButton
+key: type[Link] = KeySwitch
 mqtt: type[Link] = Mqtt
 pylontech: type[Link] = Pylontech
 sma: type[Link] = Sma
 telemetry: type[Link] = Telemetry
+vesc: type[Link] = Vesc
 victron: type[Link] = Victron

@@ -246,17 +246,19 @@ class Day:
 class Ride(Day):
     """The same with peaks, with a key that is turned at random, and mostly with a motor that forces its braking."""
 
-    amps = (*Day.amps, -95, -95, -130, 38, 48, 65)
+    amps = (0, -3, -25, -58, -80, -95, -95, -110, -115, -130, 3, 29, 45, 48, 55, 65)
 
     def __init__(self, seed, folder):
         random = np.random.default_rng([seed, 2])
-        self.settings = {"peak_ma": 100_000, "regen_ma": 50_000, "peak_s": int(random.choice([2, 10, 30]))}
+        self.settings = {"peak_ma": 100_000, "regen_ma": 50_000, "peak_s": int(random.choice([1, 3, 10]))}
         self.key = {"awake_s": int(random.choice([3, 10])), "sleep_s": int(random.choice([2, 30]))}
         super().__init__(seed, folder)
         lab, self.is_on, self.parked = self.lab, False, []
         if random.random() < 0.7:
             lab.world.ride()
             lab.at(TROUBLE_S, on=lab.world.habits, brakes=False)
+        if random.random() < 0.5 and not self.deep:  # near either end, a voltage trips before any budget is spent
+            lab.pack.soc[:], self.calm_a = 0.6, -5
         seconds, is_on = 0, random.random() < 0.8
         while seconds < TROUBLE_S:
             self._turn(seconds, is_on)
