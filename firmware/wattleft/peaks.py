@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+PEAK_S = const(10)  # unless the board file gives it
+
 # A *square* is (current / peak)^2 in 1/16384, and a *heat* is a square times 16 ms.
 _PEAK = const(1024)
 _PEAK_SQUARE = const(16_384)
@@ -65,7 +67,7 @@ class Peaks:
 
     def __init__(self, settings: "Any", take: "Callable[..., int]", cell_in_ma: int, cell_out_ma: int) -> None:
         self._settings, self.charge_ma, self.discharge_ma = settings, settings.charge_ma, settings.discharge_ma
-        peak_ms = 1000 * take("peak_s", 10, 1, 600)
+        peak_ms = 1000 * take("peak_s", PEAK_S, 1, 600)
         settings.regen_ma = min(take("regen_ma", self.charge_ma, self.charge_ma, 60_000_000), cell_in_ma)
         settings.peak_ma = min(take("peak_ma", self.discharge_ma, self.discharge_ma, 60_000_000), cell_out_ma)
         # A direction with no peak keeps its timer alone.

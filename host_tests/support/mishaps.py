@@ -275,7 +275,7 @@ class Ride(Day):
         self.parked.append((not self.is_on, not self.lab.bench.awake and self.lab.bench.watchdog_ms > 0))
 
     def _overdrawn(self, amps, lasting_a, peak_a):
-        """By the manual's rule, from the true current. What the firmware could not see, or a reset lost, is left out."""
+        """By the manual's rule, from the true current. What the firmware did not see, or a reset lost, is left out."""
         seconds, budget = self.lab.trace().seconds, (peak_a**2 - lasting_a**2) * self.settings["peak_s"]
         unseen = self._during([*self.blind, *self.no_fet, (self.restart_s, self.restart_s)], 0.5)
         excess, spent = (amps**2 - (1.21 * lasting_a) ** 2) * np.diff(seconds, prepend=0), [0]

@@ -57,18 +57,19 @@ def check_settings(path: Path, pack: dict[str, Any], settings: Settings, profile
         )
     # What acts within seconds, where it is least
     ohms = np.median(np.add(profile.ohmic_ohm, profile.branch_ohm[0]), axis=1).min()
-    for way, rated_a, allowed_ma, room_v in (
-        ("charge", profile.charge_max_a, settings.charge_ma, profile.v_max / 2),
-        ("discharge", profile.discharge_max_a, settings.discharge_ma, _ocv_v(profile, 100) / 2),  # its peak power
+    for way, peak, rated_a, room_v in (
+        ("charge", "regen_ma", profile.charge_max_a, profile.v_max / 2),
+        ("discharge", "peak_ma", profile.discharge_max_a, _ocv_v(profile, 100) / 2),  # its peak power
     ):
-        asked_ma, cell_a = pack[f"{way}_ma"], allowed_ma / settings.parallel / 1000
+        name = peak if pack.get(peak, 0) > pack[f"{way}_ma"] else f"{way}_ma"
+        asked_ma, cell_a = pack[name], getattr(settings, peak) / settings.parallel / 1000
         if asked_ma > _MOST_RATE_C * settings.capacity_mah:
             raise UserError(
-                f"{path}: PACK['{way}_ma'] is {asked_ma / 1000:.4g} A, or {asked_ma / settings.capacity_mah:.0f}C for "
+                f"{path}: PACK['{name}'] is {asked_ma / 1000:.4g} A, or {asked_ma / settings.capacity_mah:.0f}C for "
                 f"{settings.parallel} x {profile.name}, rated {rated_a:g} A each. Check it, 'parallel' and --cell."
             )
         if cell_a * ohms > room_v:
             raise UserError(
                 f"{path} lets each cell {way} at {cell_a:.4g} A, but {profile.name} has {1000 * ohms:.3g} mOhm, and "
-                f"would drop {cell_a * ohms:.1f} V. Set {way}_max_a from its datasheet, and check PACK['{way}_ma']."
+                f"would drop {cell_a * ohms:.1f} V. Set {way}_max_a from its datasheet, and check PACK['{name}']."
             )

@@ -6,7 +6,11 @@ from typing import Any
 from wattleft.bms.settings import Settings
 from wattleft.drivers.bq76952 import BQ76952
 from wattleft.links.inverter import Pylontech
+from wattleft.links.key import KeySwitch
+from wattleft.links.vesc import Vesc
+from wattleft.peaks import PEAK_S
 from wattleft_tools.profile import Profile
+from wattleft_tools.simulation.vesc_setup import VescSetup
 
 _MOST_RETAINED_CELLS = 22
 
@@ -23,9 +27,23 @@ def _range(range_dc: tuple[int, int]) -> str:
     return f"{range_dc[0] / 10:g} to {range_dc[1] / 10:g} C"
 
 
-def _current(limit_ma: int, own_ma: int, asked_ma: int, trip_ma: int) -> str:
-    held = f" (the cells' rating; the board file allows {_amps(asked_ma)})" if limit_ma == own_ma < asked_ma else ""
-    return f"up to {_amps(limit_ma)}{held}, trips over {_amps(trip_ma)}"
+def _current(name: str, pack: dict[str, Any], own: Settings, settings: Settings) -> str:
+    """`own` are the settings before another BMS has narrowed them."""
+    limit_ma, asked_ma = getattr(settings, name), pack[name]
+    is_held = limit_ma == getattr(own, name) < asked_ma
+    return f"up to {_amps(limit_ma)}" + f" (the cells' rating; the board file allows {_amps(asked_ma)})" * is_held
+
+
+def _peaks(pack: dict[str, Any], own: Settings, settings: Settings, trips: str) -> list[tuple[str, str]]:
+    seconds = pack.get("peak_s", PEAK_S)
+    return [
+        (label, f"{_current(name, pack, own, settings)} for {seconds} s, {trips} in 3 s over {_amps(trip_ma)}")
+        for label, name, trip_ma in (
+            ("Peak", "peak_ma", settings.discharge_trip_ma),
+            ("Braking", "regen_ma", settings.charge_trip_ma),
+        )
+        if name in pack
+    ]
 
 
 def _sources(pack: dict[str, Any], own: Settings, settings: Settings, bms_limits: Any) -> list[str]:
@@ -61,9 +79,31 @@ def _riding(monitor: Any, settings: Settings) -> list[str]:
     return notes
 
 
+def _vehicle(monitor: Any, links: Any, settings: Settings) -> list[str]:
+    has_switches = getattr(monitor, "has_switches", True)
+    notes = [] if has_switches else ["This board has no switches: it warns, and cannot cut the pack off."]
+    for link in links:
+        if isinstance(link, Vesc):
+            notes.append(VescSetup.for_pack(settings, len(link.limit_ids) or 1).in_words())
+            if not link.limit_ids:
+                notes.append(
+                    "The VESC is sent no current limits, and so no peaks. docs/vesc.md says how to choose them."
+                )
+            elif not has_switches:
+                notes.append(
+                    "At a warning the VESC is told 0 A, which stops its motor. On an aircraft, drop limit_ids."
+                )
+        if isinstance(link, KeySwitch) and (hasattr(monitor, "gauge_feed") or not has_switches):
+            notes.append(
+                "The key moves no switch on this board: it only sets the limit to 0 A, and the board stays awake."
+            )
+    return notes
+
+
 def _notes(monitor: Any, links: Any, settings: Settings, arch: str | None) -> list[str]:
     range_ma, most_ma = getattr(monitor, "range_ma", None), max(settings.charge_ma, settings.discharge_ma)
     notes = _riding(monitor, settings) if hasattr(monitor, "gauge_feed") else []
+    notes += _vehicle(monitor, links, settings)
     if any(type(link) is Pylontech and not link._amend for link in links):
         notes.append(
             "The Pylontech link names no brand. A Victron system may take it for that battery, and then override "
@@ -88,21 +128,27 @@ def summarise(board: ModuleType, cell: ModuleType, profile: Profile) -> tuple[st
     cells, pack = s.series * s.parallel, board.PACK
     sources = _sources(pack, own, s, monitor.limits) if hasattr(monitor, "gauge_feed") else []
     short_ma = min(s.short_ma, getattr(monitor, "range_ma", s.short_ma))
+    has_switches = getattr(monitor, "has_switches", True)
+    trips = "trips" if has_switches else "warns"
+    charge, discharge = (
+        f"{_current(name, pack, own, s)}, {trips} over {_amps(getattr(own, name) * 6 // 5)}"
+        for name in ("charge_ma", "discharge_ma")
+    )
+    absorbs = f"absorbs at {s.series * s.absorb_mv / 1000:.2f} V, floats at {s.series * s.float_mv / 1000:.2f} V"
+    deep = f"trickled at {_amps(s.trickle_ma)} under {_volts(s.v_min_mv)}; refused under {_volts(s.floor_mv)}"
+    fets = f"trip over {s.fet_max_dc / 10:g} C, where they have a thermistor"
     rows = [
         (
             "Pack",
             f"{s.series} x {s.parallel} cells, {s.capacity_mah / 1000:.4g} Ah, {cells * profile.energy_wh:.0f} Wh",
         ),
-        (
-            "Charge",
-            f"{_current(s.charge_ma, own.charge_ma, pack['charge_ma'], s.charge_trip_ma)}; {_range(s.charge_range_dc)}",
-        ),
-        ("", f"absorbs at {s.series * s.absorb_mv / 1000:.2f} V, floats at {s.series * s.float_mv / 1000:.2f} V"),
-        ("Discharge", _current(s.discharge_ma, own.discharge_ma, pack["discharge_ma"], s.discharge_trip_ma)),
+        ("Charge", f"{charge}; {_range(s.charge_range_dc)}"),
+        *[("", absorbs)] * has_switches,
+        ("Discharge", discharge),
         ("", f"{_range(s.discharge_range_dc)}; a short circuit is {_amps(short_ma)} or more"),
-        ("Each cell", f"trips over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
-        ("", f"trickled at {_amps(s.trickle_ma)} under {_volts(s.v_min_mv)}; refused under {_volts(s.floor_mv)}"),
-        ("FETs", f"trip over {s.fet_max_dc / 10:g} C, where they have a thermistor"),
+        *_peaks(pack, own, s, trips),
+        ("Each cell", f"{trips} over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
+        *[("", deep), ("FETs", fets)] * has_switches,
         *(("" if k else "Limits", line) for k, line in enumerate(sources)),
         *(("Note", note) for note in _notes(monitor, links, s, getattr(board, "ARCH", None))),
     ]
