@@ -49,6 +49,13 @@ class PowerPath:
         self._was_closed = discharge_closed
         return amps
 
+    def within_reach(self, amps: float) -> float:
+        """A motor gains nothing beyond the current of the pack's greatest power, which halves its voltage."""
+        if abs(amps) <= self._pack.capacity_ah:  # spares the work
+            return amps
+        rest_v, ohms = self._source()
+        return math.copysign(min(abs(amps), max(rest_v / (2 * ohms), 0)), amps)
+
     def _source(self) -> tuple[float, float]:
         """The pack's voltage with no current, and its resistance to a heavy one."""
         pack = self._pack

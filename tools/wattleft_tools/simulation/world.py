@@ -77,11 +77,12 @@ class World:
         self.asked_a = load.mean_a(ridden_s, dt_s) if load else self.demand_a(self.seconds)
         metres = load.metres(ridden_s, dt_s) if load else 0
         self.metres += metres
+        wanted_a = self.path.within_reach(self.asked_a) if self.habits.brakes else self.asked_a
         if not self.controller:
-            return self.asked_a
+            return wanted_a
         self.controller.travel(self.seconds, metres)
         drive_a, brake_a = self.controller.allowed_a(self.seconds, self.path.terminal_v)
-        return min(max(self.asked_a, -drive_a), brake_a if self.habits.brakes else math.inf)
+        return min(max(wanted_a, -drive_a), brake_a if self.habits.brakes else math.inf)
 
     def _advance(self, dt_ms: int) -> None:
         pack, dt_s = self.pack, dt_ms / 1000

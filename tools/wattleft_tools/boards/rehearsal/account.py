@@ -74,6 +74,8 @@ class Account:
             self.is_ruined = self._lowest_v < profile.v_min - _RUINED_V or self._highest_v > profile.v_max + _RUINED_V
 
     def report(self, status: Status) -> None:
+        if self._world.seconds < START_S:  # another maker's BMS takes a while to answer, and that is no trip
+            return
         new, self._causes = status.causes & ~self._causes, status.causes
         for bit in range(new.bit_length()):
             if new >> bit & 1:
