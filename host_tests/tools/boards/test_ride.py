@@ -74,6 +74,19 @@ def test_with_no_link_a_hill_trips_and_the_account_says_when():
     assert 40 < figures(printed, "Driving")[2] < 50
 
 
+def test_a_cold_pack_refuses_braking_from_before_the_start():
+    printed = ride((5, 2), (5, -5), options=["--ambient", -10])
+    assert "Trips:   too cold to charge from before the start." in printed
+    assert figures(printed, "Braking")[2] == 0 and figures(printed, "Driving")[2] == 100
+
+
+def test_nothing_is_asked_while_the_logger_was_off_between_two_rides(tmp_path):
+    rows = [f"{second},14.9,-10\n" for second in (*range(6), *range(30_000, 30_006))]
+    (tmp_path / "two.csv").write_text("".join(["Test Time / s,Voltage / V,Current / A\n", *rows]))
+    printed = run("simulate", "--load", "two.csv", "--minutes", 0.5).out
+    assert "its 1 long gap" in printed and figures(printed, "Driving")[1] == pytest.approx(5 * 10 * 52 / 3600, rel=0.03)
+
+
 def test_a_load_far_beyond_the_pack_does_not_turn_its_voltage_round():
     printed = ride((5, -10), init=["--board", "esp32_ina228"], options=["--scale", 1e4])
     assert figures(printed, "Cells")[0] > 1 and "short circuit at 0:00:00" in printed
@@ -81,7 +94,9 @@ def test_a_load_far_beyond_the_pack_does_not_turn_its_voltage_round():
 
 def test_a_board_with_no_telemetry_has_its_trips_told_too(tmp_path):
     run("init", "pack", *PACK)
-    (board := tmp_path / "pack/board.py").write_text(board.read_text().replace("(Telemetry(), ", "(ClearButton(Pin(0)), "))
+    (board := tmp_path / "pack/board.py").write_text(
+        board.read_text().replace("(Telemetry(), ", "(ClearButton(Pin(0)), ")
+    )
     write_log((10, -40))
     assert "Trips:   discharge over-current" in run("simulate", "pack", "--load", "ride.csv").out
 

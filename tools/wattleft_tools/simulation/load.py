@@ -1,11 +1,18 @@
 """A recording, as what a vehicle asks of its pack."""
 
+import math
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wattleft_tools.recordings import Recording
+from wattleft.gauge.checks._readings import GAP_MS
+from wattleft_tools.recordings import Recording, logging_gaps
+
+
+def unlogged(time_s: np.ndarray) -> np.ndarray:
+    """The rows that end a long gap, as between two rides. As in a replay, their current says nothing of it."""
+    return logging_gaps(time_s) & (np.diff(time_s, prepend=time_s[0]) > GAP_MS / 1000)
 
 
 class Load:
@@ -18,12 +25,12 @@ class Load:
         times_s = np.asarray(time_s, float)
         self._time_s = times_s - times_s[0]
         self._charge_as = np.cumsum(np.asarray(current_a) * np.diff(times_s, prepend=times_s[0]))
-        self._distance_m = None if distance_m is None else np.array(distance_m, float)
+        self._distance_m = None if distance_m is None else np.asarray(distance_m, float) - np.asarray(distance_m)[0]
         self.duration_s = float(self._time_s[-1])
 
     @classmethod
     def of(cls, recording: Recording, scale: float = 1) -> Self:
-        return cls(recording.time_s, scale * recording.current_a, getattr(recording, "distance_m", None))
+        return cls(recording.time_s, scale * recording.current_a * ~unlogged(recording.time_s), recording.distance_m)
 
     def mean_a(self, start_s: float, dt_s: float) -> float:
         """A mean, so that no charge is lost between the rows, however long the step."""
@@ -31,6 +38,14 @@ class Load:
 
     def metres(self, start_s: float, dt_s: float) -> float:
         return 0 if self._distance_m is None else self._change(self._distance_m, start_s, dt_s)
+
+    def reaches_s(self, distance_m: float) -> float:
+        """When it has first gone so far, which is over 0; infinite if it never does."""
+        total_m = self._distance_m
+        if total_m is None or distance_m > total_m[-1]:
+            return math.inf
+        row = int(np.searchsorted(total_m, distance_m))
+        return float(np.interp(distance_m, total_m[row - 1 : row + 1], self._time_s[row - 1 : row + 1]))
 
     def _change(self, total: np.ndarray, start_s: float, dt_s: float) -> float:
         before, after = np.interp((start_s, start_s + dt_s), self._time_s, total)

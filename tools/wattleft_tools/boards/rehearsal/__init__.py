@@ -18,8 +18,8 @@ from wattleft_tools.boards.monitor.log import Log
 from wattleft_tools.boards.rehearsal.account import Account
 from wattleft_tools.boards.rehearsal.scenario import Scenario
 from wattleft_tools.boards.rehearsal.sleeper import simulate_sleeper
-from wattleft_tools.boards.rehearsal.surroundings import surround
-from wattleft_tools.boards.rehearsal.terminal import Terminal, links_lines, truth
+from wattleft_tools.boards.rehearsal.surroundings import links_lines, surround
+from wattleft_tools.boards.rehearsal.terminal import Terminal, truth
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
@@ -42,7 +42,7 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         check_settings(board_file, board.PACK, settings, profile)
         bench.wire(board)
-        world, ride = surround(bench, board, settings, profile, scenario, listener), scenario.ride
+        world, ride = surround(bench, settings, profile, scenario, listener), scenario.ride
         account = ride and Account(world, board, profile)
         broadcast = None
         if scenario.published:

@@ -50,7 +50,7 @@ class Account:
         self._driving, self._braking = _Way(), _Way()
         self._lowest_v = self._coldest_c = math.inf
         self._highest_v = self._hottest_c = -math.inf
-        self._causes, self._empty = 0, ""
+        self._causes, self._from_start, self._empty = 0, 0, ""
         self._trips: dict[str, list[str]] = {}
         world.watchers.append(self._watch)
         connect = board.connect
@@ -74,9 +74,10 @@ class Account:
             self.is_ruined = self._lowest_v < profile.v_min - _RUINED_V or self._highest_v > profile.v_max + _RUINED_V
 
     def report(self, status: Status) -> None:
-        if self._world.seconds < START_S:  # another maker's BMS takes a while to answer, and that is no trip
-            return
         new, self._causes = status.causes & ~self._causes, status.causes
+        if self._world.seconds < START_S:
+            self._from_start = status.causes
+            return
         for bit in range(new.bit_length()):
             if new >> bit & 1:
                 self._trips.setdefault(in_words(1 << bit), []).append(self._now())
@@ -95,6 +96,7 @@ class Account:
             + (f" and {len(times) - _MOST_TIMES} more times" * (len(times) > _MOST_TIMES))
             for name, times in self._trips.items()
         ]
+        trips[:0] = [f"{in_words(self._from_start)} from before the start"] * bool(self._from_start)
         uncut = "" if world.has_switches or not trips else " The board has no switches, so it only warned."
         rows = {
             "Driving": self._driving.line("delivered"),

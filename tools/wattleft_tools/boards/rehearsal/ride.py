@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.recordings import Recording, read_recording
-from wattleft_tools.simulation.load import Load
+from wattleft_tools.simulation.load import Load, unlogged
 
 START_S = 10  # by then a board has closed its switches, and the equipment has started and heard it
 _LONGEST_S = 2 * 86_400  # unless it is asked for: this takes about an hour
@@ -40,6 +40,8 @@ class Ride:
             f"at {soc_pct:g} % and {ambient_c:g} degC."
         ]
         lines += [f"{name}: {note}" for note in self.recording.notes]
+        if gaps := int(unlogged(self.recording.time_s).sum()):
+            lines.append(f"{name}: nothing is asked during its {gaps} long gap{'s' * (gaps > 1)}")
         if logged_c is not None and abs(logged_c[0] - ambient_c) > _OTHER_WEATHER_K:
             lines.append(f"{name} starts at {logged_c[0]:.0f} degC. To ride in that weather, give --ambient.")
         return lines

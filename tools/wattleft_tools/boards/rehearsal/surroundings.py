@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from wattleft.bms.settings import Settings
+from wattleft.links.key import KeySwitch
+from wattleft.links.vesc import Vesc
 from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.rehearsal.ride import START_S
 from wattleft_tools.boards.rehearsal.scenario import Scenario
 from wattleft_tools.profile import Profile
-from wattleft_tools.simulation.bench import Bench
+from wattleft_tools.simulation.bench import Bench, held
 from wattleft_tools.simulation.equipment import last_heard
 from wattleft_tools.simulation.ina_chip import InaChip
 from wattleft_tools.simulation.jbd_chip import JbdChip
 from wattleft_tools.simulation.pack import VirtualPack
 from wattleft_tools.simulation.serial_chip import SerialChip
+from wattleft_tools.simulation.vesc_controller import VescController
+from wattleft_tools.simulation.wheel import Wheel
 from wattleft_tools.simulation.world import World
 
 _DRIVE = (0.5, 1, 0.4, 0.8, 0, -0.2, 0.6)  # shares of the peak load, 20 s each
@@ -40,15 +44,15 @@ class _User:
         return self._charge_a if self._charging else -self._peak_a * _DRIVE[int(seconds // 20) % len(_DRIVE)]
 
 
-def _precharge_ohm(board: ModuleType, settings: Settings, usual_ohm: float) -> float:
+def _precharge_ohm(bench: Bench, settings: Settings, usual_ohm: float) -> float:
     """The one that the board file names, or else one that suits the pack."""
-    named_ohm = getattr(board.connect()[0], "_precharge_ohm", 0)
+    named_ohm = getattr(held(bench.monitor, "_precharge_ohm"), "_precharge_ohm", 0)
     return named_ohm or max(usual_ohm, settings.series * settings.v_max_mv / settings.discharge_ma)
 
 
 def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, profile: Profile) -> None:
     """As the board file has them. Else as an owner might: inside the cell's range, and over the wiring's currents."""
-    most_ma = 1000 * math.ceil(max(settings.charge_ma, settings.discharge_ma) / 800)
+    most_ma = 1000 * math.ceil(max(settings.regen_ma, settings.peak_ma) / 800)
     usual = round(1000 * profile.v_max) - 50, round(1000 * profile.v_min) + 100, most_ma, most_ma
     if isinstance(chip, JbdChip):  # the firmware cannot read these, so they are no narrower than it was told
         usual = settings.over_mv, settings.under_mv, most_ma, most_ma
@@ -57,24 +61,42 @@ def _set_limits(chip: SerialChip, stated: Sequence[int], settings: Settings, pro
     )
 
 
-def surround(
-    bench: Bench, board: ModuleType, settings: Settings, profile: Profile, scenario: Scenario, listener: Listener
-) -> World:
+def part_of(links: Any, member: str, kind: type = object) -> Any:
+    """The first of that kind, and with that member, in the links or inside a user's wrapper around one; or None."""
+    return next((part for link in links if (part := held(link, member)) and isinstance(part, kind)), None)
+
+
+def _add_vehicle(world: World, settings: Settings, scenario: Scenario) -> None:
+    """What the board's links are for."""
+    bench = world.bench
+    if vesc := part_of(bench.links, "limit_ids", Vesc):
+        world.controller = VescController.for_link(bench.can, vesc, settings)
+    if (key := part_of(bench.links, "wants_sleep", KeySwitch)) and (pin := held(key.pin, "id")):
+        bench.set_pin(pin.id, key.on)
+    if scenario.ride:
+        world.ride(load=scenario.ride.load, starts_s=START_S)
+        if (wheel := part_of(bench.links, "pulse_um")) and (pin := held(wheel.pin, "id")):
+            Wheel(bench, pin.id, wheel.pulse_um / 1e6, scenario.ride.load, START_S)
+
+
+def surround(bench: Bench, settings: Settings, profile: Profile, scenario: Scenario, listener: Listener) -> World:
     """The world of a board that is wired to `bench`."""
     if isinstance(bench.chip, SerialChip):
-        _set_limits(bench.chip, board.connect()[0].limits, settings, profile)
+        _set_limits(bench.chip, held(bench.monitor, "_EXCHANGES").limits, settings, profile)
     spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * (not isinstance(bench.chip, InaChip))
     soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
     pack = VirtualPack(profile, settings.series, settings.parallel, soc, 1 - 0.03 * spread[1], 1, scenario.ambient_c)
     world = World(bench, pack, _User(listener, settings), settings.series * (profile.v_max - 0.01))
-    world.path.precharge_ohm = _precharge_ohm(board, settings, world.path.precharge_ohm)
+    world.path.precharge_ohm = _precharge_ohm(bench, settings, world.path.precharge_ohm)
     world.habits.waits_for_battery, world.habits.capacitance_f = True, _PRECHARGE_S / world.path.precharge_ohm
-    if scenario.ride:
-        world.ride(load=scenario.ride.load, starts_s=START_S)
+    _add_vehicle(world, settings, scenario)
     return world
 
 
-def heard(world: World) -> dict[str, str]:
-    """What each link has last sent, by who listens to it."""
-    words = {"inverter": last_heard(world.bench.can.frames)}
-    return {name: text for name, text in words.items() if text}
+def links_lines(world: World) -> list[str]:
+    """What each link has last sent."""
+    heard = {
+        "inverter last heard,": last_heard(world.bench.can.frames),
+        "VESC last heard": world.controller and world.controller.last_heard(),
+    }
+    return [f"The simulated {who} {what}." for who, what in heard.items() if what]

@@ -12,7 +12,7 @@ from wattleft_tools.boards.monitor.listener import Listener
 from wattleft_tools.boards.monitor.log import Log
 from wattleft_tools.boards.monitor.telemetry import Sample, State
 from wattleft_tools.boards.rehearsal.ride import Ride
-from wattleft_tools.boards.rehearsal.surroundings import heard as links_heard
+from wattleft_tools.boards.rehearsal.surroundings import links_lines
 from wattleft_tools.simulation.world import World
 
 _LINE_EVERY_S = 300
@@ -73,7 +73,3 @@ class Terminal:
 
 def truth(world: World) -> str:
     return f"true SOC {100 * world.pack.soc.min():.1f} to {100 * world.pack.soc.max():.1f} %"
-
-
-def links_lines(world: World) -> list[str]:
-    return [f"The simulated {name} last heard, {text}." for name, text in links_heard(world).items()]
