@@ -19,7 +19,7 @@ _TICKS = (1 << 30) - 1
 _SHORT_SLEEP_MS = 10  # a driver's wait, too short to step the world for
 _LONGEST_STEP_MS = 1000
 _INA_BY_MOST_MV = {26_000: 219, 36_000: 226, 85_000: 228}
-_NOWHERE = (None, -1)
+NOWHERE = (None, -1)
 RISING, FALLING = 1, 2
 
 
@@ -35,23 +35,12 @@ class _Registers(array):
     itemsize = 4  # a MicroPython without `mem_backup` may not tell it
 
 
-class _NoChip:
-    """Under a monitor that has no emulator. The switches are as that monitor says."""
+class NoChip:
+    """Under a monitor that has no emulator. The pack rests, since nothing would protect it."""
 
     step_ms = 100
-    trickle_closed = precharge_closed = False
+    charge_closed = discharge_closed = trickle_closed = precharge_closed = False
     bleeding = supply_ua = 0
-
-    def __init__(self, bench: "Bench") -> None:
-        self._bench = bench
-
-    @property
-    def charge_closed(self) -> bool:
-        return bool(getattr(self._bench.monitor, "charge_on", False))
-
-    @property
-    def discharge_closed(self) -> bool:
-        return bool(getattr(self._bench.monitor, "discharge_on", False))
 
     def tick(self, dt_ms: int) -> None:
         pass
@@ -120,33 +109,31 @@ class Bench:
         for link in self.links:
             if peer := held(link, "BITRATE"):
                 self.can.bitrate = peer.BITRATE
-        cells, fets = [], None
+        cells, fets, self.requests = [], None, ()
         if monitor := held(self.monitor, "_EXCHANGES"):  # a board file allows for a wider dead band than the BMS has
             kind = {"JK": JkChip, "JK PB": JkPbChip, "JBD": JbdChip}[monitor.MAKER]
             self.chip = kind(self, monitor.dead_band_ma * 7 // 10)
             self.chip.address = monitor._EXCHANGES[0][0][0]
-            self.requests, self.i2c_place = [monitor._WAKE] + [one[0] for one in monitor._EXCHANGES], _NOWHERE
+            self.requests, self.i2c_place = [monitor._WAKE] + [one[0] for one in monitor._EXCHANGES], NOWHERE
         elif monitor := held(self.monitor, "_cell_thermistors"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
             self.chip = Bq76952Chip(self, monitor._shunt_uohm, monitor._bus.crc, inputs)
             cells = [pin.rstrip("?") for pin in monitor._cell_thermistors]
             fets = monitor._fet_thermistor and monitor._fet_thermistor.rstrip("?")
             self._find_i2c_place(lambda: monitor.switch(False, False))
-        elif monitor := held(self.monitor, "_fet_thermometer"):
+        elif (monitor := held(self.monitor, "_fet_thermometer")) and monitor._sensor.MOST_MV in _INA_BY_MOST_MV:
             sensor, pins = monitor._sensor, (monitor._charge_pin, monitor._discharge_pin, monitor._precharge_pin)
-            self.chip = InaChip(self, _INA_BY_MOST_MV.get(sensor.MOST_MV, 228), sensor.shunt_uohm, pins)
+            self.chip = InaChip(self, _INA_BY_MOST_MV[sensor.MOST_MV], sensor.shunt_uohm, pins)
             cells = [adc_pin(thermometer) for thermometer in monitor._thermometers]
             fets = adc_pin(monitor._fet_thermometer)
-            self.i2c_place = _NOWHERE
-            if sensor.MOST_MV in _INA_BY_MOST_MV:
-                self._find_i2c_place(sensor.read)
+            self._find_i2c_place(sensor.read)
         else:
-            self.chip, self.i2c_place = _NoChip(self), _NOWHERE
+            self.chip, self.i2c_place = NoChip(), NOWHERE
         self.thermistors = {pin: pin == fets for pin in cells + [fets] if pin is not None}  # noqa: RUF005
 
     def _find_i2c_place(self, transfer: "Any") -> None:
         """The chip is where its driver's first transfer goes."""
-        self.i2c_place, self.is_probing = _NOWHERE, True
+        self.i2c_place, self.is_probing = NOWHERE, True
         try:
             transfer()
         except OSError:

@@ -4,6 +4,7 @@ import io
 import re
 import runpy
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
@@ -14,14 +15,24 @@ from wattleft import _clock
 from wattleft.bms.settings import Settings
 from wattleft.estimators import NAMES
 from wattleft_tools.errors import UserError
-from wattleft_tools.kinds import decoded
 from wattleft_tools.shipped import BOARDS, MAIN
 from wattleft_tools.simulation import machine, rp2_machine
-from wattleft_tools.simulation.bench import Bench, DeepSleepReset
+from wattleft_tools.simulation.bench import Bench, DeepSleepReset, NoChip, WatchdogReset
+from wattleft_tools.simulation.own_code.guards import EndlessLoop
+from wattleft_tools.simulation.own_code.importing import OwnCode
+from wattleft_tools.simulation.own_code.inert import is_own
+from wattleft_tools.simulation.own_code.neighbours import Neighbours
+from wattleft_tools.simulation.own_code.neighbours import board_source as board_source
 from wattleft_tools.simulation.usb import UsbPort
 
 BOARD_FILE = "board.py"  # in a pack's folder
 _VOLTAGE_ONLY = r"""(?m)^[^#\n]*(["']voltage_only["']\s*:|\bvoltage_only\s*=)\s*True\b"""
+_STOPS = {
+    DeepSleepReset: "It puts the board to sleep, or resets it, before the firmware can run.",
+    EndlessLoop: "A loop never ends, and the firmware cannot run meanwhile.",
+    SystemExit: "It calls sys.exit, which ends the firmware too.",
+    WatchdogReset: "It takes so long that the watchdog restarts the board.",
+}
 _Found = TypeVar("_Found")
 _FOR_RP2 = r"(?m)^(from|import) wattleft\.drivers\b.*\brp2\b"  # ARCH cannot tell: a Pico 2's is an STM32's
 
@@ -37,7 +48,7 @@ def board_names() -> list[str]:
 
 def is_voltage_only(path: Path) -> bool:
     """By its text, since it can be run only once its kind is known."""
-    return bool(re.search(_VOLTAGE_ONLY, board_source(path)))
+    return bool(re.search(_VOLTAGE_ONLY, Neighbours(path).text))
 
 
 def find_board(board: str) -> Path:
@@ -46,11 +57,6 @@ def find_board(board: str) -> Path:
         if path.is_file():
             return path
     raise UserError(f"There is no board {board}. Name a board file, or one of: {', '.join(_shipped())}.")
-
-
-def board_source(path: Path) -> str:
-    """A board file's text, however an editor saved it."""
-    return io.StringIO(decoded(path.read_bytes()), newline=None).read()
 
 
 def _settings(board: ModuleType, cell: ModuleType) -> Settings:
@@ -71,27 +77,62 @@ def loaded_board(
     bench: Bench, path: Path, cell: ModuleType, check: Callable[[ModuleType, ModuleType], _Found]
 ) -> Iterator[tuple[ModuleType, _Found]]:
     """The board at `path`, and what `check` makes of it and the cell."""
-    board = ModuleType("wattleft_board")
-    modules = {"machine": machine, "wattleft_board": board, "wattleft_cell": cell}
-    clock = dict(vars(_clock))
-    sys.modules.update(modules)
+    files, clock = Neighbours(path), dict(vars(_clock))
     bench.install()
+    bench.is_rp2 = bool(re.search(_FOR_RP2, files.text))
+    own = OwnCode(bench, files, rp2_machine if bench.is_rp2 else machine)
+    modules = {"machine": machine, "wattleft_board": own.board, "wattleft_cell": cell}
+    sys.modules.update(modules)
     try:
+        own.survey()
         try:
-            source = board_source(path)
-            bench.is_rp2 = bool(re.search(_FOR_RP2, source))
-            if bench.is_rp2:
-                sys.modules["machine"] = rp2_machine
-            exec(compile(source, path, "exec"), vars(board))
-            found = check(board, cell)
-        except Exception as error:  # it is the user's code
-            kind = "" if isinstance(error, ValueError) else f"{type(error).__name__}: "
-            raise UserError(f"{path} cannot run {cell.NAME}. {kind}{error}") from error
-        yield board, found
+            own.start(is_trial=True)
+            found = check(own.board, cell)
+        except (Exception, *_STOPS) as error:  # it is the user's code
+            raise UserError(f"{path} cannot run {cell.NAME}. {_explained(error, own.board)}") from error
+        yield own.board, found
     finally:
+        own.close()
         vars(_clock).update(clock)
         for name in modules:
             sys.modules.pop(name, None)
+
+
+def own_code(board: ModuleType) -> OwnCode:
+    return vars(board)["__loader__"]
+
+
+def _place(error: BaseException) -> str:
+    """Where in the user's code it came up, if it did."""
+    places = [(frame.f_code, line) for frame, line in traceback.walk_tb(error.__traceback__) if is_own(frame)]
+    if places:
+        return f"{Path(places[-1][0].co_filename).name}, line {places[-1][1]}"
+    return _place(error.__context__) if error.__context__ else ""  # the firmware's tidying up may raise anew
+
+
+def _explained(error: BaseException, board: ModuleType) -> str:
+    text = _STOPS.get(type(error)) or (f"{type(error).__name__}: " * (not isinstance(error, ValueError)) + str(error))
+    return " ".join(filter(None, [text, _place(error) and f"({_place(error)})", stand_in_note(board)]))
+
+
+def stand_in_note(board: ModuleType) -> str | None:
+    """What has been stood in for so far. A monitor with no emulator shows only once the bench is wired."""
+    own, bench = own_code(board), Bench.current
+    lacks = f"The monitor, {type(bench.monitor).__name__}, reads no emulated chip, so the simulated pack stays at rest."
+    return " ".join(filter(None, [own.stand_ins.note(), lacks * isinstance(bench.chip, NoChip)])) or None
+
+
+@contextmanager
+def running(board: ModuleType) -> Iterator[None]:
+    """Around a simulation for the user: it says where their code stopped the board, or else what was stood in for."""
+    try:
+        yield
+    except (Exception, *_STOPS) as error:
+        if isinstance(error, UserError) or not (_place(error) or type(error) in _STOPS):
+            raise
+        raise UserError(f"The simulated board stopped. {_explained(error, board)}") from error
+    if note := stand_in_note(board):
+        print(f"Note: {note}")
 
 
 @contextmanager
@@ -113,6 +154,7 @@ def boot() -> None:
     cell = sys.modules["wattleft_cell"]
     while True:
         try:
+            own_code(sys.modules["wattleft_board"]).start()
             runpy.run_path(str(MAIN))
             return
         except DeepSleepReset:

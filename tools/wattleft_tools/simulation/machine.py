@@ -14,7 +14,7 @@ PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET = range(1, 5)
 _CRYSTALS_HZ = (8_000_000, 10_000_000, 12_000_000, 16_000_000, 20_000_000)
 _MCP2515_RESET, _MCP2515_READ, _MCP2515_CANCTRL = b"\xc0", 0x03, 0x0F
 _MCP2515_SETTINGS = (0x0E, 0x0F, 0x28, 0x29, 0x2A)  # its mode's registers, and its bit timing's
-_FOR_EVER_MS = (1 << 29) - 1
+FOR_EVER_MS = (1 << 29) - 1
 
 
 class Pin:
@@ -23,7 +23,7 @@ class Pin:
 
     def __init__(self, id: "Any", *settings: "Any", **named: "Any") -> None:
         self.id: Any = id.id if isinstance(id, Pin) else id
-        self.init(*settings, **named)
+        Pin.init(self, *settings, **named)
 
     def init(self, mode: int = -1, pull: "Any" = -1, value: "int | None" = None, **_: "Any") -> None:
         if pull != -1:
@@ -187,14 +187,23 @@ class UART(SerialLine):
 
     def __init__(self, id: "Any", baudrate: int = 115_200, *_: "Any", rxbuf: int = 256, **__: "Any") -> None:
         super().__init__(Bench.current, baudrate, rxbuf)
-        self._name, self._is_bms = f"the device on UART {id}", self._bench.requests is None
+        self._name, self._is_bms = f"the device on UART {id}", False
 
     def init(self, baudrate: int = 0, *_: "Any", rxbuf: int = 0, **__: "Any") -> None:
         self._baud, self._buffer_bytes = baudrate or self._baud, rxbuf or self._buffer_bytes
 
     def write(self, request: "bytes | bytearray") -> int:
-        self._is_bms = self._is_bms or request in self._bench.requests
-        return super().write(request) if self._is_bms else len(request)
+        bench = self._bench
+        self._is_bms = self._is_bms or bool(bench.chip and (bench.requests is None or request in bench.requests))
+        if self._is_bms:
+            return super().write(request)
+        bench.unemulated(self._name)
+        return len(request)
+
+    def any(self) -> int:
+        if not self._is_bms:
+            self._bench.unemulated(self._name, True)
+        return super().any()
 
     def readinto(self, into: bytearray, count: int = -1) -> "int | None":
         return super().readinto(into, len(into) if count < 0 else count)
@@ -211,8 +220,9 @@ def _clear(buffer: "Any") -> None:
         buffer[at] = 0
 
 
-def CAN(id: int, bitrate: int) -> MachineCanChip:
-    return MachineCanChip(Bench.current.can, bitrate)
+class CAN(MachineCanChip):
+    def __init__(self, id: int, bitrate: int = 500_000, *_: "Any", **__: "Any") -> None:
+        super().__init__(Bench.current.can, bitrate)
 
 
 class ADC:
@@ -220,7 +230,7 @@ class ADC:
 
     ATTN_11DB = 3
 
-    def __init__(self, pin: "Any", **_: "Any") -> None:
+    def __init__(self, pin: "Any", *__: "Any", **_: "Any") -> None:
         self.pin = getattr(pin, "id", pin)
         self._dc, self._uv = None, 3_300_000
 
@@ -229,6 +239,7 @@ class ADC:
             return Bench.current.divided_uv[self.pin]()
         found_dc = Bench.current.thermistor_dc(self.pin)
         if found_dc is None:
+            Bench.current.unemulated("an ADC input", True)
             return 3_300_000
         if found_dc != self._dc:
             ratio = exp(3435 * (1 / (found_dc / 10 + 273.15) - 1 / 298.15))
@@ -243,7 +254,7 @@ def reset_cause() -> int:
     return Bench.current.reset_cause
 
 
-def lightsleep(time_ms: int = _FOR_EVER_MS) -> None:
+def lightsleep(time_ms: int = FOR_EVER_MS) -> None:
     """The pins hold, and the watchdog runs on."""
     bench = Bench.current
     bench.awake = False
@@ -253,7 +264,7 @@ def lightsleep(time_ms: int = _FOR_EVER_MS) -> None:
         bench.awake = True
 
 
-def deepsleep(time_ms: int = _FOR_EVER_MS) -> None:
+def deepsleep(time_ms: int = FOR_EVER_MS) -> None:
     """Pins let go. An STM32's watchdog runs on and ends the sleep, which still counts as one (its modmachine.c)."""
     bench = Bench.current
     if bench.is_stm32 and bench.watchdog_ms:
@@ -273,7 +284,12 @@ class WDT:
 
 
 class RTC:
-    def datetime(self) -> tuple:
+    def __init__(self, id: int = 0) -> None:
+        pass
+
+    def datetime(self, given: "tuple | None" = None) -> tuple:
+        if given:
+            Bench.current.unemulated("the setting of the RTC")
         minutes, second = divmod(Bench.current.elapsed_ms // 1000, 60)
         return 2000, 1, 1, 5, minutes // 60 % 24, minutes % 60, second, 0
 

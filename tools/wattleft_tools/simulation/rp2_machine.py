@@ -31,9 +31,11 @@ class I2C(machine.I2C):
 class ADC:
     """machine_adc.c: no options, no `read_uv`, and 12 bits that are stretched to 16."""
 
+    CORE_TEMP = 4
+
     def __init__(self, source: "Any") -> None:
         self.pin = _ADC_PINS[source] if source in range(len(_ADC_PINS)) else getattr(source, "id", source)
-        if self.pin not in _ADC_PINS:
+        if self.pin not in _ADC_PINS and source != ADC.CORE_TEMP:
             raise ValueError("Pin doesn't have ADC capabilities")
         self._divider = machine.ADC(self.pin)
 
@@ -75,11 +77,11 @@ def reset() -> None:
     raise DeepSleepReset
 
 
-def lightsleep(time_ms: int) -> None:
+def lightsleep(time_ms: int = machine.FOR_EVER_MS) -> None:
     """Any interrupt ends it."""
     machine.lightsleep(min(time_ms, Bench.current.interrupt_every_ms or time_ms))
 
 
-def deepsleep(time_ms: int) -> None:
+def deepsleep(time_ms: int = machine.FOR_EVER_MS) -> None:
     lightsleep(time_ms)
     reset()

@@ -8,8 +8,8 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 from wattleft import sleeper
-from wattleft_tools.simulation.bench import Bench, DeepSleepReset, adc_pin
-from wattleft_tools.simulation.host import loaded_board
+from wattleft_tools.simulation.bench import NOWHERE, Bench, DeepSleepReset, adc_pin, held
+from wattleft_tools.simulation.host import loaded_board, own_code, running
 from wattleft_tools.simulation.pack import VirtualPack
 
 _NOISE_UV = 8000  # at the pin, in each reading
@@ -39,8 +39,7 @@ def run_sleeper(
 ) -> None:
     """Wake after wake, for so many seconds. `bias_mv` is the ADC's, at the pin."""
     bench, chance = Bench(), np.random.default_rng(0)
-    bench.chip = SimpleNamespace(step_ms=_STEP_MS, tick=lambda dt_ms: None)  # it has none, but that sets the pace
-    with sleeper_on_bench(bench, path, cell) as board:
+    with sleeper_on_bench(bench, path, cell) as board, running(board):
         divider, thermometer = board.connect()
         bench.thermistors = {adc_pin(thermometer): False}
 
@@ -53,8 +52,12 @@ def run_sleeper(
             if bench.elapsed_ms > 1000 * seconds:
                 raise _Over
 
-        bench.world, bench.is_stm32, bench.divided_uv = world, False, {adc_pin(divider): pin_uv}
+        bench.chip = SimpleNamespace(step_ms=_STEP_MS, tick=lambda dt_ms: None)  # it has none, but that sets the pace
+        bench.world, bench.is_stm32, bench.i2c_place, bench.requests = world, False, NOWHERE, ()
+        if divider := held(divider, "ratio_milli"):  # else it is the user's own, and reads stand-ins
+            bench.divided_uv = {adc_pin(divider): pin_uv}
         with suppress(_Over):
             while True:
                 with suppress(DeepSleepReset):
+                    own_code(board).start()
                     sleeper.run(board, cell)

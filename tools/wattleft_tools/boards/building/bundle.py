@@ -1,7 +1,9 @@
 """Built firmware, in memory and as a folder."""
 
 import hashlib
+import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -18,8 +20,9 @@ from wattleft_tools.toolchain.compiling.mpy_format import Abi
 
 MAIN = "main.py"
 _INDEX = "build.json"
+_FIRMWARE = ("wattleft", "wattleft_board", "wattleft_cell")
 
-_Name = Annotated[str, StringConstraints(pattern=r"^(\w+/)*\w+\.m?py$")]
+FileName = Annotated[str, StringConstraints(pattern=r"^(\w+/)*\w+\.m?py$")]
 
 
 class _Index(BaseModel):
@@ -29,9 +32,15 @@ class _Index(BaseModel):
     cell: str
     arch: str | None
     needs: list[Annotated[str, StringConstraints(pattern=r"^\w+$")]]
-    sha256: dict[_Name, str]
+    sha256: dict[FileName, str]
     summary: list[Annotated[str, StringConstraints(pattern=r"^[ -~]*$")]] = []
     series: PositiveInt = 1
+    imports: list[Annotated[str, StringConstraints(pattern=r"^[\w.]+$")]] = []
+
+
+def is_own(name: str) -> bool:
+    """Whether this file of a build is a module from beside the board file."""
+    return name.endswith(".mpy") and name.removesuffix(".mpy").partition("/")[0] not in _FIRMWARE
 
 
 def digest(content: bytes) -> str:
@@ -48,6 +57,9 @@ class Bundle:
     summary: tuple[str, ...] = ()  # the pack, its limits and its trip levels, as lines
     series: int = 1  # the least, where an earlier build does not say
     source_map: SourceMap | None = field(default=None, compare=False)  # of a build that was just made
+    imports: list[str] = field(
+        default_factory=list
+    )  # of the user's code, also late ones, that the build does not bring
 
     @property
     def has_machine_code(self) -> bool:
@@ -92,6 +104,9 @@ def save(bundle: Bundle, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name in earlier.keys() - bundle.files.keys() | {source_map.FILE}:
         (folder / name).unlink(missing_ok=True)
+        for parent in Path(name).parents[:-1]:  # on a board, even an empty folder hides a module of its name
+            with suppress(OSError):
+                (folder / parent).rmdir()
     # The index goes first: a build that is cut short then fails its checksums, and can be built over.
     index = _Index(
         format=1,
@@ -100,8 +115,9 @@ def save(bundle: Bundle, folder: Path) -> None:
         cell=bundle.cell,
         arch=bundle.arch,
         needs=bundle.needs,
-        summary=list(bundle.summary),
+        summary=[re.sub("[^ -~]", "?", line) for line in bundle.summary],  # a note may name any file
         series=bundle.series,
+        imports=bundle.imports,
         sha256={name: digest(content) for name, content in bundle.files.items()},
     )
     write_all(folder, {_INDEX: index.model_dump_json(indent=1).encode() + b"\n", **bundle.files})
@@ -118,4 +134,5 @@ def load(folder: Path) -> Bundle:
     for name in (MAIN, *index.sha256):
         if name not in files or digest(files[name]) != index.sha256[name]:
             raise UserError(f"{folder / name} is missing, or has changed since the build. Run wattleft build again.")
-    return Bundle(index.board, index.cell, index.arch, index.needs, files, tuple(index.summary), index.series)
+    summary = tuple(index.summary)
+    return Bundle(index.board, index.cell, index.arch, index.needs, files, summary, index.series, None, index.imports)

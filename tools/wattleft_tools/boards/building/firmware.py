@@ -1,6 +1,7 @@
 """Compile what a board needs of the firmware, and no more: an STM32's filesystem is small."""
 
 import ast
+import re
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from wattleft.bms.settings import Settings
 from wattleft_tools.boards.building.bundle import MAIN, Bundle
 from wattleft_tools.boards.building.contradictions import check_settings, check_voltages
 from wattleft_tools.boards.building.line_tables import without_lines
+from wattleft_tools.boards.building.own_modules import own_modules
 from wattleft_tools.boards.building.source_map import map_of
 from wattleft_tools.boards.building.summary import summarise
 from wattleft_tools.boards.building.voltage_only import SLEEPER, checked_sleeper
@@ -17,13 +19,14 @@ from wattleft_tools.export import cell_module, module_source
 from wattleft_tools.profile import Profile, load_profile
 from wattleft_tools.shipped import MAIN as MAIN_FILE
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import BOARD_FILE, board_source, find_board, is_voltage_only, on_bench
+from wattleft_tools.simulation.host import BOARD_FILE, find_board, is_voltage_only, on_bench, stand_in_note
 from wattleft_tools.toolchain.compiling.library import Library
 from wattleft_tools.toolchain.compiling.mpy import linked_library, to_mpy
 
 ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtensawin", "rv32imc", "x64")
 _BMS = "wattleft.bms.boot"
 _ESTIMATORS, _PEAKS = "wattleft/estimators/", "wattleft/peaks.py"
+_USES = "wattleft_uses.py"  # names what the user's code imports by other means than a statement in a source
 _PEAK_SETTINGS = {"peak_ma", "peak_s", "regen_ma"}
 VOLTAGE_ONLY_FILE = "wattleft/gauge/voltage_only/__init__.py"
 
@@ -63,7 +66,8 @@ def compile_with_library(
                 sources[path] = library.sources[path]
                 unread.append(path)
     for name, source in sorted(sources.items()):
-        if name.endswith("/__init__.py") and not source.strip():  # MicroPython needs none, and each takes a block
+        # MicroPython needs none, and each takes a block
+        if name in library.sources and name.endswith("/__init__.py") and not source.strip():
             continue
         code = to_mpy(name, source, arch)
         if code is None:
@@ -86,9 +90,13 @@ def checked(path: Path, profile: Profile) -> Checked:
         board, summary = checked_sleeper(path, profile)
         return Checked(getattr(board, "ARCH", None), None, board.PACK, summary)
     cell = cell_module(profile)
-    with on_bench(Bench(), path, cell) as (board, settings):
+    with on_bench(bench := Bench(), path, cell) as (board, settings):
         check_settings(path, board.PACK, settings, profile)
-        return Checked(getattr(board, "ARCH", None), settings, board.PACK, summarise(board, cell, profile))
+        summary = summarise(board, cell, profile)
+        bench.wire(board)
+        if note := stand_in_note(board):
+            summary += (f"  {'Note':<10} {note}",)
+        return Checked(getattr(board, "ARCH", None), settings, board.PACK, summary)
 
 
 def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bundle:
@@ -98,7 +106,9 @@ def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bu
     if arch not in (None, *ARCHITECTURES):
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
     chosen = [settings.estimator] if settings and settings.estimator else []
-    own = {"wattleft_board.py": board_source(path), "wattleft_cell.py": module_source(profile, chosen)}
+    modules = own_modules(path, arch)
+    own = modules.sources | {"wattleft_cell.py": module_source(profile, chosen)}
+    own[_USES] = "".join(f"import {name}\n" for name in modules.imported if re.fullmatch(r"wattleft(\.\w+)+", name))
     main = ast.unparse(ast.parse(MAIN_FILE.read_text(encoding="utf-8"))) + "\n"  # its comments would take a block
     if is_voltage_only(path):  # its first line still names the BMS, by which `deploy` knows a main.py for its own
         main = main.replace(f"from {_BMS}", f"from {SLEEPER}").replace(
@@ -107,7 +117,9 @@ def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bu
         own[VOLTAGE_ONLY_FILE] = linked_library(arch).sources[VOLTAGE_ONLY_FILE]
     wanted = [_ESTIMATORS] * bool(chosen) + [_PEAKS] * bool(_PEAK_SETTINGS & pack.keys())
     files, library = compile_with_library({MAIN: main, **own}, arch, wanted, lines)
-    del files["main.mpy"]  # a board starts only the source
+    del files["main.mpy"], files[_USES.removesuffix(".py") + ".mpy"]  # a board starts only main.py's source
+    files |= modules.compiled
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
     needs, source_map = ["ulab"] * bool(chosen), map_of(files, library)
-    return Bundle(name, profile.name, arch, needs, {**files, MAIN: main.encode()}, summary, pack["series"], source_map)
+    files[MAIN] = main.encode()
+    return Bundle(name, profile.name, arch, needs, files, summary, pack["series"], source_map, modules.foreign)

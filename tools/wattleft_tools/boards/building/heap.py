@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from wattleft_tools.boards.building import mpy_file as mpy
+from wattleft_tools.boards.building.bundle import is_own
 from wattleft_tools.boards.building.mpy_file import Constant, Function, MpyFile
 from wattleft_tools.toolchain.compiling.mpy import module_name
 from wattleft_tools.toolchain.compiling.mpy_format import VERSION, Abi
@@ -91,8 +92,8 @@ def _imported(file: MpyFile, function: Function) -> set[str]:
     return {one.rsplit(".", depth)[0] for one in modules for depth in range(one.count(".") + 1)}
 
 
-def _reached(modules: Mapping[str, MpyFile], is_certain: bool) -> dict[str, MpyFile]:
-    found, waiting = {}, list(_STARTED)
+def _reached(modules: Mapping[str, MpyFile], started: Iterable[str], is_certain: bool) -> dict[str, MpyFile]:
+    found, waiting = {}, list(started)
     while waiting:
         if (name := waiting.pop()) in modules and name not in found:
             file = found[name] = modules[name]
@@ -108,7 +109,8 @@ def heap_need(files: Mapping[str, bytes], series: int, is_certain: bool = False)
         for path, code in files.items()
         if path.endswith(".mpy") and Abi.of_file(code).version == VERSION
     }
-    modules = _reached(compiled, is_certain)
+    own = [module_name(path) for path in files if is_own(path) and not is_certain]  # however they are imported
+    modules = _reached(compiled, (*_STARTED, *own), is_certain)
     passing = {name for name in modules if name.endswith(SELDOM)}
     staying = [file for name, file in modules.items() if name not in passing]
     kept = sum(map(_module, staying)) + _names(modules) + _BUFFER_BYTES + _CELL_BYTES * series

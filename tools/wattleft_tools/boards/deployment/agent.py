@@ -110,6 +110,13 @@ def remove_tree(path: str) -> None:
         os.remove(path)
 
 
+def remove_file(path: str) -> None:
+    """With the folders that it leaves empty, which would hide a module of their name."""
+    os.remove(path)
+    while (path := path.rpartition("/")[0]) and not os.listdir(path):
+        os.rmdir(path)
+
+
 def room() -> tuple[int, int]:
     """The filesystem's block size, and its free blocks."""
     status = os.statvfs(os.getcwd())

@@ -25,5 +25,7 @@ def check_compatible(bundle: Bundle, board: Port) -> None:
     if lacking := board.evaluate(f"lacking({built_in!r})"):
         raise UserError(
             f"The build needs {', '.join(lacking)}, which the MicroPython on {board.name} lacks. "
-            "Flash one that has it, or change the board file."
+            "Flash one that has it, or change the board file. A module of your own belongs beside that file."
         )
+    if lacking := board.evaluate(f"lacking({[(name, '') for name in bundle.imports]!r})"):
+        print(f"Warning: {board.name} lacks {', '.join(lacking)}. Your code fails if it comes to import that.")

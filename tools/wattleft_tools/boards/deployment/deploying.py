@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wattleft_tools.boards.building.bundle import MAIN, Bundle
-from wattleft_tools.boards.deployment import network, state_sectors, swapping
+from wattleft_tools.boards.deployment import network, own_files, state_sectors, swapping
 from wattleft_tools.boards.deployment.compatibility import check_compatible
 from wattleft_tools.boards.deployment.heap_check import Heap, HeapCheck, measure
 from wattleft_tools.boards.deployment.state_rescue import Rescue
@@ -37,7 +37,8 @@ def _with_agent(port: str, failure: str) -> Iterator[tuple[Port, Heap]]:
 
 
 def _ours(board: Port) -> dict[str, int]:
-    return {name: size for root in _OURS for name, size in board.evaluate(f"sizes({root!r})").items()}
+    roots = (*_OURS, *own_files.deployed(board))
+    return {name: size for root in roots for name, size in board.evaluate(f"sizes({root!r})").items()}
 
 
 def deploy(bundle: Bundle, port: str) -> int:
@@ -45,7 +46,7 @@ def deploy(bundle: Bundle, port: str) -> int:
     check = HeapCheck(bundle)
     with _with_agent(port, f"The deployment stopped on {port}: {{reason}}. Deploy again.") as (board, heap):
         check_compatible(bundle, board)
-        copied = _deploy(bundle, board) if check.allows(heap) else 0
+        copied = _deploy(own_files.with_list(bundle), board) if check.allows(heap) else 0
     check.report(heap, port)
     return copied
 
@@ -77,10 +78,14 @@ def _deploy(bundle: Bundle, board: Port) -> int:
     if not rescue.is_needed:
         swapping.settle(board)
     present = _ours(board)
+    foreign = own_files.in_the_way(bundle, board, present)
     spare_bytes = _spare_bytes(bundle, board, present)
     board.hold_watchdog()
     if not rescue.was_cut_off:  # only now, so that a build that is refused leaves no copy
         rescue.take_copy()
+    for name in foreign:
+        own_files.keep(bundle, board, name)
+    present |= foreign
     copied = None if rescue.is_needed else _swap(bundle, board, present)
     if copied is None:
         present = _make_way(board, present, spare_bytes)
@@ -94,10 +99,10 @@ def _deploy(bundle: Bundle, board: Port) -> int:
 
 
 def _changed(bundle: Bundle, board: Port, present: dict[str, int]) -> dict[str, bytes]:
-    """The files that the board lacks, apart from main.py."""
+    """The files that the board lacks, apart from main.py. The list of the user's own comes before them."""
     return {
         name: content
-        for name, content in sorted(bundle.files.items())
+        for name, content in sorted(bundle.files.items(), key=lambda file: (file[0] != own_files.LIST, file[0]))
         if name != MAIN and not (name in present and holds(board, name, content))
     }
 
@@ -125,8 +130,10 @@ def _make_way(board: Port, present: dict[str, int], spare_bytes: int) -> dict[st
         if kept:
             print(f"The board's own {MAIN} is kept as {kept}.")
     if sectors:
-        for root in {name.partition("/")[0] for name in present}:  # they, and their folders, may lie in those sectors
+        for root in {name.partition("/")[0] for name in present}.intersection(_OURS):  # they may lie in those sectors
             board.run(f"remove_tree({root!r})")
+        for name in present:  # the user's own, whose folders may hold other files
+            board.run(f"if sizes({name!r}): remove_file({name!r})")
         present = {}
         state_sectors.set_aside(board, sectors)
     if missing and state_sectors.missing_sectors(board):
@@ -139,7 +146,7 @@ def _make_way(board: Port, present: dict[str, int], spare_bytes: int) -> dict[st
 
 def _overwrite(bundle: Bundle, board: Port, present: dict[str, int]) -> int:
     for name in present.keys() - bundle.files.keys():  # an old .py would hide the new .mpy
-        board.run(f"os.remove({name!r})")
+        board.run(f"remove_file({name!r})")
     changed = _changed(bundle, board, present)
     with new_progress() as progress:
         for name in progress.track(changed, description="Copying"):

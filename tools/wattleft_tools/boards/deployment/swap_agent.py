@@ -13,10 +13,20 @@ def _unless_done(step: "object", *paths: str) -> None:
             raise
 
 
+def _remove(name: str) -> None:
+    """With the folders that it leaves empty, which would hide a module of their name."""
+    _unless_done(os.remove, name)
+    while name := name.rpartition("/")[0]:
+        try:  # noqa: SIM105 (MicroPython has no contextlib)
+            os.rmdir(name)
+        except OSError:
+            pass
+
+
 def swap(stage: str, names: list[str], stale: list[str]) -> None:
     """Safe to repeat after a cut at any point. A staged file is named by its index, and main.py is the last."""
     for name in stale:
-        _unless_done(os.remove, name)
+        _remove(name)
     for index, name in enumerate(names):
         for end, letter in enumerate(name):
             if letter == "/":

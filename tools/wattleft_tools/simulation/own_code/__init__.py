@@ -1,0 +1,1 @@
+"""Run the user's own MicroPython, a board file and the modules beside it, on a bench inside this process."""
