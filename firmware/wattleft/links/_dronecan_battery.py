@@ -48,7 +48,7 @@ def _nominal_mv(energy_mwh: int, capacity_mah: int) -> int:
 
 
 class Battery:
-    """`follow` each trusted status, and then put the two messages."""
+    """`follow` each status that is to be sent, and then put the two messages."""
 
     def __init__(self, battery_id: int) -> None:
         self.drawn_ma = 0  # DroneCAN's sign: positive discharges
@@ -101,8 +101,8 @@ class Battery:
         # PX4's failsafes go by the SOC alone. What is displayed is 0 at the cut-off, but follows a correction slowly.
         soc_pct = _pct(min(gauge.display_bp, gauge.soc_bp)) if is_known else _UNKNOWN_PCT
         left_mwh = gauge.energy_usable_mwh if is_known else None
-        if status.causes & Fault.UNDER_VOLTAGE and gauge.soc_bound_bp > _UNSURE_BP:  # the voltage then says more
-            soc_pct = left_mwh = 0
+        if status.causes & Fault.UNDER_VOLTAGE and (gauge.soc_bound_bp > _UNSURE_BP or not status.measured):
+            soc_pct = left_mwh = 0  # the voltage says more than the gauge
         for slot in range(seconds):
             total_mw += self._second_mw[slot]
         wire.put_milli(None if status.causes & Fault.SENSOR else 100 * status.temperature_dc + 273_150)

@@ -60,7 +60,7 @@ class DroneCan:
         self._can, self._node_id, self._wire, self._battery = can, node_id, Wire(can), Battery(battery_id)
         self._transfer_ids = bytearray(len(_MESSAGES))
         self._texts = [in_words(1 << bit).encode() for bit in range(_FAULTS)] + list(_OWN_TEXTS)
-        self._uptime_s = self._uptime_ms = self._alarms = self._told = self._health = 0
+        self._uptime_s = self._uptime_ms = self._alarms = self._told = self._health = self._readings = 0
         self._waited_ms, self._mode = _PERIOD_MS, _INITIALIZATION
 
     def report(self, status: "Status") -> None:
@@ -69,7 +69,8 @@ class DroneCan:
         A NaN would pass into ArduPilot's count of charge, and keep the battery healthy in its eyes.
         """
         self._count_time(status.dt_ms)
-        is_fresh = status.measured and status.gauge.ready and not status.causes & Fault.INTERNAL
+        has_collapsed = self._has_collapsed(status)
+        is_fresh = (status.measured or has_collapsed) and status.gauge.ready and not status.causes & Fault.INTERNAL
         if is_fresh:
             self._battery.follow(status, self._uptime_s)
         self._judge(status, is_fresh)
@@ -78,6 +79,13 @@ class DroneCan:
                 self.errors += 1
         except OSError:
             self.errors += 1
+
+    def _has_collapsed(self, status: "Status") -> bool:
+        """A load has pulled a cell too low for the gauge, which must be told. Stale readings would not move."""
+        before, self._readings = self._readings, sum(status.cell_mv) + status.current_ma
+        return (
+            status.causes & (Fault.UNDER_VOLTAGE | Fault.OPEN_WIRE) == Fault.UNDER_VOLTAGE and before != self._readings
+        )
 
     def _count_time(self, dt_ms: int) -> None:
         before_s = self._uptime_s
@@ -100,7 +108,7 @@ class DroneCan:
             alarms |= 2 << _FAULTS
         if self._mode == _INITIALIZATION:
             alarms, self._health = 0, _OK
-        elif not (is_fresh and self._battery.is_known):
+        elif not (is_fresh and status.measured and self._battery.is_known):
             self._health = _CRITICAL if status.causes & Fault.INTERNAL else _ERROR
         else:
             self._health = _WARNING if alarms else _OK

@@ -291,6 +291,29 @@ def test_a_monitor_that_falls_silent_in_flight_is_told_and_recovers(tmp_path):
     assert lab.pilot.warnings == ["Battery: sensor lost"] and lab.pilot.may_arm(16)
 
 
+def test_a_cell_that_collapses_in_flight_is_told_as_an_empty_pack(tmp_path):
+    def collapse():
+        if lab.world.seconds > 6:
+            lab.bench.cell_mv[2] = 1000
+
+    lab = aircraft(tmp_path, lambda seconds: -50 if seconds > 4 else 0, soc=0.8)
+    lab.world.watchers.append(collapse)
+    lab.at(13, i2c_errno=19)
+    lab.run(16)
+    infos = lab.heard.of("BatteryInfo", 7)
+    assert len(infos) > 12 and {(info.state_of_charge_pct, info.current) for info in infos} == {(0, 50)}
+    assert lab.pilot.cell_v[2] == 1 and lab.pilot.battery.seconds < 13.6
+    assert lab.heard.of("NodeStatus", 0, 12)[-1].health == NODE.HEALTH_ERROR
+
+
+def test_a_broken_cell_wire_is_no_empty_pack(tmp_path):
+    lab = aircraft(tmp_path, lambda seconds: -50 if seconds > 4 else 0, soc=0.8)
+    lab.at(6, open_wire=2)
+    lab.run(14)
+    assert min(info.state_of_charge_pct for info in lab.heard.of("BatteryInfo")) > 70
+    assert "Battery: open cell wire" in lab.pilot.warnings
+
+
 FILES = {"known.py": Path(links.__file__), "can_chips.py": Path(can_chips.__file__)}
 SCRIPT = """
 import can_chips, known
@@ -334,8 +357,8 @@ for driver in (known.mcp2515_receiver, known.machine_can_receiver):
 """
 
 
-@pytest.mark.parametrize(("runtime", "compiled"), [("micropython", True), ("wasm32", True)])
-def test_it_sends_the_same_bytes_with_the_heap_locked(runtime, compiled):
+@pytest.mark.parametrize("runtime", ["micropython", "wasm32"])
+def test_it_sends_the_same_bytes_with_the_heap_locked(runtime):
     expected = run_script(SCRIPT, "cpython", FILES).splitlines()
     assert len(expected) == 2 and all(int(line.split()[0]) > 2000 for line in expected)
-    assert run_script(SCRIPT, runtime, FILES, compiled=compiled).splitlines() == expected
+    assert run_script(SCRIPT, runtime, FILES, compiled=True).splitlines() == expected
