@@ -106,7 +106,7 @@ def test_short_circuits_in_a_row_do_not_latch(tmp_path):
     [
         ('"series": 6', '"series": 6, "precharge_ms": 100', "cannot precharge"),
         ('("TS1", "HDQ?")))', '("TS1",)), object())', "a BQ76952 alone"),
-        ("Unswitched(BQ", "Unswitched(__import__('wattleft.drivers.jk', fromlist=['JK']).JK(None) or BQ", "of its own"),
+        ("monitor = ", "from wattleft.drivers.jk import JK; Unswitched(JK(None)); monitor = ", "switches of its own"),
     ],
 )
 def test_what_it_cannot_wrap_is_refused(tmp_path, old, new, said):
