@@ -77,7 +77,7 @@ class Vesc:
             tachometer.attach(can)
         self._node_id = node_id
         self._drive, self._brake = _Limit(most_drive_ma, len(ids)), _Limit(most_brake_ma, len(ids))
-        self._frame = bytearray(8)
+        self._limits_data, self._state_data = bytearray(8), bytearray(8)
         self._details: list[tuple[int, bytearray]] = []
         self._round_ms = _ROUND_MS
         self._untold = self._next_told = self._unsent = self._next = 0
@@ -122,16 +122,16 @@ class Vesc:
     def _send_limits(self) -> bool:
         """True once all are sent. The turn carries over, here and below, so that a short queue starves no frame."""
         while self._untold:
-            pack_into(">ii", self._frame, 0, -self._brake.told_ma, self._drive.told_ma)
-            if not self._can.send(_SET_BATTERY_CURRENTS | self.limit_ids[self._next_told], self._frame):
+            pack_into(">ii", self._limits_data, 0, -self._brake.told_ma, self._drive.told_ma)
+            if not self._can.send(_SET_BATTERY_CURRENTS | self.limit_ids[self._next_told], self._limits_data):
                 return False
             self._next_told = (self._next_told + 1) % len(self.limit_ids)
             self._untold -= 1
         return True
 
     def _send_state(self, status: "Status") -> None:
-        fill_state(self._frame, status)
-        has_room = self._can.send(_STATE | self._node_id, self._frame)
+        fill_state(self._state_data, status)
+        has_room = self._can.send(_STATE | self._node_id, self._state_data)
         while has_room and self._unsent:
             command, data = self._details[self._next]
             has_room = self._can.send(command << 8 | self._node_id, data)

@@ -24,12 +24,17 @@ def _check_id(can_id: int, is_extended: bool) -> None:
         raise AssertionError("this bus tells an extended identifier by its being over 0x7FF")
 
 
+def _slices(view: memoryview) -> "list[memoryview]":
+    return [view[:length] for length in range(9)]
+
+
 class CanBus:
     """The wire, and a node on it that keeps the latest frame of each identifier. One over 0x7FF is extended."""
 
     def __init__(self, bitrate: int = 500_000) -> None:
         self.bitrate = bitrate
         self.frames: dict[int, bytearray] = {}  # overwritten in place
+        self._by_length: dict[int, list[bytearray]] = {}
         self.count = 0
         self.acknowledged = True  # False: the other node is unplugged
         self.jammed = False  # held dominant, as by a short or a transceiver with no supply
@@ -56,7 +61,9 @@ class CanBus:
         if not self.acknowledged or self.jammed or bitrate != self.bitrate:
             return False
         if can_id not in self.frames or len(self.frames[can_id]) != length:
-            self.frames[can_id] = bytearray(length)
+            if can_id not in self._by_length:  # the frames of one transfer differ in length
+                self._by_length[can_id] = [bytearray(size) for size in range(9)]
+            self.frames[can_id] = self._by_length[can_id][length]
         data = self.frames[can_id]
         for index in range(length):
             data[index] = source[start + index]
@@ -252,6 +259,7 @@ class MachineCanChip:
         self._lengths = bytearray(self.TX_QUEUE_LEN)
         self._data = bytearray(8 * self.TX_QUEUE_LEN)
         self._waited = self._heard = 0
+        self._result: list | None = None
         self._heard_ids, self._heard_lengths, self._heard_data = [0] * 3, [0] * 3, bytearray(8 * 3)
         self.init(bitrate)
         bus.controllers[MachineCanChip] = self
@@ -345,13 +353,15 @@ class MachineCanChip:
                 return
 
     def recv(self, result: "list | None" = None) -> "list | None":
-        """The real one resizes the view in `result`. Here another length takes a new view, which allocates."""
+        """The real one resizes the view in `result`. This one puts a slice of it there, of nine that it makes once."""
+        if result is None or (result is not self._result and len(result[1]) < 8):
+            result = [0, memoryview(bytearray(8)), 0, 0]
+        if result is not self._result:
+            self._result, self._views = result, _slices(result[1])
         if not self._heard:
             return None
-        result = result or [0, memoryview(bytearray(8)), 0, 0]
         ids, lengths, data = self._heard_ids, self._heard_lengths, self._heard_data
-        if len(result[1]) != lengths[0]:
-            result[1] = memoryview(bytearray(lengths[0]))
+        result[1] = self._views[lengths[0]]
         result[0], result[2], result[3] = ids[0], self.FLAG_EXT_ID if ids[0] > _LAST_STANDARD else 0, 0
         for index in range(lengths[0]):
             result[1][index] = data[index]
