@@ -41,10 +41,10 @@ def test_the_charge_asked_is_kept_whatever_the_step(step_s):
     rng = np.random.default_rng(1)
     time_s, current_a = 500 + np.cumsum(rng.choice([0, 0.02, 1, 3], 40)), rng.normal(-5, 20, 40)
     load = Load(time_s, current_a, 4 * time_s)
-    starts_s = np.arange(-1, load.duration_s + 1, step_s)
+    starts_s = np.arange(-1, load.lap_s + 1, step_s)
     asked_as = sum(load.mean_a(start_s, step_s) for start_s in starts_s) * step_s
     assert asked_as == pytest.approx(current_a[1:] @ np.diff(time_s))
-    assert sum(load.metres(start_s, step_s) for start_s in starts_s) == pytest.approx(4 * load.duration_s)
+    assert sum(load.metres(start_s, step_s) for start_s in starts_s) == pytest.approx(4 * load.lap_s)
 
 
 def test_a_rows_current_holds_over_the_interval_that_ends_at_it():

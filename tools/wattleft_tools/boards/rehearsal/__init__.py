@@ -23,7 +23,7 @@ from wattleft_tools.boards.rehearsal.terminal import Terminal, truth
 from wattleft_tools.export import cell_module
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench
-from wattleft_tools.simulation.host import boot, is_voltage_only, on_bench, plugged_in
+from wattleft_tools.simulation.host import boot, is_voltage_only, on_bench, plugged_in, running
 from wattleft_tools.simulation.usb import UsbPort
 
 __all__ = ["Scenario", "simulate"]
@@ -41,6 +41,7 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         board, settings = stack.enter_context(on_bench(bench, board_file, cell_module(profile, profile.estimators)))
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         check_settings(board_file, board.PACK, settings, profile)
+        stack.enter_context(running(board))
         bench.wire(board)
         world, ride = surround(bench, settings, profile, scenario, listener), scenario.ride
         account = ride and Account(world, board, profile)

@@ -1,6 +1,5 @@
 """The recording that `simulate --load` rides."""
 
-import math
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -10,8 +9,8 @@ from wattleft_tools.recordings import Recording, read_recording
 from wattleft_tools.simulation.load import Load, unlogged
 
 START_S = 10  # by then a board has closed its switches, and the equipment has started and heard it
-_LONGEST_S = 2 * 86_400  # unless it is asked for: this takes about an hour
-_MOST_SCALE = 1e6
+_LONGEST_S = 2 * 86_400  # unless it is asked for: its simulation takes some ten minutes
+_MOST_SCALE = _MOST_MINUTES = 1e6
 _OTHER_WEATHER_K = 10
 
 
@@ -24,20 +23,20 @@ class Ride:
     recording: Recording
     load: Load
     scale: float
-    lasts_s: float
 
     @property
     def ends_s(self) -> float:
         """After the board's boot."""
-        return START_S + self.lasts_s
+        return START_S + self.load.lasts_s
 
     def about(self, soc_pct: float, ambient_c: float) -> list[str]:
         """What is about to happen, and what the reader assumed."""
         name, logged_c = self.recording.name, self.recording.temperature_c
         times = "" if self.scale == 1 else f", times {self.scale:g}"
+        times += f", repeated every {clock(self.load.lap_s)}" if self.load.lasts_s > self.load.lap_s else ""
         lines = [
-            f"The load is {clock(self.lasts_s)} of the current in {name}{times}. It starts {START_S} s after the boot, "
-            f"at {soc_pct:g} % and {ambient_c:g} degC."
+            f"The load is {clock(self.load.lasts_s)} of the current in {name}{times}. "
+            f"It starts {START_S} s after the boot, at {soc_pct:g} % and {ambient_c:g} degC."
         ]
         lines += [f"{name}: {note}" for note in self.recording.notes]
         if gaps := int(unlogged(self.recording.time_s).sum()):
@@ -51,11 +50,16 @@ def read_ride(path: Path, columns: str | None, scale: float, minutes: float | No
     if not 0 < scale <= _MOST_SCALE:
         advice = "To turn the current's sign round, give --columns current=-NAME."
         raise UserError(f"--scale must be over 0 and at most {_MOST_SCALE:.0f}, not {scale:g}. {advice}")
+    if (minutes or 0) > _MOST_MINUTES:
+        raise UserError(f"--minutes must be at most {_MOST_MINUTES:.0f} for a ride, not {minutes:g}.")
     recording = read_recording(path, columns)
     load = Load.of(recording, scale)
-    if minutes is None and load.duration_s > _LONGEST_S:
+    if not load.lap_s:
+        raise UserError(f"{path} lasts no time, so there is nothing to ride.")
+    if minutes is None and load.lap_s > _LONGEST_S:
         raise UserError(
-            f"{path} lasts {load.duration_s / 86_400:.1f} days, and the firmware is simulated pass by pass. "
+            f"{path} lasts {load.lap_s / 86_400:.1f} days, and the firmware is simulated pass by pass. "
             "Give --minutes to ride its start, or wattleft replay for all of it."
         )
-    return Ride(recording, load, scale, min(load.duration_s, math.inf if minutes is None else 60 * minutes))
+    load.lasts_s = load.lap_s if minutes is None else 60 * minutes
+    return Ride(recording, load, scale)

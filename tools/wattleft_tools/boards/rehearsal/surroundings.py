@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wattleft.bms.settings import Settings
+from wattleft.links.dronecan import DroneCan
 from wattleft.links.key import KeySwitch
 from wattleft.links.vesc import Vesc
 from wattleft_tools.boards.monitor.listener import Listener
@@ -15,6 +16,7 @@ from wattleft_tools.boards.rehearsal.scenario import Scenario
 from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.bench import Bench, held
 from wattleft_tools.simulation.equipment import last_heard
+from wattleft_tools.simulation.flight_controller import FlightController
 from wattleft_tools.simulation.ina_chip import InaChip
 from wattleft_tools.simulation.jbd_chip import JbdChip
 from wattleft_tools.simulation.pack import VirtualPack
@@ -71,12 +73,14 @@ def _add_vehicle(world: World, settings: Settings, scenario: Scenario) -> None:
     bench = world.bench
     if vesc := part_of(bench.links, "limit_ids", Vesc):
         world.controller = VescController.for_link(bench.can, vesc, settings)
+    if part_of(bench.links, "BITRATE", DroneCan):
+        world.listeners.append(FlightController(bench.can))
     if (key := part_of(bench.links, "wants_sleep", KeySwitch)) and (pin := held(key.pin, "id")):
         bench.set_pin(pin.id, key.on)
     if scenario.ride:
         world.ride(load=scenario.ride.load, starts_s=START_S)
         if (wheel := part_of(bench.links, "pulse_um")) and (pin := held(wheel.pin, "id")):
-            Wheel(bench, pin.id, wheel.pulse_um / 1e6, scenario.ride.load, START_S)
+            world.watchers.append(Wheel(bench, pin.id, wheel.pulse_um / 1e6, scenario.ride.load, START_S).keep_turning)
 
 
 def surround(bench: Bench, settings: Settings, profile: Profile, scenario: Scenario, listener: Listener) -> World:
@@ -95,8 +99,9 @@ def surround(bench: Bench, settings: Settings, profile: Profile, scenario: Scena
 
 def links_lines(world: World) -> list[str]:
     """What each link has last sent."""
-    heard = {
-        "inverter last heard,": last_heard(world.bench.can.frames),
-        "VESC last heard": world.controller and world.controller.last_heard(),
-    }
-    return [f"The simulated {who} {what}." for who, what in heard.items() if what]
+    heard = [
+        ("inverter last heard,", last_heard(world.bench.can.frames)),
+        ("VESC last heard", world.controller and world.controller.last_heard()),
+        *(("flight controller last heard", listener.last_heard()) for listener in world.listeners),
+    ]
+    return [f"The simulated {who} {what}." for who, what in heard if what]

@@ -18,7 +18,8 @@ def command(
     board: Board = None,
     cell: BoardsCell = None,
     minutes: Annotated[
-        float | None, typer.Option(min=0, help=f"Simulated time; without it, {_USUAL_MINUTES}, or all of --load.")
+        float | None,
+        typer.Option(min=0, help=f"Simulated time; without it, {_USUAL_MINUTES}, or --load once. More repeats it."),
     ] = None,
     soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="Where the pack starts.")] = 60,
     ambient: Annotated[float, typer.Option(min=-40, max=85, metavar="DEGC", help="The air's temperature.")] = 25,
