@@ -4,7 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 
-from wattleft_tools.boards.monitor.telemetry import Sample, State, parse, parse_state
+from wattleft_tools.boards.monitor.telemetry import Sample, State, parse, parse_state, parse_trip
 
 _LONGEST_LINE = 4096
 _UNPRINTABLE = re.compile(r"[^ -~]")
@@ -29,12 +29,17 @@ class Listener:
             if sample := parse(line):
                 if self.state and self.state.cells and not sample.ready:  # they mean nothing yet
                     self.state = self.state._replace(cells={})
+                if self.state and self.sample and sample.clock_ms < self.sample.clock_ms:  # it was reset
+                    self.state = self.state._replace(trip=None)
                 self.sample = sample
                 self.cells_differ |= sample.measured and max(sample.cell_mv) - min(sample.cell_mv) > 1
                 yield sample
             elif state := parse_state(line):
-                self.state = state._replace(cells={**self.state.cells, **state.cells}) if self.state else state
-            elif re.search(rb"\$WL|#WS|\*[0-9A-F]{4}\s*$", line):
+                earlier = self.state or state
+                self.state = state._replace(cells={**earlier.cells, **state.cells}, trip=earlier.trip)
+            elif trip := parse_trip(line):
+                self.state = self.state and self.state._replace(trip=trip)
+            elif re.search(rb"\$WL|#WS|#WR1|\*[0-9A-F]{4}\s*$", line):
                 self.damaged += self.sample is not None  # listening may begin in the middle of a line
             elif text := _UNPRINTABLE.sub("", line.decode(errors="replace")).rstrip().removeprefix("# "):
                 self.messages.append(text)

@@ -13,7 +13,8 @@ from wattleft_tools.files import check_writable
 from wattleft_tools.kinds import Kind
 
 _TITLE = "# wattleft log 1"
-_LATER_COLUMNS = ("Sure Energy / Wh", "Doubts", "Dead Band / A")  # a log that was begun with fewer goes on so
+# A log that was begun with fewer goes on so.
+_LATER_COLUMNS = ("Sure Energy / Wh", "Doubts", "Dead Band / A", "Distance / m")
 _TAIL_BYTES = 1 << 14  # several rows of the longest pack
 _MB = 1_000_000
 
@@ -44,7 +45,8 @@ def _row(sample: Sample, time_ms: int, unix_s: float) -> str:
 def _later_fields(sample: Sample, state: State | None) -> list[str]:
     energy_mwh = sure_mwh(sample, state)
     fields = ["", ""] if state is None or energy_mwh is None else [_thousandths(energy_mwh), str(state.doubts)]
-    return [*fields, "" if state is None or state.dead_band_ma is None else f"{state.dead_band_ma / 1000:g}"]
+    fields.append("" if state is None or state.dead_band_ma is None else f"{state.dead_band_ma / 1000:g}")
+    return [*fields, f"{state.trip.trip_m}.{state.trip.trip_mm:03}" if state and state.trip else ""]
 
 
 def _size(path: Path) -> int:

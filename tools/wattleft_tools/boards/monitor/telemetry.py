@@ -1,4 +1,4 @@
-"""The reader of the lines that `wattleft.links.telemetry` writes."""
+"""The reader of the lines that `wattleft.links.telemetry` and `wattleft.links.range` write."""
 
 import binascii
 import re
@@ -12,6 +12,7 @@ from wattleft_tools.errors import UserError
 _VERSION = 1
 _LINE = re.compile(rb"(\$WL(\d+),[^$*]*)\*([0-9A-F]{4})\s*$")
 _STATE_LINE = re.compile(rb"(#WS1,[^#:]*):([0-9A-F]{4})\s*$")
+_TRIP_LINE = re.compile(rb"(#WR1,[^#:]*):([0-9A-F]{4})\s*$")
 _NO_FET_DC = -999
 _STATE_FIELDS, _PLAIN_FIELDS = 20, 10
 
@@ -87,6 +88,18 @@ def parse(line: bytes) -> Sample | None:
     return Sample._make([*values[:fixed], tuple(values[fixed:])]) if len(values) > fixed else None
 
 
+class Trip(NamedTuple):
+    """What a `Range` link tells. A result that is not known is -1."""
+
+    trip_m: int  # since the boot
+    trip_mm: int  # beyond those
+    mwh_per_km: int
+    sure_mwh_per_km: int
+    likely_m: int
+    sure_m: int
+    source_lost: int
+
+
 class State(NamedTuple):
     """The state of the BMS, which it tells less often."""
 
@@ -102,6 +115,7 @@ class State(NamedTuple):
     dead_band_ma: int | None = None
     verdict: Verdict | None = None
     cells: Mapping[int, tuple[int, ...]] = {}  # by index, as in `cells.METHODS`. A line has one; a Listener keeps all
+    trip: Trip | None = None  # from a line of its own, which a Listener adds
 
 
 class ToldGauge(SimpleNamespace):
@@ -122,18 +136,30 @@ def sure_mwh(sample: Sample, state: State | None) -> int | None:
     return min(state.energy_sure_mwh, sample.energy_usable_mwh)
 
 
-def parse_state(line: bytes) -> State | None:
-    """None for other text and for a damaged line. A later board may add fields."""
-    found = _STATE_LINE.search(line)
+def _fields(pattern: re.Pattern[bytes], line: bytes, most: int) -> list[int]:
+    """None at all for other text and for a damaged line. A later board may add fields."""
+    found = pattern.search(line)
     if not found or binascii.crc_hqx(found[1], 0xFFFF) != int(found[2], 16):
-        return None
+        return []
     try:
-        fields = [int(field) for field in found[1].split(b",")[1 : 1 + _STATE_FIELDS]]
+        return [int(field) for field in found[1].split(b",")[1 : 1 + most]]
+    except ValueError:
+        return []
+
+
+def parse_trip(line: bytes) -> Trip | None:
+    fields = _fields(_TRIP_LINE, line, len(Trip._fields))
+    return Trip(*fields) if len(fields) == len(Trip._fields) else None
+
+
+def parse_state(line: bytes) -> State | None:
+    fields = _fields(_STATE_LINE, line, _STATE_FIELDS)
+    try:
         state = State(*fields[:_PLAIN_FIELDS])  # type: ignore[arg-type]
         if len(fields) == _STATE_FIELDS:
             worn, replace_mwh, balance_mwh, cell, *counts = fields[_PLAIN_FIELDS:]
             verdict = Verdict(worn - 1, replace_mwh, balance_mwh > 0, balance_mwh)
             state = state._replace(verdict=verdict, cells={cell - 1: tuple(counts)}) if cell else state
         return state._replace(fet_dc=None) if state.fet_dc == _NO_FET_DC else state
-    except (ValueError, TypeError):
+    except TypeError:  # too few fields
         return None

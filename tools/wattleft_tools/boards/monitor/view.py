@@ -12,7 +12,7 @@ from wattleft.bms.states import LATCHED, RUNNING, STATE_NAMES
 from wattleft.links.doubts import in_sentences
 from wattleft.links.status import in_words
 from wattleft_tools.boards.monitor.listener import Listener
-from wattleft_tools.boards.monitor.telemetry import Sample, State, sure_mwh
+from wattleft_tools.boards.monitor.telemetry import Sample, State, Trip, sure_mwh
 from wattleft_tools.cells import CellState
 
 _BAR_WIDTH = 30
@@ -52,6 +52,17 @@ def _sure(sample: Sample, state: State | None) -> str:
     return "" if energy_mwh is None else f", {_wh(energy_mwh)} for sure"
 
 
+def _km(metres: int) -> str:
+    return f"{metres / 1000:.{1 if metres >= 10_000 else 2}f} km"
+
+
+def _range(trip: Trip) -> str:
+    said = _km(trip.likely_m) if trip.likely_m >= 0 else "not known yet"
+    said += f", {_km(trip.sure_m)} for sure" if trip.sure_m >= 0 else ""
+    said += f", at {trip.mwh_per_km / 1000:.1f} Wh/km" if trip.mwh_per_km >= 0 else ""
+    return f"{said}; {_km(trip.trip_m)} gone" + ("; no distance comes: check its source" if trip.source_lost else "")
+
+
 def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
@@ -63,6 +74,8 @@ def summary(sample: Sample, state: State | None = None) -> str:
     if sample.trips:
         parts.append(f"tripped: {_tripped(sample, state)}")
     parts += filter(None, [_sure(sample, state).removeprefix(", ")])
+    if state and state.trip:
+        parts.append(f"range {_range(state.trip)}")
     parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]
     if sample.ready and state and state.verdict and state.verdict.needs_action:
         parts.append(state.verdict.advice)
@@ -140,6 +153,8 @@ class _IfRoom:
 
 def _table(sample: Sample, state: State | None, cells_differ: bool) -> Table:
     rows = _estimates(sample, state)
+    if state and state.trip:
+        rows["Range"] = Text(_range(state.trip), "yellow" if state.trip.source_lost else "")
     rows["Pack"] = Text(_readings(sample), "" if sample.measured else "bold red")
     if state:
         heat = f"; cells {state.coldest_dc / 10:.1f} to {state.hottest_dc / 10:.1f} C" * sample.measured
