@@ -51,21 +51,30 @@ COLUMNS = {
     "worn_cell": Column("worn_cell", 1, blank=-1, offset=1),
     "replace_gain_wh": Column("replace_gain_mwh", 1000),
 }
+# These follow, where a recording has a distance. `ranging` gives them, and not the gauge.
+RANGE_COLUMNS = {
+    "distance_km": Column("trip_m", 1000),
+    "wh_per_km": Column("mwh_per_km", 1000, blank=-1),
+    "sure_wh_per_km": Column("sure_mwh_per_km", 1000, blank=-1),
+    "likely_range_km": Column("likely_m", 1000, blank=-1),
+    "sure_range_km": Column("sure_m", 1000, blank=-1),
+}
+_ALL = COLUMNS | RANGE_COLUMNS
 
 
 def in_units(name: str, counts: np.ndarray) -> np.ndarray:
     """The column `name` from the gauge's integers; NaN where it gave none."""
-    column = COLUMNS[name]
+    column = _ALL[name]
     return np.where((counts == BLANK) | (counts == column.blank), np.nan, (counts + column.offset) / column.per_unit)
 
 
-def write_header(file: BinaryIO) -> None:
-    file.write(",".join(["time_s", *COLUMNS]).encode() + b"\n")
+def write_header(file: BinaryIO, has_range: bool = False) -> None:
+    file.write(",".join(["time_s", *(_ALL if has_range else COLUMNS)]).encode() + b"\n")
 
 
 def results_table(time_s: np.ndarray, counts: Mapping[str, np.ndarray]) -> pl.DataFrame:
     series = [pl.Series("time_s", time_s)]
-    for name, column in COLUMNS.items():
+    for name, column in (_ALL if RANGE_COLUMNS.keys() <= counts.keys() else COLUMNS).items():
         values = pl.Series(name, in_units(name, counts[name]), nan_to_null=True)
         series.append(values.cast(pl.Int32) if column.per_unit == 1 else values)
     return pl.DataFrame(series)

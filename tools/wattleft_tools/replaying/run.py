@@ -15,11 +15,12 @@ from wattleft_tools.errors import UserError
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
 from wattleft_tools.replaying import stepper
-from wattleft_tools.replaying.columns import COLUMNS, in_units, write_header, write_rows
+from wattleft_tools.replaying.columns import COLUMNS, RANGE_COLUMNS, in_units, write_header, write_rows
 from wattleft_tools.replaying.dead_band import DeadBand, checked_dead_band
 from wattleft_tools.replaying.hosted import HOSTED, HostedEstimator, Method
 from wattleft_tools.replaying.interpreted import InterpretedGauge, interpreted_gauge
 from wattleft_tools.replaying.native import NativeGauge
+from wattleft_tools.replaying.ranging import RANGE_NEEDS, Ranging
 from wattleft_tools.replaying.readings import Pack, find_pack, readings
 from wattleft_tools.toolchain.compiling.machine_code import assembling
 
@@ -71,6 +72,7 @@ class Replay:
     final: dict[str, float | None]  # every column of the last row
     seconds: float  # that the runtime took to step and to read the results
     cells: Cells | None = None  # at the last row, from the gauge, where each cell has a column
+    range_notes: tuple[str, ...] = ()
 
     @property
     def series(self) -> int:
@@ -78,7 +80,7 @@ class Replay:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.pack.notes, *self._gap_notes())
+        return (*self.pack.notes, *self._gap_notes(), *self.range_notes)
 
     def _gap_notes(self) -> list[str]:
         """A long step at rest is a sleep, and hides little. One with a load at both ends hides charge."""
@@ -110,6 +112,10 @@ class Replay:
     def cell_v_mean(self) -> np.ndarray:
         return self.recording.cell_v.mean(axis=1) / self.pack.cells_per_column
 
+    @property
+    def has_range(self) -> bool:
+        return "distance_km" in self.counts
+
     def column(self, name: str) -> np.ndarray | None:
         """A column in its units, NaN where blank; None if the estimator does not give it."""
         counts = self.counts[name]
@@ -131,19 +137,28 @@ def replay(
     """
     pack = find_pack(recording, profile, setup.series)
     recording.require_temperature()
-    kept = {name: np.empty(len(recording.time_s), np.int32) for name in keep}
+    ranging = (
+        None if recording.distance_m is None or setup.voltage_only else Ranging(recording, setup.runtime == NATIVE)
+    )
+    keep = [*keep, *(RANGE_NEEDS if ranging else ())]
+    kept = {name: np.empty(len(recording.time_s), np.int32) for name in [*keep, *(RANGE_COLUMNS if ranging else ())]}
     dead_band = DeadBand(_dead_band_a(recording, setup), profile.capacity_ah * setup.parallel)
     if csv:
-        write_header(csv)
+        write_header(csv, bool(ranging))
     with _started(profile, setup, pack.series) as gauge:
         seconds, total = 0.0, len(recording.time_s)
         for start in range(0, total, gauge.rows_a_chunk):
             stop = min(start + gauge.rows_a_chunk, total)
-            given, wanted = readings(recording, pack, start, stop), COLUMNS if csv or stop == total else kept
+            given, wanted = (
+                readings(recording, pack, start, stop),
+                COLUMNS if csv or stop == total else dict.fromkeys(keep),
+            )
             uncounted_mah = dead_band.uncounted_mah(given[:, 0], given[:, 2])
             started_s = time.perf_counter()
             counts = gauge.run(given, list(wanted), f"in rows {start + 1} to {stop} of {recording.name}", uncounted_mah)
             seconds += time.perf_counter() - started_s
+            if ranging:
+                counts = counts | ranging.run(given, counts, slice(start, stop))
             for name, column in kept.items():
                 column[start:stop] = counts[name]
             if csv:
@@ -154,7 +169,18 @@ def replay(
         cells = gauge.cells() if has_cells and not isinstance(gauge, HostedEstimator) else None
     last = {name: in_units(name, column[-1:]).item() for name, column in counts.items()}
     final = {name: None if np.isnan(value) else value for name, value in last.items()}
-    return Replay(recording, profile, setup, pack, gauge.description, kept, final, seconds, cells)
+    return Replay(
+        recording,
+        profile,
+        setup,
+        pack,
+        gauge.description,
+        kept,
+        final,
+        seconds,
+        cells,
+        ranging.notes if ranging else (),
+    )
 
 
 def _dead_band_a(recording: Recording, setup: Setup) -> float:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 
 from wattleft_tools.interface.commands._batch import Outcome
 from wattleft_tools.replaying.plan import Plan
@@ -11,6 +12,12 @@ from wattleft_tools.terminal import print_rows
 JSON_VERSION = 1
 
 _FINAL = {"soc_pct": "SOC\n%", "energy_usable_wh": "Usable\nWh", "energy_max_wh": "Maximum\nWh"}
+_RANGE = {
+    "distance_km": "Distance\nkm",
+    "wh_per_km": "Consumption\nWh/km",
+    "likely_range_km": "Likely range\nkm",
+    "sure_range_km": "Sure range\nkm",
+}
 # Each heading is over a pair of figures.
 _ERRORS = {f"{title}\nRMSE / max": (f"{name}_rmse", f"{name}_max") for name, title in TITLES.items()}
 _PROMISES = {
@@ -46,6 +53,13 @@ def print_table(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) -
     if limited := {heading: pair for heading, pair in _PROMISES.items() if limits.keys() & pair}:
         rows = [[one.source.name, *(_pair(one, pair) for pair in limited.values())] for one in outcomes]
         print_rows([["File", *limited], *rows])
+    if driven := [one for one in outcomes if "distance_km" in one.final]:
+        rows = [[one.source.name, *_finals(one, _RANGE)] for one in driven]
+        print_rows([["File", *_RANGE.values()], *rows], "At the last row")
+
+
+def _finals(outcome: Outcome, names: Iterable[str]) -> list[str]:
+    return ["-" if outcome.final[name] is None else f"{outcome.final[name]:.2f}" for name in names]
 
 
 def _pair(outcome: Outcome, names: tuple[str, str]) -> str:
@@ -58,7 +72,7 @@ def _cells(outcome: Outcome, plan: Plan, limits: dict[str, float]) -> list[str]:
     if plan.reference:
         cells += [_pair(outcome, pair) for pair in _ERRORS.values()]
     else:
-        cells += ["-" if outcome.final[name] is None else f"{outcome.final[name]:.2f}" for name in _FINAL]
+        cells += _finals(outcome, _FINAL)
     if limits:
         cells.append("MISSED" if missed(outcome.errors, limits) else "held")
     return cells

@@ -14,6 +14,7 @@ from wattleft_tools.interface.report.life_plots import (
     maximum_energy_errors_pct,
 )
 from wattleft_tools.interface.report.page import Page
+from wattleft_tools.interface.report.range_plots import range_figures, range_plots
 from wattleft_tools.interface.report.soe_plots import replayed_soe_plots
 from wattleft_tools.interface.report.time_plots import time_plots
 from wattleft_tools.interface.report.units import energy
@@ -84,6 +85,9 @@ def replay_page(result: Replay, truth: Truth | None = None) -> Page:
     figures = _life_figures(result, cycles) if is_life else _figures(result, truth)
     over_time = time_plots(result, truth, judgement, _largest_wh(result))
     plots = life_plots(result, cycles) + soe_plots + over_time if is_life else over_time + soe_plots
+    if result.has_range and not mismatch:
+        figures += range_figures(result)
+        plots = plots + range_plots(result) if is_life else plots[:2] + range_plots(result) + plots[2:]
     findings = [judgement.verdict] if judgement else []
     if (cells := result.cells) and not mismatch:
         findings.append(cells.verdict.advice)
