@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from accuracy import each_recording, estimator_tables, parameter_sets, tables, voltage_only
+from accuracy import each_recording, estimator_tables, parameter_sets, tables, trips, voltage_only
 from accuracy.pages import Rows, markdown, pages_with, write_table
 from accuracy.picture import draw
 from accuracy.tuning import mechanisms
@@ -28,6 +28,7 @@ TABLES: dict[str, Callable[[Path], Rows]] = {
     "datasheet": tables.datasheet,
     "left-out": tables.each_left_out,
     "vehicles": tables.vehicles,
+    "range": trips.table,
     "untuned": tables.untuned,
     "each-recording": each_recording.table,
     "voltage-only": voltage_only.table,

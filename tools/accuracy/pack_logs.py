@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from accuracy.fits import fitted
+from accuracy.fits import Fitted, fitted
 from accuracy.scores import results_of
 from accuracy.sources import read
 from wattleft_tools.fitting import CHEMISTRIES, Ratings
@@ -38,21 +38,24 @@ def _usual(chemistry: str, capacity_ah: float) -> Ratings:
 _FLIGHTS = [f"field/dji_airdata/flight_{number}.csv.gz" for number in range(1, 8)]
 _TRIPS = [f"field/bmw_i3_TripB{number}.csv.gz" for number in (27, 28)]
 _DAYS = ["field/ev_fleet_car_91s.xlsx"]
+BMW = Vehicle(_usual("lmo", 60), 96, _TRIPS, _TRIPS, "SoC [%]")
 VEHICLES = {
     "Drone, 6 cells: fitted to six flights, replayed on the seventh": Vehicle(
         Ratings(5.88, 3, 4.2, chemistry="nmc"), 6, _FLIGHTS[:6], _FLIGHTS[6:], "battery_percent"
     ),
-    "BMW i3, 96 cells: two winter trips, fitted and replayed": Vehicle(
-        _usual("lmo", 60), 96, _TRIPS, _TRIPS, "SoC [%]"
-    ),
+    "BMW i3, 96 cells: two winter trips, fitted and replayed": BMW,
     "The same, as another chemistry": Vehicle(_usual("nmc", 60), 96, _TRIPS, _TRIPS, "SoC [%]"),
     "Fleet car, 91 cells: 45 hours, fitted and replayed": Vehicle(_usual("nmc", 150), 91, _DAYS, _DAYS, "bcell_soc"),
 }
 
 
-def agreement(data: Path, vehicle: Vehicle) -> Agreement:
+def fit_of(data: Path, vehicle: Vehicle) -> Fitted:
     evidence = [one_cell(read(data, file), vehicle.ratings, vehicle.series, 1) for file in vehicle.fitted_to]
-    fit = fitted(evidence, vehicle.ratings)
+    return fitted(evidence, vehicle.ratings)
+
+
+def agreement(data: Path, vehicle: Vehicle) -> Agreement:
+    fit = fit_of(data, vehicle)
     logs = [read(data, file, extra=(vehicle.own_soc,)) for file in vehicle.replayed]
     results = [results_of(log, fit.profile, Setup(series=vehicle.series)) for log in logs]
     soc_pct, bound_pct = (np.concatenate([one[name] for one in results]) for name in ("soc_pct", "soc_bound_pct"))
