@@ -135,6 +135,18 @@ VALID = {
             words = line.decode().split(",")
             print(words[3])
         """, "UART 2"),
+    "dialect": ("""
+        import radio
+        __CHANNEL = const(3)
+        class Sender:
+            def __init__(self):
+                Pin.board.D7.value(__CHANNEL)
+                try:
+                    int("x")
+                except (radio.Error, ValueError):
+                    pass
+        Sender()
+        """, "radio"),
     "busy pin": ("""
         def extras():
             while not Pin(35, Pin.IN).value():
@@ -249,8 +261,9 @@ def test_a_monitor_of_the_users_own_runs_and_is_noted(tmp_path):
             return Mine(), (Telemetry(),)
     """
     board = own_folder(tmp_path, added)
-    assert "Mine, reads no emulated chip" in checked(board, load_profile(NCA)).summary[-1]
-    assert all(words in simulated(board) for words in ("discharge on", "Mine, reads no emulated chip"))
+    assert "chip is not emulated" in checked(board, load_profile(NCA)).summary[-1]
+    printed = simulated(board)
+    assert "discharge on" in printed and "chip is not emulated" in printed
 
 
 def test_time_and_timers_follow_the_bench_and_each_boot_starts_afresh(tmp_path):

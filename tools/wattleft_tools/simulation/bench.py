@@ -109,31 +109,31 @@ class Bench:
         for link in self.links:
             if peer := held(link, "BITRATE"):
                 self.can.bitrate = peer.BITRATE
-        cells, fets, self.requests = [], None, ()
+        cells, fets = [], None
+        self.chip, self.i2c_place, self.requests = NoChip(), NOWHERE, ()
         if monitor := held(self.monitor, "_EXCHANGES"):  # a board file allows for a wider dead band than the BMS has
             kind = {"JK": JkChip, "JK PB": JkPbChip, "JBD": JbdChip}[monitor.MAKER]
             self.chip = kind(self, monitor.dead_band_ma * 7 // 10)
             self.chip.address = monitor._EXCHANGES[0][0][0]
-            self.requests, self.i2c_place = [monitor._WAKE] + [one[0] for one in monitor._EXCHANGES], NOWHERE
+            self.requests = [monitor._WAKE] + [one[0] for one in monitor._EXCHANGES]
         elif monitor := held(self.monitor, "_cell_thermistors"):
             inputs = monitor._inputs or (1 << series - 1) - 1 | 0x8000
             self.chip = Bq76952Chip(self, monitor._shunt_uohm, monitor._bus.crc, inputs)
             cells = [pin.rstrip("?") for pin in monitor._cell_thermistors]
             fets = monitor._fet_thermistor and monitor._fet_thermistor.rstrip("?")
             self._find_i2c_place(lambda: monitor.switch(False, False))
-        elif (monitor := held(self.monitor, "_fet_thermometer")) and monitor._sensor.MOST_MV in _INA_BY_MOST_MV:
+        elif monitor := held(self.monitor, "_fet_thermometer"):
             sensor, pins = monitor._sensor, (monitor._charge_pin, monitor._discharge_pin, monitor._precharge_pin)
-            self.chip = InaChip(self, _INA_BY_MOST_MV[sensor.MOST_MV], sensor.shunt_uohm, pins)
             cells = [adc_pin(thermometer) for thermometer in monitor._thermometers]
             fets = adc_pin(monitor._fet_thermometer)
-            self._find_i2c_place(sensor.read)
-        else:
-            self.chip, self.i2c_place = NoChip(), NOWHERE
+            if sensor.MOST_MV in _INA_BY_MOST_MV:
+                self.chip = InaChip(self, _INA_BY_MOST_MV[sensor.MOST_MV], sensor.shunt_uohm, pins)
+                self._find_i2c_place(sensor.read)
         self.thermistors = {pin: pin == fets for pin in cells + [fets] if pin is not None}  # noqa: RUF005
 
     def _find_i2c_place(self, transfer: "Any") -> None:
         """The chip is where its driver's first transfer goes."""
-        self.i2c_place, self.is_probing = NOWHERE, True
+        self.is_probing = True
         try:
             transfer()
         except OSError:

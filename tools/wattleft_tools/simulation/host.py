@@ -118,7 +118,7 @@ def _explained(error: BaseException, board: ModuleType) -> str:
 def stand_in_note(board: ModuleType) -> str | None:
     """What has been stood in for so far. A monitor with no emulator shows only once the bench is wired."""
     own, bench = own_code(board), Bench.current
-    lacks = f"The monitor, {type(bench.monitor).__name__}, reads no emulated chip, so the simulated pack stays at rest."
+    lacks = "The monitor's chip is not emulated, so the simulated pack stays at rest."
     return " ".join(filter(None, [own.stand_ins.note(), lacks * isinstance(bench.chip, NoChip)])) or None
 
 

@@ -1,5 +1,7 @@
 """Modules from beside the board file, on a real MicroPython."""
 
+import time
+
 import pytest
 
 from support.command import run
@@ -7,11 +9,19 @@ from support.own_code import own_folder
 from support.rig import NCA
 
 PACKAGE = {"fan/__init__.py": "from .motor import SPEED", "fan/motor.py": "SPEED = 'slow'", "lamp.py": ""}
-SAYS = "import fan\nassert fan.SPEED\n"
+SAYS = "import fan\nwith open('wattleft_said', 'w') as file:\n    file.write(fan.SPEED)\n"
 
 
 def deploy(board, port, status=0):
     return run("deploy", "--board", board, "--cell", NCA, "--portable", "--port", port, status=status)
+
+
+def has_booted_with(flash, speed):
+    for _ in range(600):
+        if (flash / "wattleft_said").exists() and (flash / "wattleft_said").read_text() == speed:
+            return True
+        time.sleep(0.05)
+    return False
 
 
 def others(flash):
@@ -29,8 +39,10 @@ def test_they_are_deployed_replaced_and_removed_and_no_other_file_is_lost(device
         "lamp.py is kept as lamp.py.old" in deploy(own_folder(tmp_path / "a", SAYS + "import lamp", PACKAGE), port).out
     )
     assert others(flash) == {"fan", "fan/__init__.mpy", "fan/motor.mpy", "lamp.mpy", "lamp.py.old", "notes.py"}
+    assert has_booted_with(flash, "slow")
     deploy(own_folder(tmp_path / "b", SAYS, {"fan.py": "SPEED = 'fast'"}), port)
     assert others(flash) == {"fan.mpy", "lamp.py.old", "notes.py"}
+    assert has_booted_with(flash, "fast")
     deploy(own_folder(tmp_path / "c"), port)
     assert others(flash) == {"lamp.py.old", "notes.py"} and not (flash / "wattleft_own.json").exists()
 

@@ -4,8 +4,13 @@ import ast
 import binascii
 import collections
 import hashlib
+import re
 from collections.abc import Callable
 from typing import Any
+
+from wattleft_tools.simulation.own_code.inert import Inert
+
+_MANGLED = re.compile(r"^__(?!\w*__$)")  # within a class by CPython, and not by MicroPython
 
 
 class _Text(str):
@@ -32,7 +37,12 @@ class _Deque(collections.deque):
         super().__init__(items, maxlen)
 
 
-BUILTINS = {"__added__": _added, "__stored__": _stored}
+def _caught(kinds: Any) -> Any:
+    """A stand-in's errors are never raised."""
+    return tuple(kind for kind in (kinds if isinstance(kinds, tuple) else [kinds]) if not isinstance(kind, Inert))
+
+
+BUILTINS = {"__added__": _added, "__stored__": _stored, "__caught__": _caught}
 MODULES: dict[str, dict[str, Any]] = {
     "binascii": {
         name: _taking_text(getattr(binascii, name))
@@ -50,7 +60,14 @@ def _call(function: str, *given: ast.expr) -> ast.expr:
 def adapted(tree: ast.Module) -> ast.Module:
     """So that it does on CPython, with these BUILTINS, what it does on MicroPython."""
     for node in list(ast.walk(tree)):
+        for field in ("id", "attr", "name", "asname", "arg"):
+            if name := getattr(node, field, None):
+                setattr(node, field, _MANGLED.sub("_own__", name))
         match node:
+            case ast.Global(names) | ast.Nonlocal(names):
+                node.names = [_MANGLED.sub("_own__", name) for name in names]
+            case ast.ExceptHandler(ast.expr() as kinds):
+                node.type = _call("__caught__", kinds)
             case ast.BinOp(_, ast.Add(), right):
                 node.right = _call("__added__", right)
             case ast.AugAssign(_, ast.Add(), value):

@@ -70,9 +70,14 @@ class Signal:
         self.value(0)
 
 
-class _PinNames:
-    def __getattr__(self, name: str) -> str:
-        return name
+class _NamedPins:
+    def __init__(self, machine: dict[str, Any]) -> None:
+        self._machine = machine
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._machine["Pin"](name)
 
 
 def machine_members(emulated: Any, stand_ins: StandIns) -> dict[str, Any]:
@@ -95,7 +100,7 @@ def machine_members(emulated: Any, stand_ins: StandIns) -> dict[str, Any]:
             members[name] = member
     for name, member in members.items():
         if isinstance(member, type):
-            more = {"__call__": level, "board": _PinNames(), "cpu": _PinNames()} if name == "Pin" else {}
+            more = {"__call__": level, **dict.fromkeys(("board", "cpu"), _NamedPins(members))} if name == "Pin" else {}
             members[name] = stand_ins.lenient(member, f"machine.{name}", **more)
     return members
 

@@ -67,7 +67,9 @@ class StandIns:
     def note(self) -> str | None:
         said = []
         if self.names:
-            said.append(f"Not emulated, so inert stand-ins took their place: {', '.join(self.names)}.")
+            said.append(
+                f"Not emulated, so stand-ins that do nothing and read as 0 took their place: {', '.join(self.names)}."
+            )
         if self.skipped:
             said.append(f"Passed over, for want of an answer from real hardware: {', '.join(self.skipped)}.")
         return " ".join(said) or None
