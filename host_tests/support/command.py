@@ -1,6 +1,9 @@
 """The `wattleft` command inside the test's own process, which saves the second that its imports take."""
 
 import io
+import os
+import pty
+import subprocess
 import sys
 from collections import namedtuple
 from contextlib import redirect_stderr, redirect_stdout
@@ -27,6 +30,18 @@ def run(*words, status=0):
     done = Done(ending.value.code or 0, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
     assert done.status == status, done
     return done
+
+
+def on_a_terminal(typed, *words):
+    """`init`, in a process of its own, with this typed ahead."""
+    keys, terminal = pty.openpty()
+    try:
+        os.write(keys, typed.encode())
+        command = [sys.executable, "-m", "wattleft_tools", "init", *words]
+        return subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=60)
+    finally:
+        os.close(keys)
+        os.close(terminal)
 
 
 def watched(port, uptime_s=6):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support.command import run
+from wattleft_tools.boards.starting.editing import shipped
 from wattleft_tools.recordings import read_recording
 from wattleft_tools.simulation.load import Load
 
@@ -68,6 +69,12 @@ def test_minutes_cut_a_ride_short_and_columns_turn_its_sign():
     assert "ride, of 0:00:06." in printed and "Braking: none" in printed and figures(printed, "Driving")[3] == 2
 
 
+def test_more_minutes_than_the_log_has_repeat_it():
+    printed = ride((4, -12), (4, 0), options=["--minutes", 0.5], speed_kmh=36)
+    assert "repeated every 0:00:08" in printed and "ride, of 0:00:30 and 0.30 km." in printed
+    assert figures(printed, "Driving")[1] == pytest.approx(16 * 12 * 4 * 3.65 / 3600, rel=0.03)
+
+
 def test_with_no_link_a_hill_trips_and_the_account_says_when():
     printed = ride((10, -10), (10, -28))
     assert re.search(r"Trips:   discharge over-current at 0:00:1[23]\.", printed)
@@ -113,6 +120,42 @@ def test_an_inverter_obeys_its_link_and_what_it_hears_is_shown_all_along():
     assert printed.count("inverter last heard, in Victron") > 10
 
 
+def test_a_vesc_that_is_sent_limits_climbs_a_long_hill_and_brakes_when_full_with_no_trip():
+    init = ["--link", "vesc", "--vesc-id", 3, "--pack-peak-a", 35, "--pack-regen-a", 15]
+    printed = ride((20, 15), (30, -50), init=init, options=["--soc", 100])
+    assert "Trips:   none" in printed and figures(printed, "Cells")[1] <= 4.2
+    assert figures(printed, "Driving")[3:] == [35, 50] and figures(printed, "Braking")[2] < 30
+    told_a = [float(amps) for amps in re.findall(r"VESC last heard .* drive at up to (\S+) A", printed)]
+    assert max(told_a) == 35 and 18 <= told_a[-1] <= 20
+
+
+@pytest.mark.parametrize("board", ["esp32_aircraft", "esp32_ina228"])
+def test_an_aircraft_is_warned_and_never_cut_off(board):
+    printed = ride((15, -30), init=["--link", "dronecan", "--board", board])
+    assert figures(printed, "Driving")[2] == 100 and "over-current at 0:00:0" in printed and "only warned" in printed
+    assert re.search(r"flight controller last heard .* 30.0 A out.*warned of", printed)
+
+
+def test_a_ride_that_nothing_can_stop_ends_when_a_cell_is_ruined():
+    printed = ride((900, -30), init=["--link", "dronecan"], options=["--soc", 3])
+    assert "The ride ends here" in printed and "ride, of 0:00:" in printed
+
+
+@pytest.mark.parametrize("source", ["wheel", "tachometer"])
+def test_the_logs_speed_gives_the_range_on_the_shipped_e_bike(tmp_path, source):
+    text = shipped("esp32_ebike")
+    if source == "tachometer":
+        text = text.replace("mcp2515 import MCP2515", "mcp2515_receiver import MCP2515Receiver as MCP2515")
+        text = text.replace("limit_ids=LIMIT_IDS", "tachometer=Tachometer(1, 2200, 46)").replace("(wheel)", "(vesc)")
+        text = text.replace("FORMAT =", "from wattleft.links.vesc_tachometer import Tachometer\nFORMAT =")
+    (tmp_path / "bike.py").write_text(text)
+    write_log((160, -10), speed_kmh=45)
+    printed = run("simulate", "--board", "bike.py", "--load", "ride.csv").out
+    got_wh = figures(printed, "Driving")[0]
+    assert "and 2.00 km" in printed and figures(printed, "Driving")[2] == 100
+    assert float(re.findall(r"(\S+) Wh/km", printed)[-1]) == pytest.approx(got_wh / 2, rel=0.03)
+
+
 def test_the_account_tells_what_was_delivered_until_the_pack_was_empty_from_all_of_it():
     printed = ride((120, -15), options=["--soc", 5])
     assert re.search(r"Empty:   first at 0:0\d:\d\d, when", printed) and "under-voltage" in printed
@@ -129,6 +172,7 @@ def test_the_account_tells_what_was_delivered_until_the_pack_was_empty_from_all_
         (["--load", "ride.csv", "--scale", -4], "--columns current=-NAME"),
         (["--load", "ride.csv", "--scale", "nan"], "--scale must be"),
         (["--load", "ride.csv", "--log", "ride.csv"], "which is the load"),
+        (["--load", "ride.csv", "--minutes", "inf"], "--minutes must be at most"),
         (["--scale", 4], "are for --load"),
     ],
 )

@@ -1,8 +1,6 @@
 """From a datasheet to a running board, as a new user goes."""
 
 import itertools
-import os
-import pty
 import re
 import shlex
 import subprocess
@@ -10,7 +8,7 @@ import sys
 
 import pytest
 
-from support.command import run
+from support.command import on_a_terminal, run
 from wattleft_tools.boards.building import bundle
 from wattleft_tools.boards.building.firmware import checked
 from wattleft_tools.boards.starting.hardware import BOARDS, BRANDS, CLASSES, INVERTERS
@@ -20,6 +18,7 @@ from wattleft_tools.profile import load_profile
 from wattleft_tools.simulation.host import board_names
 
 BANK = ["--chemistry", "lfp", "--capacity-ah", 280, "--series", 16]
+FOR_INVERTERS = [name for name, board in BOARDS.items() if not board.link]
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +53,7 @@ def test_the_next_steps_that_it_prints_can_be_pasted(tmp_path):
     assert bundle.load(tmp_path / "out").board == "my pack"
 
 
-@pytest.mark.parametrize(("board", "inverter"), [*itertools.product(BOARDS, [*CLASSES, "deye", "none"])])
+@pytest.mark.parametrize(("board", "inverter"), [*itertools.product(FOR_INVERTERS, [*CLASSES, "deye", "none"])])
 def test_every_board_runs_with_every_kind_of_link(tmp_path, board, inverter):
     series = {"esp32_ina226": 8, "esp32c3_ina219": 4, "pico_ina226": 4, "pico_ina219": 4}.get(board, 16)
     words = ["init", "pack", *BANK[:4], "--series", series, "--board", board, "--inverter", inverter]
@@ -214,17 +213,6 @@ def test_a_folder_names_the_cell_only_for_its_own_board(tmp_path):
     assert "wattleft init" in run("deploy", "nowhere", status=2).err
     (tmp_path / "cell.json").unlink()
     assert "cell.json" in run("simulate", ".", status=2).err
-
-
-def on_a_terminal(typed, *words):
-    keys, terminal = pty.openpty()
-    try:
-        os.write(keys, typed.encode())
-        command = [sys.executable, "-m", "wattleft_tools", "init", *words]
-        return subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=60)
-    finally:
-        os.close(keys)
-        os.close(terminal)
 
 
 def test_on_a_terminal_it_asks_and_asks_again_after_a_mistake(tmp_path):

@@ -48,7 +48,7 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         broadcast = None
         if scenario.published:
             broadcast = stack.enter_context(Broadcast(*scenario.published, scenario.speed == 1))
-        port = UsbPort(bench, Terminal(listener, log, console, world, broadcast, ride).hear)
+        terminal = Terminal(listener, log, console, world, broadcast, ride)
         live = Live(console=console, auto_refresh=False, redirect_stdout=False) if console.is_interactive else None
         started_s, drawn_s = time.monotonic(), -math.inf
 
@@ -74,7 +74,9 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         if live:
             stack.enter_context(live)
         stack.enter_context(contextlib.chdir(stack.enter_context(tempfile.TemporaryDirectory())))  # the board's flash
-        with plugged_in(port), contextlib.suppress(KeyboardInterrupt):
+        with plugged_in(UsbPort(bench, terminal.hear)), contextlib.suppress(KeyboardInterrupt):
             boot()
+        if ride:
+            terminal.say_sample()
     for line in (*links_lines(world), *(account.lines() if account else ())):
         console.out(line, highlight=False)

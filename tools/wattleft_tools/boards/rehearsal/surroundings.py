@@ -26,19 +26,22 @@ from wattleft_tools.simulation.wheel import Wheel
 from wattleft_tools.simulation.world import World
 
 _DRIVE = (0.5, 1, 0.4, 0.8, 0, -0.2, 0.6)  # shares of the peak load, 20 s each
+_TAKE_OFF_S = 5  # with no switches, nothing else holds the load back until the board has its first reading
 _PRECHARGE_S = 0.11  # the time constant of the precharge resistor and the load's capacitors
 
 
 class _User:
     """Draws a varying load until the pack is empty, then charges it until it is full, and so on."""
 
-    def __init__(self, listener: Listener, settings: Settings) -> None:
-        self._listener = listener
+    def __init__(self, listener: Listener, settings: Settings, starts_s: float) -> None:
+        self._listener, self._starts_s = listener, starts_s
         self._peak_a = min(0.8 * settings.discharge_ma, 1.5 * settings.capacity_mah) / 1000
         self._charge_a = min(settings.charge_ma, settings.capacity_mah) / 1000
         self._charging = False
 
     def __call__(self, seconds: float) -> float:
+        if seconds < self._starts_s:
+            return 0
         sample = self._listener.sample
         if sample and sample.ready and seconds > 5:
             turns = sample.display_bp == 10_000 if self._charging else sample.display_bp == 0 or not sample.discharge_on
@@ -90,7 +93,8 @@ def surround(bench: Bench, settings: Settings, profile: Profile, scenario: Scena
     spread = np.random.default_rng(0).uniform(0, 1, (2, settings.series)) * (not isinstance(bench.chip, InaChip))
     soc = np.clip(scenario.soc_pct / 100 - 0.02 * spread[0], 0, 1)
     pack = VirtualPack(profile, settings.series, settings.parallel, soc, 1 - 0.03 * spread[1], 1, scenario.ambient_c)
-    world = World(bench, pack, _User(listener, settings), settings.series * (profile.v_max - 0.01))
+    user = _User(listener, settings, 0 if getattr(bench.monitor, "has_switches", True) else _TAKE_OFF_S)
+    world = World(bench, pack, user, settings.series * (profile.v_max - 0.01))
     world.path.precharge_ohm = _precharge_ohm(bench, settings, world.path.precharge_ohm)
     world.habits.waits_for_battery, world.habits.capacitance_f = True, _PRECHARGE_S / world.path.precharge_ohm
     _add_vehicle(world, settings, scenario)

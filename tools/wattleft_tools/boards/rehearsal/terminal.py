@@ -60,11 +60,15 @@ class Terminal:
                     self._say(self._news)
             news = (heard.uptime_s // self._every_s, heard.state & 15, heard.trips, state and state[:2])
             if news != self._printed:
-                summary = view.summary(heard, state)
-                self._say(f"{timedelta(seconds=heard.uptime_s)}  {summary}  ({truth(self._world)})")
+                self.say_sample()
                 for line in links_lines(self._world) if self._ride else ():
                     self._say(f"         {line}")
                 self._printed = news  # type: ignore[assignment]
+
+    def say_sample(self) -> None:
+        if sample := self._listener.sample:
+            summary = view.summary(sample, self._listener.state)
+            self._say(f"{timedelta(seconds=sample.uptime_s)}  {summary}  ({truth(self._world)})")
 
     def _say(self, line: str) -> None:
         if not self._console.is_interactive:

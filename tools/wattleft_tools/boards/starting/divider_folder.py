@@ -5,7 +5,8 @@ import re
 from functools import partial
 
 from wattleft_tools.boards.building.voltage_only import ADC_ERROR_MV, ADC_MOST_MV
-from wattleft_tools.boards.starting.board_file import ORIGIN, replaced, shipped
+from wattleft_tools.boards.starting.board_file import ORIGIN
+from wattleft_tools.boards.starting.editing import replaced, shipped
 from wattleft_tools.boards.starting.hardware import check_parallel
 from wattleft_tools.boards.starting.questions import Questions, whole
 from wattleft_tools.errors import UserError
@@ -17,7 +18,7 @@ _TOPS_KOHM = (100, 150, 220, 330, 470, 680, 1000, 1500, 2200, 3300)
 _MOST_SERIES = 16
 _HEADROOM = 1.05  # for the resistors, the ADC's error and a charger's
 _RESISTORS_ERROR = 0.01
-_FOR_A_BMS = r"--(parallel-of|inverter|grid-charge|pack-.*|shunt-uohm|bms-.*|home-assistant)"
+_FOR_A_BMS = r"--(parallel-of|inverter|link|vesc-id|wheel-mm|grid-charge|pack-.*|shunt-uohm|bms-.*|home-assistant)"
 
 
 def check_options(given: dict[str, object]) -> None:

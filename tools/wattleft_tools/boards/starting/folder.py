@@ -14,8 +14,9 @@ from wattleft_tools.boards.building.firmware import checked
 from wattleft_tools.boards.starting import hardware as parts
 from wattleft_tools.boards.starting.board_file import board_file
 from wattleft_tools.boards.starting.divider_folder import DIVIDER_BOARD, check_options, divider_board_file
-from wattleft_tools.boards.starting.hardware import BOARDS, INVERTERS, NO_INVERTER, Hardware
-from wattleft_tools.boards.starting.questions import UNKNOWN, Questions, number, one_of, whole
+from wattleft_tools.boards.starting.hardware import BOARDS, INVERTERS, LINKS, NO_INVERTER, Hardware
+from wattleft_tools.boards.starting.questions import UNKNOWN, Questions, if_any, number, one_of, whole
+from wattleft_tools.boards.starting.vehicle import ask_vehicle, given_link, vehicle_checks
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import scratch_folder, write_all
 from wattleft_tools.fitting import CHEMISTRIES, Ratings, fit_cell
@@ -79,10 +80,6 @@ def _rated_cell(ask: Questions) -> Profile:
     return fit_cell([], ratings, f"{chemistry} {ratings.capacity_ah:g} Ah").profile
 
 
-def _if_known(word: Any) -> float | None:
-    return None if word == UNKNOWN else number(word)
-
-
 def _ohms(milliohms: Any) -> float | None:
     return None if milliohms == UNKNOWN else number(milliohms) / 1000
 
@@ -118,7 +115,7 @@ def _bms_limits(ask: Questions, board: parts.Board, profile: Profile) -> dict[st
             check: Any = partial(parts.check_bms_amps, option=option)
             if name.endswith("_mv"):
                 check = partial(parts.check_bms_volts, option=option, profile=profile)
-            if value := ask.answer(option, f"In the BMS's app: its {words}", _if_known, UNKNOWN, check):
+            if value := ask.answer(option, f"In the BMS's app: its {words}", if_any(number), UNKNOWN, check):
                 limits[name] = round(1000 * value)
         elif ask.given[option] is not None:
             raise UserError(
@@ -159,24 +156,29 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
     usual = parts.usual_board(series)
     board = BOARDS[ask.answer("--board", f"Board ({', '.join(BOARDS)})", one_of(BOARDS), usual, check)]
     parallel = _cells_in_parallel(ask, board, parallel)
-    check = partial(parts.check_inverter, board=board, series=series, parallel=parallel, profile=profile)
-    inverter = ask.answer("--inverter", f"Inverter ({', '.join(INVERTERS)})", one_of(INVERTERS), NO_INVERTER, check)
-    grid_charge, bms_limits = _grid_charge(ask, inverter), _bms_limits(ask, board, profile)
+    check = partial(parts.check_link, board=board, series=series, parallel=parallel, profile=profile)
+    if link := given_link(ask, board):
+        check(link)
+    else:
+        question = f"Inverter ({', '.join(INVERTERS)}), or a vehicle's link ({', '.join(LINKS)})"
+        link = ask.answer("--inverter", question, one_of((*INVERTERS, *LINKS)), NO_INVERTER, check)
+    grid_charge, bms_limits = _grid_charge(ask, link), _bms_limits(ask, board, profile)
 
     def limit_a(way: str, rated_a: float) -> float:
-        question = f"The pack's {way} limit, which cables, fuse and FETs must bear, in A"
-        check = partial(parts.check_current, way=way, rated_a=rated_a, parallel=parallel, board=board)
-        return ask.answer(f"--pack-{way}-a", question, number, parts.usual_current_a(rated_a, parallel), check)
+        option, question = f"--pack-{way}-a", f"The pack's {way} limit, which {parts.wiring(link)} must bear, in A"
+        check = partial(parts.check_current, way=way, rated_a=rated_a, parallel=parallel, board=board, option=option)
+        return ask.answer(option, question, number, parts.usual_current_a(rated_a, parallel), check)
 
     charge_a, discharge_a = limit_a("charge", profile.charge_max_a), limit_a("discharge", profile.discharge_max_a)
-    shunt_uohm = _shunt_uohm(ask, board, max(charge_a, discharge_a))
+    vehicle = ask_vehicle(ask, link, board, parallel, profile, {"charge": charge_a, "discharge": discharge_a})
+    shunt_uohm = _shunt_uohm(ask, board, vehicle.most_a(charge_a, discharge_a))
     publishes = bool(ask.given["--home-assistant"]) or board.rides
     if publishes and not board.name.startswith("esp32"):
         raise UserError(f"{board.name} has no Wi-Fi. Leave --home-assistant out, and use wattleft monitor --mqtt.")
     precharge_ohm = parts.usual_precharge_ohm(series * profile.v_max, discharge_a)
     return Hardware(
         board,
-        inverter,
+        link,
         series,
         parallel,
         charge_a,
@@ -186,6 +188,7 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
         publishes,
         grid_charge,
         bms_limits,
+        vehicle,
     )
 
 
@@ -195,14 +198,15 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
         lines.append(f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet.")
     lines += [
         f"Compare the temperatures above with the datasheet: they are charge_c and discharge_c in {CELL_FILE}.",
-        f"Cables, fuse and FETs must bear {hardware.charge_a:g} A in and {hardware.discharge_a:g} A out: "
-        f"charge_ma and discharge_ma in {BOARD_FILE}.",
+        f"The {parts.wiring(hardware.link)} must bear {hardware.charge_a:g} A in and "
+        f"{hardware.discharge_a:g} A out: charge_ma and discharge_ma in {BOARD_FILE}.",
+        *vehicle_checks(ask, hardware),
     ]
     least_v, most_v = parts.SUNNY_ISLAND_V
     low_v, high_v = hardware.series * np.interp([5, 95], profile.soc_pct, profile.ocv_v)
-    if hardware.inverter == "sma" and not (least_v < low_v and high_v < most_v):
+    if hardware.link == "sma" and not (least_v < low_v and high_v < most_v):
         lines.append(f"A Sunny Island works from {least_v} to {most_v} V, so it cannot use all of this pack.")
-    if hardware.inverter != NO_INVERTER:
+    if hardware.link not in (NO_INVERTER, *LINKS):
         lines.append("Set the inverter's battery mode, and wire its cable, as docs/compatibility.md says.")
     if hardware.board.rides:
         return [
@@ -210,15 +214,16 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
             f"dead_band_ma in {BOARD_FILE} must be no less than the smallest current that the BMS's app shows.",
             f"Wire it as the top of {BOARD_FILE} says. docs/existing-bms.md explains why its ground must stay apart.",
         ]
-    shunt_w = max(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
+    shunt_w = hardware.vehicle.most_a(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
     lines.append(
         f"The shunt must be {hardware.shunt_uohm} uOhm, and bear {shunt_w:.2g} W: shunt_uohm in {BOARD_FILE}. "
         "Every current and its trip level rest on that."
     )
     if hardware.board.chip != "BQ76952" and hardware.series > 1:
-        lines.append(
-            f"The {hardware.board.chip} sees no single cell, so the cells need a protection board of their own."
-        )
+        need = "a balancing charger" if hardware.link == parts.DRONECAN else "a protection board of their own"
+        lines.append(f"The {hardware.board.chip} sees no single cell, so the cells need {need}.")
+    if hardware.link == parts.DRONECAN:
+        return [*lines, f"Wire it as the top of {BOARD_FILE} says."]
     return [*lines, f"Wire it as the top of {BOARD_FILE} says, and go through docs/first-power-up.md with no cells."]
 
 
@@ -290,7 +295,7 @@ def start(folder: Path, given: dict[str, Any]) -> None:
     ask = Questions(given)
     profile = _cell(ask)
     hardware = _hardware(ask, profile)
-    link = "no inverter link" if hardware.inverter == NO_INVERTER else f"{hardware.inverter} frames on CAN"
+    link = "no inverter link" if hardware.link == NO_INVERTER else f"{hardware.link} frames on CAN"
     _write(folder, ask, profile, hardware.board.name, board_file(hardware), link)
     for note in ask.notes:
         print("\nNote:", note)

@@ -1,7 +1,8 @@
-"""The boards and inverter protocols that `init` offers, and the parts that suit a pack."""
+"""The boards and links that `init` offers, and the parts that suit a pack."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,8 @@ NO_INVERTER = "none"
 CLASSES = {"victron": "Victron", "sma": "Sma", "pylontech": "Pylontech"}  # these need no more than their dialect
 BRANDS = {brand.lower(): brand for brand in _BRANDS}
 INVERTERS = (*BRANDS, "pylontech", NO_INVERTER)
+VESC, DRONECAN = LINKS = "vesc", "dronecan"  # a vehicle's, in place of an inverter's
+E_BIKE, AIRCRAFT = "esp32_ebike", "esp32_aircraft"
 ASKED_FOR_CHARGE = {brand.lower() for brand, row in _BRANDS.items() if row[0] is Pylontech}
 USUAL_WIRING_A = 100  # cells may be rated for far more than cables and FETs are
 
@@ -30,6 +33,25 @@ _FRAME_A = 0.1
 SUNNY_ISLAND_V = 41, 63
 
 
+class Pins(NamedTuple):
+    """Those that every board of one processor leaves free."""
+
+    prefix: str
+    wheel: int | str
+    spi: tuple[int, ...] = ()  # for an MCP2515: the bus, SCK, SI, SO and CS
+
+    def name(self, pin: int | str) -> str:
+        return f"{self.prefix}{pin}"
+
+
+_PINS = {
+    "esp32": Pins("GPIO ", 33, (2, 18, 23, 19, 5)),
+    "esp32c3": Pins("GPIO ", 8, (1, 0, 2, 1, 10)),  # a low GPIO 8 hinders only flashing, and nothing drives GPIO 2
+    "pico": Pins("GP", 9, (0, 18, 19, 16, 17)),
+    "stm32": Pins("P", "E9"),
+}
+
+
 @dataclass(frozen=True)
 class Board:
     name: str
@@ -39,6 +61,11 @@ class Board:
     most_v: float
     most_a: float
     range_uv: int  # across the shunt
+    link: str | None = None  # a vehicle's board always has it
+
+    @property
+    def pins(self) -> Pins:
+        return _PINS[self.name.partition("_")[0]]
 
     @property
     def rides(self) -> bool:
@@ -64,14 +91,30 @@ BOARDS = {
         Board("esp32_jbd", "esp32_jbd", "JBD BMS", range(2, 33), math.inf, math.inf, 0),
         Board("esp32_jk", "esp32_jk", "JK BMS", range(3, 33), math.inf, math.inf, 0),
         Board("esp32_jk_pb", "esp32_jk_pb", "JK PB BMS", range(4, 33), math.inf, math.inf, 0),
+        Board(E_BIKE, "esp32_bq76952", *_BQ76952, VESC),
+        Board(AIRCRAFT, "esp32_bq76952", *_BQ76952, DRONECAN),
     )
 }
+
+
+class Vehicle(NamedTuple):
+    """None where the user gave none."""
+
+    peak_a: float | None
+    regen_a: float | None
+    peak_s: int | None
+    vesc_id: int | None  # of the controller that is sent current limits
+    wheel_mm: int | None
+
+    def most_a(self, charge_a: float, discharge_a: float) -> float:
+        """Either way, given the lasting limits."""
+        return max(self.regen_a or charge_a, self.peak_a or discharge_a)
 
 
 @dataclass(frozen=True)
 class Hardware:
     board: Board
-    inverter: str
+    link: str  # of INVERTERS or of LINKS
     series: int
     parallel: int
     charge_a: float
@@ -81,6 +124,11 @@ class Hardware:
     publishes: bool  # to Home Assistant
     grid_charge: bool
     bms_limits: dict[str, int]  # a JBD's, as its driver's arguments
+    vehicle: Vehicle
+
+
+def wiring(link: str) -> str:
+    return "cables and plugs" if link == DRONECAN else "cables, fuse and FETs"
 
 
 def usual_board(series: int) -> str:
@@ -103,7 +151,8 @@ def usual_precharge_ohm(pack_v: float, discharge_a: float) -> int:
 
 
 def _serving(series: int, profile: Profile) -> list[str]:
-    return [name for name, one in BOARDS.items() if series in one.series and series * profile.v_max < one.most_v]
+    plain = {name: one for name, one in BOARDS.items() if not one.link}
+    return [name for name, one in plain.items() if series in one.series and series * profile.v_max < one.most_v]
 
 
 def check_series(series: int, profile: Profile) -> None:
@@ -124,7 +173,7 @@ def check_parallel(parallel: int, profile: Profile) -> None:
 
 def check_board(name: str, series: int, profile: Profile) -> None:
     board, serving = BOARDS[name], _serving(series, profile)
-    if name not in serving:
+    if (board.shipped if board.link else name) not in serving:
         takes = f"{board.series[0]} to {board.series[-1]} cells" if board.most_v == math.inf else f"{board.most_v:g} V"
         raise UserError(
             f"The {board.chip} takes {takes}, and {series} in series reach {series * profile.v_max:.4g} V. "
@@ -132,7 +181,17 @@ def check_board(name: str, series: int, profile: Profile) -> None:
         )
 
 
-def check_inverter(inverter: str, board: Board, series: int, parallel: int, profile: Profile) -> None:
+def check_link(link: str, board: Board, series: int, parallel: int, profile: Profile) -> None:
+    if link == DRONECAN and board.rides:
+        raise UserError(
+            f"A {board.chip} has switches of its own, and would cut an aircraft off. "
+            f"For --link {DRONECAN}, use --board {usual_board(series)}."
+        )
+    if link not in LINKS:
+        _check_inverter(link, board, series, parallel, profile)
+
+
+def _check_inverter(inverter: str, board: Board, series: int, parallel: int, profile: Profile) -> None:
     if inverter != NO_INVERTER and board.name.startswith(("esp32c3", "pico")):
         raise UserError(f"{board.name} has no pins laid out for an inverter. Use --board esp32_ina226.")
     least_v, most_v = SUNNY_ISLAND_V
@@ -159,8 +218,7 @@ def check_bms_amps(amps: float | None, option: str) -> None:
         raise UserError(f"{option} must be from 1 to 1000 A, not {amps:g}.")
 
 
-def check_current(amps: float, way: str, rated_a: float, parallel: int, board: Board) -> None:
-    option = f"--pack-{way}-a"
+def check_current(amps: float, way: str, rated_a: float, parallel: int, board: Board, option: str) -> None:
     if amps < 0.001:
         raise UserError(f"{option} must be a current of at least 0.001 A, not {amps:g}.")
     if amps > _ROUNDED * rated_a * parallel + 0.001:

@@ -9,7 +9,7 @@ from wattleft_tools.errors import UserError
 
 _Value = TypeVar("_Value")
 _NEEDED = ("--chemistry", "--capacity-ah", "--series")
-UNKNOWN = "unknown"
+UNKNOWN, NONE = "unknown", "none"
 
 
 def one_of(names: Collection[str]) -> Callable[[Any], str]:
@@ -37,6 +37,10 @@ def whole(word: Any) -> int:
     return int(word)
 
 
+def if_any(parse: Callable[[Any], _Value]) -> Callable[[Any], _Value | None]:
+    return lambda word: None if word in (UNKNOWN, NONE) else parse(word)
+
+
 def _parsed(option: str, parse: Callable[[Any], _Value], word: Any) -> _Value:
     try:
         return parse("" if word is None else word)
@@ -56,7 +60,7 @@ class Questions:
             missing.remove("--series")
         if given.get("--cell") is not None:
             missing = [option for option in missing if option == "--series"]
-        self._asks = bool(missing)
+        self.asks = bool(missing)
         self.has_terminal = bool(sys.stdin and sys.stdin.isatty())
         if missing and not self.has_terminal:
             raise UserError(
@@ -76,7 +80,7 @@ class Questions:
 
         `always` asks on any terminal, for what the other options leave in doubt.
         """
-        given, asks = self.given[option], self._asks or (always and self.has_terminal)
+        given, asks = self.given[option], self.asks or (always and self.has_terminal)
         while True:
             word = self._ask(question, usual) if given is None and asks else given
             try:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 _CELL, _PACK, _JBD = "One cell, from its datasheet", "Pack", "A JBD BMS's own limits, from its app"
+_VEHICLE = "A vehicle"
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -35,7 +36,8 @@ def command(
             _PACK,
             "NAME",
             "esp32_jbd, esp32_jk or esp32_jk_pb, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 "
-            "cells), stm32_bq76952, esp32_ina228, esp32_ina226, esp32c3_ina219, pico_ina226 or pico_ina219.",
+            "cells), stm32_bq76952, esp32_ina228, esp32_ina226, esp32c3_ina219, pico_ina226 or pico_ina219. "
+            "esp32_ebike has a VESC's link and a key switch, and esp32_aircraft has DroneCAN.",
         ),
     ] = None,
     inverter: Annotated[
@@ -55,6 +57,21 @@ def command(
     ] = None,
     pack_discharge_a: Annotated[float | None, _option(_PACK, "A", "The same, for discharge.")] = None,
     shunt_uohm: Annotated[int | None, _option(_PACK, "R", "The shunt; without it, one that suits is named.")] = None,
+    link: Annotated[
+        str | None,
+        _option(_VEHICLE, "vesc|dronecan", "In place of an inverter's. With dronecan, the board has no switches."),
+    ] = None,
+    vesc_id: Annotated[
+        int | None, _option(_VEHICLE, "N", "Set this VESC's battery currents, in place of its own; else none are sent.")
+    ] = None,
+    pack_peak_a: Annotated[
+        float | None, _option(_VEHICLE, "A", "The discharge current that the wiring bears for --pack-peak-s.")
+    ] = None,
+    pack_regen_a: Annotated[float | None, _option(_VEHICLE, "A", "The same, for braking.")] = None,
+    pack_peak_s: Annotated[int | None, _option(_VEHICLE, "S", "How long those may last; without it, 10.")] = None,
+    wheel_mm: Annotated[
+        int | None, _option(_VEHICLE, "MM", "The wheel's circumference: adds a wheel sensor, and the range.")
+    ] = None,
     bms_over_v: Annotated[float | None, _option(_JBD, "V", "Cell over-voltage.")] = None,
     bms_under_v: Annotated[float | None, _option(_JBD, "V", "Cell under-voltage.")] = None,
     bms_charge_a: Annotated[float | None, _option(_JBD, "A", "Charge over-current.")] = None,
