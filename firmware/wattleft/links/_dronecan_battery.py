@@ -28,8 +28,8 @@ _FLAGS = (
 )
 _UNKNOWN_PCT = const(127)  # for the SOC, ArduPilot then counts the charge itself
 # Neither flight controller reads the SOC's deviation, so the link heeds the bound for them.
-_GUESS_BP = const(5000)  # it then spans the whole range, as after a first reading under a heavy load
-_UNSURE_BP = const(2500)
+_GUESS_BP = const(6000)  # a start under load leaves up to about 53 points; near empty, under a heavy one, far more
+_FOUND_BP = const(2500)  # what a guess, or a doubt, must narrow to
 # Once PX4 has heard CHARGING in flight, it raises no low-battery warning until it lands. So braking must not set it.
 _CHARGER_MS = const(60_000)
 _MEAN_S = const(10)
@@ -53,7 +53,7 @@ class Battery:
     def __init__(self, battery_id: int) -> None:
         self.drawn_ma = 0  # DroneCAN's sign: positive discharges
         self.is_known = False  # the gauge has had a good SOC, and has counted on from it
-        self._battery_id = battery_id
+        self._battery_id, self._known_within_bp = battery_id, _GUESS_BP
         self._pack_mv = self._charged_ms = 0
         self._second_mw = array("i", [0] * _MEAN_S)  # the mean power of each of the last seconds
         self._second = self._seconds = self._in_second = 0
@@ -65,7 +65,8 @@ class Battery:
 
     def follow(self, status: "Status", uptime_s: int) -> None:
         self._pack_mv = sum(status.cell_mv)
-        self.is_known = not status.doubts & _CHARGE_LOST and (self.is_known or status.gauge.soc_bound_bp < _GUESS_BP)
+        is_found = self.is_known or status.gauge.soc_bound_bp < self._known_within_bp
+        self.is_known, self._known_within_bp = is_found and not status.doubts & _CHARGE_LOST, _FOUND_BP
         self.drawn_ma = status.current_ma if status.doubts & DOUBT_REVERSED else -status.current_ma
         is_charged = -self.drawn_ma > status.gauge.capacity_mah // 20
         self._charged_ms = min(self._charged_ms + status.dt_ms, _CHARGER_MS) if is_charged else 0
@@ -101,7 +102,7 @@ class Battery:
         # PX4's failsafes go by the SOC alone. What is displayed is 0 at the cut-off, but follows a correction slowly.
         soc_pct = _pct(min(gauge.display_bp, gauge.soc_bp)) if is_known else _UNKNOWN_PCT
         left_mwh = gauge.energy_usable_mwh if is_known else None
-        if status.causes & Fault.UNDER_VOLTAGE and (gauge.soc_bound_bp > _UNSURE_BP or not status.measured):
+        if status.causes & Fault.UNDER_VOLTAGE and not (is_known and status.measured):
             soc_pct = left_mwh = 0  # the voltage says more than the gauge
         for slot in range(seconds):
             total_mw += self._second_mw[slot]

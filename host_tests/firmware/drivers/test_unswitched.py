@@ -44,9 +44,16 @@ def test_it_starts_under_load_and_again_after_a_reset_in_flight(tmp_path, monito
 
 def test_a_first_reading_under_a_heavy_load_is_not_passed_off_as_the_charge(tmp_path):
     lab = aircraft(tmp_path, lambda seconds: -58, soc=0.15)
-    assert lab.run(5).soc_bound_bp > 5000
+    assert lab.run(5).soc_bound_bp > 6000
     assert {info.state_of_charge_pct for info in lab.heard.of("BatteryInfo")} == {127}
     assert "charge unknown" in lab.pilot.last_heard() and lab.pilot.battery.amps == 58
+
+
+@pytest.mark.parametrize("soc", [0.06, 0.6])
+def test_the_avionics_load_does_not_hide_the_charge(tmp_path, soc):
+    lab = aircraft(tmp_path, lambda seconds: -2, soc=soc)
+    lab.run(5)
+    assert lab.pilot.battery.soc_pct == pytest.approx(100 * soc, abs=3) and not lab.pilot.warnings
 
 
 def overheat(lab):

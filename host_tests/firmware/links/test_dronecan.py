@@ -201,12 +201,18 @@ def test_an_unknown_charge_puts_no_nan_into_ardupilots_count():
     }  # fmt: skip
 
 
-def test_a_sag_is_no_empty_pack_while_the_gauge_is_sure():
-    rig = Rig().run(1, causes=Status.UNDER_VOLTAGE)
-    assert (rig.pilot.battery.soc_pct, rig.pilot.battery.left_wh) == (54, 2500)
-    rig.status.gauge.soc_bound_bp = 9000
-    assert (rig.run(1).pilot.battery.soc_pct, rig.pilot.battery.left_wh) == (0, 0)
-    assert (rig.run(1, causes=0).pilot.battery.soc_pct, rig.pilot.battery.deviation_pct) == (54, 45)
+@pytest.mark.parametrize(
+    ("bounds_bp", "soc_pct", "sagged_pct"),
+    [((5200,), 54, 54), ((300, 9900), 54, 54), ((9200, 5200), 127, 0), ((9200, 2000), 54, 54)],
+)
+def test_a_guess_is_unknown_until_it_narrows_and_only_then_is_a_sag_an_empty_pack(bounds_bp, soc_pct, sagged_pct):
+    rig = Rig()
+    for bound_bp in bounds_bp:
+        rig.status.gauge.soc_bound_bp = bound_bp
+        rig.run(1)
+    assert rig.last("BatteryInfo").state_of_charge_pct == soc_pct
+    info = rig.run(1, causes=Status.UNDER_VOLTAGE).last("BatteryInfo")
+    assert (info.state_of_charge_pct, info.remaining_capacity_wh) == (sagged_pct, 2500 * bool(sagged_pct))
 
 
 @both_drivers
