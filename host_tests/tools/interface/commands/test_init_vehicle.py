@@ -54,6 +54,11 @@ def test_a_vesc_is_sent_current_limits_only_if_its_id_is_given():
     assert "drive at up to 20.0 A; brake at up to 5.0 A" in run("simulate", "on", "--minutes", 0.15).out
 
 
+@pytest.mark.parametrize("series", [2, 4])
+def test_a_pack_too_low_for_a_vesc_is_pointed_out(series):
+    assert ("stops under 8 V" in run("init", "pack", *PACK, "--link", "vesc", "--series", series).out) == (series == 2)
+
+
 def test_no_peak_is_written_that_was_not_given(tmp_path):
     run("init", "none", *PACK, "--link", "vesc")
     assert not re.search("peak_|regen_", (tmp_path / "none/board.py").read_text())

@@ -200,7 +200,7 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
         f"Compare the temperatures above with the datasheet: they are charge_c and discharge_c in {CELL_FILE}.",
         f"The {parts.wiring(hardware.link)} must bear {hardware.charge_a:g} A in and "
         f"{hardware.discharge_a:g} A out: charge_ma and discharge_ma in {BOARD_FILE}.",
-        *vehicle_checks(ask, hardware),
+        *vehicle_checks(ask, hardware, profile),
     ]
     least_v, most_v = parts.SUNNY_ISLAND_V
     low_v, high_v = hardware.series * np.interp([5, 95], profile.soc_pct, profile.ocv_v)

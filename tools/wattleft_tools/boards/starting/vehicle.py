@@ -13,7 +13,7 @@ from wattleft_tools.simulation.host import BOARD_FILE
 
 _MOST_PEAK_S = 600
 _LEAST_WHEEL_MM, _MOST_WHEEL_MM = 100, 10_000
-_MOST_VESC_ID = 254
+_MOST_VESC_ID, _LEAST_VESC_V = 254, 8
 
 
 def given_link(ask: Questions, board: Board) -> str | None:
@@ -102,12 +102,14 @@ def ask_vehicle(
     return Vehicle(drive_a, regen_a, peak_s, vesc_id, answer("--wheel-mm", question, whole, _check_wheel, [VESC]))
 
 
-def vehicle_checks(ask: Questions, hardware: Hardware) -> list[str]:
+def vehicle_checks(ask: Questions, hardware: Hardware, profile: Profile) -> list[str]:
     vehicle, lines = hardware.vehicle, []
     peaks = [f"{amps:g} A {way}" for amps, way in ((vehicle.regen_a, "in"), (vehicle.peak_a, "out")) if amps]
     if peaks:
         usual = "" if "--pack-peak-s" in ask.chosen else " That time is a guess: peak_s."
         lines.append(f"They must also bear {' and '.join(peaks)} for {vehicle.peak_s} s.{usual}")
+    if hardware.link == VESC and (empty_v := hardware.series * profile.v_min) < _LEAST_VESC_V:
+        lines.append(f"A VESC stops under {_LEAST_VESC_V} V, and this pack goes down to {empty_v:.3g} V.")
     if hardware.link == DRONECAN:
         lines.append("The charger must keep the cells' limits itself. Set the aircraft up as docs/aircraft.md says.")
     elif hardware.link == VESC and vehicle.vesc_id is None:
