@@ -5,8 +5,10 @@ from wattleft.drivers.jbd import JBD
 from wattleft.drivers.jk import JK
 from wattleft.drivers.jk_pb import JKPB
 from wattleft.drivers.shunt_monitor import ShuntMonitor
+from wattleft.drivers.unswitched import Unswitched
 from wattleft.interfaces import FullMonitor, Link, Monitor
 from wattleft.links.button import ClearButton
+from wattleft.links.dronecan import DroneCan
 from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.key import KeySwitch
 from wattleft.links.mqtt import Mqtt
@@ -19,8 +21,10 @@ jbd: type[Monitor] = JBD
 jk: type[Monitor] = JK
 jk_pb: type[Monitor] = JKPB
 shunt_monitor: type[Monitor] = ShuntMonitor
+unswitched: type[Monitor] = Unswitched
 
 button: type[Link] = ClearButton
+dronecan: type[Link] = DroneCan
 key: type[Link] = KeySwitch
 mqtt: type[Link] = Mqtt
 pylontech: type[Link] = Pylontech

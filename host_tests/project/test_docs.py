@@ -107,5 +107,6 @@ def test_how_it_works_leads_to_classes_and_methods_that_exist():
 def test_the_manual_draws_every_state_and_lists_every_setting():
     (drawing,) = [code for _, code in blocks(ROOT / "docs/protection.md", "mermaid")]
     assert all(name in drawing for name in STATE_NAMES)
-    settings = re.findall(r'_take\("(\w+)"', (ROOT / "firmware/wattleft/bms/settings.py").read_text())
+    sources = [(ROOT / "firmware/wattleft" / name).read_text() for name in ("bms/settings.py", "peaks.py")]
+    settings = re.findall(r'take\("(\w+)"', "".join(sources))
     assert len(settings) > 15 and all(f"`{name}`" in (ROOT / "docs/board.md").read_text() for name in settings)
