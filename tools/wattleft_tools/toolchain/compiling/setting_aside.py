@@ -38,8 +38,9 @@ def unmark(statements: list[ast.stmt]) -> dict[Any, str]:
 
 
 def _can_move(node: ast.stmt) -> bool:
-    """A lambda may outlive the call, and would then hold the whole module in RAM."""
+    """A lambda may outlive the call, and would then hold the whole module in RAM. A stub needs its caller."""
     is_function = isinstance(node, ast.FunctionDef) and not any(isinstance(one, ast.Lambda) for one in walk(node))
+    is_function = is_function and _CALL not in names(node)
     return is_function or (isinstance(node, ast.Assign) and not names(node))
 
 
