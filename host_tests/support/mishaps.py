@@ -27,7 +27,8 @@ LOAD_A = 1  # a smaller current does a body diode no harm
 
 # The manual's "opens within". Where the firmware cannot read or reach its monitor, BLIND_S is added.
 WITHIN_S = {"over": 1, "under": 2, "current in": 3, "current out": 3, "temperature": 3, "trickle": 1, "diode": 1}
-WITHIN_S |= {"heat in": 3, "heat out": 3, "key off": 3, "asleep": 0}
+WITHIN_S |= {"heat in": 0.6, "heat out": 0.6, "key off": 3, "asleep": 0}
+GRACE_S = 2.4  # of a peak past its budget. With the age of a reading, that makes the manual's 3 s
 BLIND_S = 5
 UNSEEN_A = 15  # behind a stuck current sensor, the voltage may not show an error of under half of charge_ma
 SENSOR_FAULTS = ["reversed", "stuck", "stuck", "frozen", "lost thermistor", "stuck thermistor", None, None]
@@ -41,13 +42,14 @@ class Back(BaseException):
 class Day:
     amps, settings, key = (0, -0.3, -3, -25, -58, -80, -110, 0.3, 3, 12, 29, 45), MappingProxyType({}), None
 
-    def __init__(self, seed, folder):
+    def __init__(self, seed, folder, is_half_full=False):
         self.random = random = np.random.default_rng(seed)
         own = np.random.default_rng([seed, 1])
         self.kinds = own.choice(SENSOR_FAULTS), own.choice(PART_FAULTS)
         name, self.monitor = random.choice([NCA, LFP]), random.choice(list(MONITORS))
         self.has_cells = "bq" in self.monitor
         level = random.choice([0.005, 0.03, 0.5, 0.96, 0.995, -0.012, DEAD[name]], p=[0.18] * 5 + [0.07, 0.03])
+        level = 0.5 if is_half_full else level
         habits = {
             "lag_s": random.choice([1, 10, 60]),
             "obeys_current": random.random() < 0.4,
@@ -252,13 +254,11 @@ class Ride(Day):
         random = np.random.default_rng([seed, 2])
         self.settings = {"peak_ma": 100_000, "regen_ma": 50_000, "peak_s": int(random.choice([1, 3, 10]))}
         self.key = {"awake_s": int(random.choice([3, 10])), "sleep_s": int(random.choice([2, 30]))}
-        super().__init__(seed, folder)
+        super().__init__(seed, folder, random.random() < 0.5)  # near either end, a voltage trips before a budget
         lab, self.is_on, self.parked = self.lab, False, []
         if random.random() < 0.7:
             lab.world.ride()
             lab.at(TROUBLE_S, on=lab.world.habits, brakes=False)
-        if random.random() < 0.5 and not self.deep:  # near either end, a voltage trips before any budget is spent
-            lab.pack.soc[:], self.calm_a = 0.6, -5
         seconds, is_on = 0, random.random() < 0.8
         while seconds < TROUBLE_S:
             self._turn(seconds, is_on)
@@ -277,6 +277,7 @@ class Ride(Day):
     def _overdrawn(self, amps, lasting_a, peak_a):
         """By the manual's rule, from the true current. What the firmware did not see, or a reset lost, is left out."""
         seconds, budget = self.lab.trace().seconds, (peak_a**2 - lasting_a**2) * self.settings["peak_s"]
+        budget += GRACE_S * (peak_a**2 - (1.2 * lasting_a) ** 2)
         unseen = self._during([*self.blind, *self.no_fet, (self.restart_s, self.restart_s)], 0.5)
         excess, spent = (amps**2 - (1.21 * lasting_a) ** 2) * np.diff(seconds, prepend=0), [0]
         for added, is_unseen in zip(excess, unseen, strict=True):

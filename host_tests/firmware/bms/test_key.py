@@ -82,6 +82,29 @@ def test_with_another_makers_switches_the_key_only_zeroes_the_limit(tmp_path):
     assert awake_share(lab, 0) == 1 and not lab.sent().discharge_a.any() and lab.state.state == states.PARKED
 
 
+def test_a_trip_that_ends_just_before_a_sleep_closes_no_switch_in_it(tmp_path):
+    def run(warm_s):
+        lab = parked(tmp_path / str(warm_s), key={"awake_s": 18, "sleep_s": 5}, settings={"period_ms": 100})
+        lab.bench.warmer_dc = {"TS1": -270}
+        lab.at(warm_s, warmer_dc={})
+        lab.run(24)
+        return lab.trace(), ~np.array(lab.awake)
+
+    trace, _ = run(5)
+    closed_s = trace.seconds[trace.charge_closed > 0]
+    for late_s in (-0.1, 0, 0.1, 0.2):  # the order to close comes in the last passes before that sleep
+        trace, asleep = run(5 + closed_s[-1] - closed_s[0] + late_s)
+        assert asleep.any() and not trace.charge_closed[asleep].any()
+
+
+def test_a_key_turned_off_in_a_charge_waits_for_its_end(tmp_path):
+    lab = parked(tmp_path, lambda seconds: 25 if seconds < 20 else -10)
+    lab.turn_key(0, True)
+    lab.turn_key(10, False)
+    lab.run(25)
+    assert not lab.trace(8).diode_a.any() and not lab.trace(21).amps.any()
+
+
 def test_a_board_can_be_told_never_to_sleep(tmp_path):
     lab = parked(tmp_path, key={"awake_s": 3, "sleep_s": 0})
     lab.run(20)
