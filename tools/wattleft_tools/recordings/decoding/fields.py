@@ -65,6 +65,7 @@ def numbers(fields: pl.Series, mark: str, units: Mapping[str, float] | None = No
     if len(odd):
         text = fields.gather(odd).str.normalize("NFKC").str.to_lowercase().str.replace_all("[\u2212\u2013]", "-")
         text = text.str.replace_all(r"\b[ '\u2019]([0-9]{3})", "${1}").str.replace("μ", "u")
+        text = text.str.replace("m/([hs])$", "m${1}")  # a speed's unit, as it is squashed
         parts = text.str.extract_groups(_NUMBER).struct.unnest()
         digits = parts["digits"]
         in_groups = digits.str.contains(f"^{_GROUPED.format(other)}(?:\\{mark}[0-9]*)?$")

@@ -135,7 +135,7 @@ class Head:
         rows = [text.padded(fields, self.width) for fields in rows]
         for place in range(len(self.labels)):
             beside = place + 1 < len(self.labels) and habits.squash(self.labels[place + 1]) in ("unit", "units")
-            within = re.fullmatch(r"[-+]?[\d.,]+ ?(°?[^\W\d]+)", rows[0][place])
+            within = re.fullmatch(r"[-+]?[\d.,]+ ?(°?[^\W\d]+|k?m/[hs])", rows[0][place])
             self._add_unit(place, rows[0][place + 1] if beside else within[1] if within else "")
         self.sample = {at: pl.Series([row[at] or None for row in rows], dtype=pl.String) for at in range(self.width)}
         self.mark = decimal_mark(field for row in rows for field in row)

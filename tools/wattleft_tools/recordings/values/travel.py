@@ -14,6 +14,7 @@ from wattleft_tools.recordings.rows.streams import Stream, usual_step_s
 
 _FASTEST_M_S = 140  # a faster reading is a filler, and a faster step of an odometer is a jump
 _FASTEST_GUESS_M_S = 70  # a unit that is only assumed must not make the vehicle faster than this
+_FULL_BYTE = 255
 _LEAST_GAP_S, _GAP_STEPS = 60, 5  # a step that is longer than both, the second in usual steps, is a gap
 _AGREEMENT = 0.15  # of a speed's distance with an odometer's; a mile and a kilometre differ by more
 _MOST_FALLS = 0.1  # of its rises. A column that falls more is the distance to something
@@ -69,6 +70,8 @@ def _readings(table: Table, role: str, said: list[str]) -> list[_Reading]:
     time_s, read = table.values[TIME_S], _from_speed if role == "speed" else _from_odometer
     for column in table.plan[role]:
         values = table.values.pop(column)
+        if role == "speed":
+            values = _without_fillers(values, column.scale or 1)
         if not np.nan_to_num(values).any():
             continue
         units = {"": 1.0} if column.scale else {unit: UNITS[role][squash(unit)] for unit in _GUESSES[role]}
@@ -83,6 +86,15 @@ def _readings(table: Table, role: str, said: list[str]) -> list[_Reading]:
                 raise ColumnError(f"{column} gives no distance: {cause}. Name another column; {advice}.")
             said.append(f"left out {column}: {cause} ({advice})")
     return []
+
+
+def _without_fillers(speeds: np.ndarray, scale: float) -> np.ndarray:
+    """A bus's full byte, far above all else; and the -1 of a receiver with no fix, where nothing else is negative."""
+    logged = (speeds / scale).round(6)
+    is_full, has_no_fix = logged == _FULL_BYTE, logged == -1
+    is_full &= not (logged[~is_full] > 0.9 * _FULL_BYTE).any()
+    has_no_fix &= not (logged[~has_no_fix] < 0).any()
+    return np.where(is_full | has_no_fix, np.nan, speeds)
 
 
 def _from_speed(time_s: np.ndarray, m_s: np.ndarray, fastest_m_s: float) -> tuple[np.ndarray, np.ndarray] | None:
