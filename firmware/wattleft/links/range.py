@@ -34,6 +34,7 @@ class Range:
             raise ValueError("Range needs a source with read_mm(), such as a WheelSensor or a Vesc.")
         if wh_per_km is not None and not (isinstance(wh_per_km, (int, float)) and 0.1 <= wh_per_km <= 10_000):
             raise ValueError("Range's wh_per_km must be a number from 0.1 to 10000.")
+        source.read_mm()  # one that is not set up says so now, and not on the road
         self.source = source
         self.mwh_per_km = self.sure_mwh_per_km = self.likely_m = self.sure_m = UNKNOWN
         self.source_lost = False  # the pack works as on a ride, and no distance comes
