@@ -12,6 +12,7 @@ from wattleft.links.dronecan import DroneCan
 from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.key import KeySwitch
 from wattleft.links.mqtt import Mqtt
+from wattleft.links.range import Range
 from wattleft.links.telemetry import Telemetry
 from wattleft.links.vesc import Vesc
 
@@ -28,6 +29,7 @@ dronecan: type[Link] = DroneCan
 key: type[Link] = KeySwitch
 mqtt: type[Link] = Mqtt
 pylontech: type[Link] = Pylontech
+range_link: type[Link] = Range
 sma: type[Link] = Sma
 telemetry: type[Link] = Telemetry
 vesc: type[Link] = Vesc

@@ -87,7 +87,7 @@ def test_telemetry_with_a_state_line_is_read_and_a_log_goes_on(tmp_path):
     listener, log = Listener(), Log(shutil.copy(STORED / "log.csv", tmp_path / "log.csv"))
     samples, rows = list(listener.hear((STORED / "telemetry.txt").read_bytes())), len(read_recording(log.path).time_s)
     assert [sample.soc_bp for sample in samples] == [6873, 6873] and not listener.damaged
-    assert tuple(listener.state) == (2, 0, 0, 14_436, 250, 250, 250, 171_969, 0, None, None, {})
+    assert tuple(listener.state) == (2, 0, 0, 14_436, 250, 250, 250, 171_969, 0, None, None, {}, None)
     for sample in samples:
         log.add(sample, 2e9, listener.state)
     assert read_recording(log.path).cell_v.shape == (rows + 2, 4) and rows == 14

@@ -279,6 +279,7 @@ class Ride(Day):
         seconds, budget = self.lab.trace().seconds, (peak_a**2 - lasting_a**2) * self.settings["peak_s"]
         budget += GRACE_S * (peak_a**2 - (1.2 * lasting_a) ** 2)
         unseen = self._during([*self.blind, *self.no_fet, (self.restart_s, self.restart_s)], 0.5)
+        amps = amps.clip(None, self.lab.settings.short_ma / 1000)  # a short circuit may be past the sensor's range
         excess, spent = (amps**2 - (1.21 * lasting_a) ** 2) * np.diff(seconds, prepend=0), [0]
         for added, is_unseen in zip(excess, unseen, strict=True):
             spent.append(0 if is_unseen else max(spent[-1] + added, 0))

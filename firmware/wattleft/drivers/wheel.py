@@ -1,6 +1,6 @@
 """Distance from magnets on a wheel, which pass a reed switch or a Hall sensor.
 
-wheel = WheelSensor(Pin(27, Pin.IN, Pin.PULL_UP), circumference_mm=2180)
+wheel = WheelSensor(Pin(33, Pin.IN, Pin.PULL_UP), circumference_mm=2180)
 wheel.read_mm()
 """
 

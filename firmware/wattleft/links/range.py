@@ -1,6 +1,6 @@
 """How far a vehicle can still go.
 
-link = Range(WheelSensor(Pin(27, Pin.IN, Pin.PULL_UP), 2180), wh_per_km=12)
+link = Range(WheelSensor(Pin(33, Pin.IN, Pin.PULL_UP), 2180), wh_per_km=12)
 link.report(status)
 link.likely_m, link.sure_m
 """
@@ -49,10 +49,7 @@ class Range:
         self.trip_m, self._trip_mm = (self.trip_m + trip_mm // 1000) % _TRIP_WRAP_M, trip_mm % 1000
         usable_mwh = gauge.energy_usable_mwh if gauge.ready else UNKNOWN
         if status.measured:
-            pack_mv = 0
-            for cell in range(len(status.cell_mv)):  # `sum` would allocate an iterator
-                pack_mv += status.cell_mv[cell]
-            self._consumption.travel(moved_mm, pack_mv, status.current_ma, status.dt_ms, usable_mwh)
+            self._consumption.travel(moved_mm, sum(status.cell_mv), status.current_ma, status.dt_ms, usable_mwh)
         self.mwh_per_km, self.sure_mwh_per_km = self._consumption.likely_per_km(), self._consumption.sure_per_km()
         self.likely_m = self._consumption.likely_reach_m(usable_mwh)
         self.sure_m = self._consumption.sure_reach_m(min(getattr(gauge, "energy_sure_mwh", UNKNOWN), usable_mwh))

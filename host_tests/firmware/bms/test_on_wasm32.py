@@ -61,6 +61,9 @@ bench.install()
 bench.is_rp2 = is_rp2
 import wattleft_board
 bench.wire(wattleft_board)
+for link in bench.links:
+    if hasattr(link, "wants_sleep"):  # a key
+        bench.set_pin(link.pin.id, link.on)
 try:
     import main
 except Done:

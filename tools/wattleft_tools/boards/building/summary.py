@@ -13,6 +13,9 @@ from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.vesc_setup import VescSetup
 
 _MOST_RETAINED_CELLS = 22
+_NO_VESC_LIMITS = "The VESC is sent no current limits, and so no peaks. docs/vesc.md says how to choose them."
+_VESC_STOPS = "A VESC that hears this link stops its motor when the pack is empty or hot. Do not fly with it."
+_KEY_ONLY_TELLS = "The key moves no switch on this board: it only sets the limit to 0 A, and the board stays awake."
 
 
 def _amps(current_ma: int) -> str:
@@ -65,7 +68,7 @@ def _sources(pack: dict[str, Any], own: Settings, settings: Settings, bms_limits
 
 def _riding(monitor: Any, settings: Settings) -> list[str]:
     notes = [
-        f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter.",
+        f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter or the motor.",
         f"A current under {_amps(monitor.dead_band_ma)} may go unseen, and the SOC bound allows for that.",
         f"Energy is counted down to {_volts(settings.v_min_mv)}. If the BMS trips higher, set v_min 0.1 V over that.",
     ]
@@ -85,18 +88,9 @@ def _vehicle(monitor: Any, links: Any, settings: Settings) -> list[str]:
     for link in links:
         if isinstance(link, Vesc):
             notes.append(VescSetup.for_pack(settings, len(link.limit_ids) or 1).in_words())
-            if not link.limit_ids:
-                notes.append(
-                    "The VESC is sent no current limits, and so no peaks. docs/vesc.md says how to choose them."
-                )
-            elif not has_switches:
-                notes.append(
-                    "At a warning the VESC is told 0 A, which stops its motor. On an aircraft, drop limit_ids."
-                )
+            notes += [_NO_VESC_LIMITS] * (not link.limit_ids) + [_VESC_STOPS] * (not has_switches)
         if isinstance(link, KeySwitch) and (hasattr(monitor, "gauge_feed") or not has_switches):
-            notes.append(
-                "The key moves no switch on this board: it only sets the limit to 0 A, and the board stays awake."
-            )
+            notes.append(_KEY_ONLY_TELLS)
     return notes
 
 
