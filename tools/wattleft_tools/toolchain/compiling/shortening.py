@@ -10,7 +10,7 @@ from wattleft_tools.toolchain.compiling.translating.syntax import defined, marks
 
 # Of what merged modules define, other code uses only these. The others' members and parameters are all private.
 OFFERED = (
-    "Bms", "BQ76952", "Gauge", "Keeper", "Results", "SerialBms", "Settings", "Status", "Storage",
+    "Bms", "BQ76952", "FaultLog", "Gauge", "Keeper", "Results", "SerialBms", "Settings", "Status", "Storage",
     "VoltageGauge", "clear_latch", "coarse", "in_words", "run",
 )  # fmt: skip
 # simulation/bench.py wires a board by these, on a MicroPython too.
