@@ -39,7 +39,7 @@ def test_it_derates_on_a_bmss_state_for_two_seconds(state, as_it_comes, on_cells
 
 
 @pytest.mark.parametrize(
-    ("terminal_v", "allowed_a"), [(45, (40, 5)), (35.75, (20, 5)), (33.2, (0, 5)), (53.82, (40, 2.5)), (54.4, (40, 0))]
+    ("terminal_v", "allowed_a"), [(45, (40, 5)), (37.05, (20, 5)), (35.8, (0, 5)), (53.82, (40, 2.5)), (54.4, (40, 0))]
 )
 def test_it_derates_on_its_own_voltage(terminal_v, allowed_a):
     assert told(VescSetup.for_pack(PACK)).allowed_a(0, terminal_v) == approx(allowed_a)
@@ -60,5 +60,5 @@ def test_new_limits_clear_the_bmss_data_and_last_until_the_power_fails():
 def test_the_words_give_each_controller_its_share():
     words = VescSetup.for_pack(PACK, controllers=2).in_words()
     assert "Battery Current Max 20 A; Battery Current Max Regen -2.5 A" in words
-    assert "Battery Voltage Cutoff Start 38.35 and End 33.15 V" in words
+    assert "Battery Voltage Cutoff Start 38.35 and End 35.75 V" in words
     assert "VCell Max Limit Start 4.09 and End 4.19 V" in words

@@ -182,3 +182,11 @@ def test_what_cannot_be_ridden_is_refused_with_its_cause(tmp_path, words, cause)
     rows = "".join(f"{3600 * hour},13,-0.1\n" for hour in range(90 * 24 + 1))
     (tmp_path / "months.csv").write_text("Test Time / s,Voltage / V,Current / A\n" + rows)
     assert cause in run("simulate", *words, status=2).err
+
+
+@pytest.mark.parametrize("limits", [[], ["--vesc-id", 1]], ids=["as build advises", "sent limits"])
+def test_a_vesc_rides_a_cold_and_nearly_empty_pack_within_its_cells_range(limits):
+    init = ["--link", "vesc", "--pack-peak-a", 50, *limits]
+    printed = ride(*[(4, -50), (8, 0)] * 5, init=init, options=["--soc", 14, "--ambient", -10])
+    assert "Trips:   too cold to charge from before the start." in printed
+    assert figures(printed, "Cells")[0] >= 2.5 and figures(printed, "Driving")[0] > 0.2

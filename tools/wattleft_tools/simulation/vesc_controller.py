@@ -98,19 +98,20 @@ class VescController:
             self.reconfigurations += 1
             self.flash_writes += stores
 
-    def allowed_a(self, seconds: float, terminal_v: float) -> tuple[float, float]:
-        """The battery currents for driving and for braking, of all of them together."""
+    def allowed_a(self, seconds: float, terminal_v: float, change_v: float = 0) -> tuple[float, float]:
+        """The battery currents for driving and for braking, of all of them together, were the voltage to change so."""
         self._terminal_v = terminal_v
         if terminal_v < _LEAST_V:
             self.restart()
             return 0, 0
-        drive_a, brake_a = zip(*(self._allowed_a(motor, seconds) for motor in self._motors.values()), strict=True)
+        each_a = [self._allowed_a(motor, seconds, terminal_v + change_v) for motor in self._motors.values()]
+        drive_a, brake_a = zip(*each_a, strict=True)
         return sum(drive_a), sum(brake_a)
 
-    def _allowed_a(self, motor: _Motor, seconds: float) -> tuple[float, float]:
+    def _allowed_a(self, motor: _Motor, seconds: float, input_v: float) -> tuple[float, float]:
         setup, bms = self.setup, motor.bms
-        drive = setup.cutoff_v.share(self._terminal_v, 0.1)
-        brake, by_heat_a = setup.regen_cutoff_v.share(self._terminal_v, 0.1), math.inf
+        drive = setup.cutoff_v.share(input_v, 0.1)
+        brake, by_heat_a = setup.regen_cutoff_v.share(input_v, 0.1), math.inf
         if bms and seconds - bms.seconds <= _MOST_AGE_S:
             by_heat_a = max(motor.drive_a, motor.brake_a) * setup.hottest_c.share(bms.hottest_c, 0.1)
             drive = min(drive, setup.soc.share(bms.soc, 0.001))

@@ -7,6 +7,7 @@ from wattleft.bms.settings import Settings
 
 _DRIVE_FADE_V, _BRAKE_FADE_V, _HEAT_FADE_C = 0.4, 0.1, 10  # the first two are a cell's
 _INSIDE_V, _INSIDE_C = 0.01, 2
+_WEAKEST_V = 0.2  # a VESC sees only the cells' sum at once, and near empty one of them may lie this far below the mean
 
 
 class Fade(NamedTuple):
@@ -45,7 +46,7 @@ class VescSetup(NamedTuple):
         return cls(
             drive_a=settings.discharge_ma // controllers // 100 / 10,
             brake_a=settings.charge_ma // controllers // 100 / 10,
-            cutoff_v=Fade(*(round(volts * settings.series, 2) for volts in lowest_v)),
+            cutoff_v=Fade(*(round(volts * settings.series, 2) for volts in (lowest_v.start, empty_v + _WEAKEST_V))),
             regen_cutoff_v=Fade(*(round(volts * settings.series, 2) for volts in highest_v)),
             limits_on_cells=True,
             hottest_c=Fade(too_hot_c - _HEAT_FADE_C, too_hot_c),

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
+from scipy.optimize import brentq
+
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import Demand, Equipment, Habits
 from wattleft_tools.simulation.load import Load
@@ -24,7 +26,7 @@ class Peer(Protocol):
 class Controller(Peer, Protocol):
     """A motor's controller."""
 
-    def allowed_a(self, seconds: float, terminal_v: float) -> tuple[float, float]: ...
+    def allowed_a(self, seconds: float, terminal_v: float, change_v: float = 0) -> tuple[float, float]: ...
     def travel(self, seconds: float, metres: float) -> None: ...
 
 
@@ -81,8 +83,19 @@ class World:
         if not self.controller:
             return wanted_a
         self.controller.travel(self.seconds, metres)
-        drive_a, brake_a = self.controller.allowed_a(self.seconds, self.path.terminal_v)
-        return min(max(wanted_a, -drive_a), brake_a if self.habits.brakes else math.inf)
+        return wanted_a if wanted_a > 0 and not self.habits.brakes else self._settled_a(self.controller, wanted_a)
+
+    def _settled_a(self, controller: Controller, wanted_a: float) -> float:
+        """A controller answers its input voltage within milliseconds, and so within one step."""
+        pack, sign = self.pack, math.copysign(1, wanted_a)
+
+        def excess_a(size_a: float) -> float:
+            change_v = float((pack.volts_at(sign * size_a) - pack.cell_v).sum())
+            return size_a - controller.allowed_a(self.seconds, self.path.terminal_v, change_v)[sign > 0]
+
+        if excess_a(abs(wanted_a)) <= 0:
+            return wanted_a
+        return sign * brentq(excess_a, 0, abs(wanted_a), xtol=1e-3)
 
     def _advance(self, dt_ms: int) -> None:
         pack, dt_s = self.pack, dt_ms / 1000

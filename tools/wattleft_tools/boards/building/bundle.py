@@ -57,9 +57,7 @@ class Bundle:
     summary: tuple[str, ...] = ()  # the pack, its limits and its trip levels, as lines
     series: int = 1  # the least, where an earlier build does not say
     source_map: SourceMap | None = field(default=None, compare=False)  # of a build that was just made
-    imports: list[str] = field(
-        default_factory=list
-    )  # of the user's code, also late ones, that the build does not bring
+    imports: list[str] = field(default_factory=list)  # of the user's code, that the build does not bring
 
     @property
     def has_machine_code(self) -> bool:
