@@ -10,7 +10,7 @@ from wattleft._shim import TYPE_CHECKING, const, seldom
 from wattleft.bms.keeper import Keeper, clear_saved_latch
 from wattleft.bms.loop import Bms
 from wattleft.bms.settings import Settings
-from wattleft.bms.states import SHUT_DOWN
+from wattleft.bms.states import PARKED, SHUT_DOWN
 from wattleft.bms.storage import Storage
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def _repeat(bms: Bms, keeper: Keeper, monitor: "Monitor", machine: "Any", pass_m
                 keeper.save(to_flash=not bms.shutdown.listening)
             if monitor.shut_down():  # type: ignore[attr-defined]  # no other monitor gets to this state
                 return
-        elif bms.status.key:
+        elif bms.status.state == PARKED:  # and so not latched: a latch may still be on its way to flash
             bms.status.key.sleep(monitor, watchdog)
         was_shut_down = bms.status.state == SHUT_DOWN
 
