@@ -65,12 +65,18 @@ class CrossCheck:
     def _contradict(self, readings: "Readings") -> bool:
         settings, ma, mv = self._settings, self._ma, self._mv
         # A step of the current, between two steady levels, that the voltage has not answered, even beside its drift
-        step_ma = ma[1] - ma[4]
-        if abs(step_ma) > max(_CLEAR_MV * self._ma_per_mv, 8 * (abs(ma[0] - ma[1]) + abs(ma[4] - ma[6]))):
-            sign = 1 if step_ma > 0 else -1
-            answer_mv = max(sign * (mv[0] - mv[5]), sign * (mv[1] - mv[5])) + max(4 * sign * (mv[6] - mv[5]), 0)
-            if _LEAST_SHARE * answer_mv < abs(step_ma) // self._ma_per_mv * settings.series:
-                return True
+        step_ma, unsteady_ma = abs(ma[1] - ma[4]), abs(ma[0] - ma[1])
+        if step_ma > max(_CLEAR_MV * self._ma_per_mv, 8 * unsteady_ma):
+            sign, drop_mv = 1 if ma[1] > ma[4] else -1, step_ma // self._ma_per_mv * settings.series
+            after_mv, before_mv = max(sign * mv[0], sign * mv[1]), min(sign * mv[4], sign * mv[5])
+            if step_ma > 8 * (unsteady_ma + max(abs(ma[4] - ma[5]), abs(ma[4] - ma[6]))):
+                if _LEAST_SHARE * (after_mv - before_mv + max(4 * sign * (mv[6] - mv[5]), 0)) < drop_mv:
+                    return True
+            elif self._swing_ma < 2 * step_ma and 8 * sign * (ma[6] - ma[1]) < step_ma < 2 * sign * (ma[6] - ma[4]):
+                # A pulse that has ended, with nothing larger before it; and the voltage has answered only its start
+                deepest_mv = min(sign * mv[3], before_mv)
+                if after_mv <= deepest_mv < sign * mv[6] - (drop_mv >> 3):
+                    return True
         # A step of the voltage that neither the current nor its own drift explains
         explained_mv = _MOST_TIMES * self._swing_ma // self._ma_per_mv * settings.series + 2 * abs(mv[3] - mv[5])
         if min(abs(mv[0] - mv[3]), abs(mv[1] - mv[3])) > self._jump_mv + explained_mv:

@@ -13,8 +13,9 @@ def test_no_limit_is_overstayed_and_the_pack_comes_back_or_says_why_not(seed):
 
 
 UNSAVED_LATCH = 968  # the key is off while the flash fails
+STUCK_AFTER_A_STEP = 135
 
 
-@pytest.mark.parametrize("seed", [3, 4, 9, 17, UNSAVED_LATCH, *long(*range(20, 40))])
+@pytest.mark.parametrize("seed", [3, 4, 9, 17, UNSAVED_LATCH, STUCK_AFTER_A_STEP, *long(*range(20, 40))])
 def test_nor_with_peaks_braking_and_a_key(seed):
     assert live(seed, Ride)[1] == []

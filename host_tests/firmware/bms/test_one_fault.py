@@ -8,6 +8,7 @@ import pytest
 from support.breaking import Broken, Parts
 from support.lab import FITTED, PLAIN, RIDDEN, Lab
 from support.rig import LFP, NCA
+from support.sweeps import long
 from wattleft.bms import states
 from wattleft.links.status import Status
 from wattleft_tools.simulation.bench import WatchdogReset
@@ -224,3 +225,31 @@ def test_a_thermistor_that_was_there_is_missed_after_a_power_cut_too(tmp_path):
     board = tmp_path / "board.py"
     board.write_text(board.read_text().replace("'TS1', 'HDQ?'", "'TS1',"))  # its owner has taken it out for good
     assert lab.run(6).charge_on
+
+
+@pytest.mark.parametrize("late_s", [0.4, 0.7, 1])
+@pytest.mark.parametrize(("monitor", "amps"), [("ina226", -50), ("bq76952", 25)])
+def test_a_current_sensor_that_sticks_just_after_a_step_is_found(tmp_path, monitor, amps, late_s):
+    lab = Lab(tmp_path, NCA, lambda seconds: amps * (seconds > 10), monitor=monitor, habits=DEAF)
+    lab.at(10 + late_s, stuck_ma=0)
+    lab.run(14)
+    assert lab.state.causes == Status.SENSOR and not lab.trace(10 + late_s + 2).amps.any()
+
+
+@pytest.mark.parametrize("seed", [17, 81, 465, *long(29, 51, 246, 276, *range(16))])
+def test_a_motors_short_pulses_are_not_taken_for_a_stuck_sensor(tmp_path, seed):
+    assert not any(state.causes & Status.SENSOR for _, state in pulsed(tmp_path, seed).states)
+
+
+def pulsed(folder, seed):
+    random = np.random.default_rng(seed)
+    ends_s = 6 + np.cumsum(random.choice([0.1, 0.3, 0.5, 0.8, 1.1, 2, 4], 200))
+    amps = [0, *random.choice([0, 0, 0, -2, -8, -15, -30, -60, -140, 8, 15, 30], 200)]
+    lab = Lab(
+        folder, [NCA, LFP][seed % 2], lambda seconds: amps[np.searchsorted(ends_s, seconds)], monitor=PLAIN[seed % 3],
+        settings={"peak_ma": 150_000, "period_ms": int(random.choice([100, 250, 400]))}, habits=DEAF,
+        soc=random.uniform(0.3, 0.8), ambient_c=random.uniform(6, 40), resistance=random.choice([0.6, 1, 2]),
+    )  # fmt: skip
+    lab.world.ride()
+    lab.run(120)
+    return lab
