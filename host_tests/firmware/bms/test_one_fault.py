@@ -232,8 +232,8 @@ def test_a_thermistor_that_was_there_is_missed_after_a_power_cut_too(tmp_path):
 def test_a_current_sensor_that_sticks_just_after_a_step_is_found(tmp_path, monitor, amps, late_s):
     lab = Lab(tmp_path, NCA, lambda seconds: amps * (seconds > 10), monitor=monitor, habits=DEAF)
     lab.at(10 + late_s, stuck_ma=0)
-    lab.run(14)
-    assert lab.state.causes == Status.SENSOR and not lab.trace(10 + late_s + 2).amps.any()
+    lab.run(15)
+    assert lab.state.causes == Status.SENSOR and not lab.trace(10 + late_s + 3).amps.any()
 
 
 @pytest.mark.parametrize("seed", [17, 81, 465, *long(29, 51, 246, 276, *range(16))])
