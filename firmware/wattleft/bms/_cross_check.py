@@ -62,21 +62,25 @@ class CrossCheck:
             self.disagree = _KEPT
             say("Current and voltage disagree. Are the shunt's wires swapped?")
 
-    def _contradict(self, readings: "Readings") -> bool:
-        settings, ma, mv = self._settings, self._ma, self._mv
-        # A step of the current, between two steady levels, that the voltage has not answered, even beside its drift
+    def _is_step_unanswered(self) -> bool:
+        """A step of the current, to a steady level, that the voltage has not followed."""
+        ma, mv = self._ma, self._mv
         step_ma, unsteady_ma = abs(ma[1] - ma[4]), abs(ma[0] - ma[1])
-        if step_ma > max(_CLEAR_MV * self._ma_per_mv, 8 * unsteady_ma):
-            sign, drop_mv = 1 if ma[1] > ma[4] else -1, step_ma // self._ma_per_mv * settings.series
-            after_mv, before_mv = max(sign * mv[0], sign * mv[1]), min(sign * mv[4], sign * mv[5])
-            if step_ma > 8 * (unsteady_ma + max(abs(ma[4] - ma[5]), abs(ma[4] - ma[6]))):
-                if _LEAST_SHARE * (after_mv - before_mv + max(4 * sign * (mv[6] - mv[5]), 0)) < drop_mv:
-                    return True
-            elif self._swing_ma < 2 * step_ma and 8 * sign * (ma[6] - ma[1]) < step_ma < 2 * sign * (ma[6] - ma[4]):
-                # A pulse that has ended, with nothing larger before it; and the voltage has answered only its start
-                deepest_mv = min(sign * mv[3], before_mv)
-                if after_mv <= deepest_mv < sign * mv[6] - (drop_mv >> 3):
-                    return True
+        if step_ma <= max(_CLEAR_MV * self._ma_per_mv, 8 * unsteady_ma):
+            return False
+        sign, drop_mv = 1 if ma[1] > ma[4] else -1, step_ma // self._ma_per_mv * self._settings.series
+        after_mv, before_mv = max(sign * mv[0], sign * mv[1]), min(sign * mv[4], sign * mv[5])
+        if step_ma > 8 * (unsteady_ma + max(abs(ma[4] - ma[5]), abs(ma[4] - ma[6]))):  # from a steady level too
+            drift_mv = max(4 * sign * (mv[6] - mv[5]), 0)
+            return _LEAST_SHARE * (after_mv - before_mv + drift_mv) < drop_mv
+        # Or the end of a pulse, with nothing larger before it, whose start the voltage did follow
+        is_pulse = self._swing_ma < 2 * step_ma and 8 * sign * (ma[6] - ma[1]) < step_ma < 2 * sign * (ma[6] - ma[4])
+        return is_pulse and after_mv <= min(sign * mv[3], before_mv) < sign * mv[6] - (drop_mv >> 3)
+
+    def _contradict(self, readings: "Readings") -> bool:
+        settings, mv = self._settings, self._mv
+        if self._is_step_unanswered():
+            return True
         # A step of the voltage that neither the current nor its own drift explains
         explained_mv = _MOST_TIMES * self._swing_ma // self._ma_per_mv * settings.series + 2 * abs(mv[3] - mv[5])
         if min(abs(mv[0] - mv[3]), abs(mv[1] - mv[3])) > self._jump_mv + explained_mv:
