@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-from scipy.optimize import brentq
-
 from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.equipment import Demand, Equipment, Habits
 from wattleft_tools.simulation.load import Load
@@ -41,7 +39,7 @@ class World:
         self, bench: Bench, pack: VirtualPack, demand_a: Callable[[float], float], charger_v: float, lag_s: float = 2
     ) -> None:
         self.bench, self.pack, self.demand_a = bench, pack, demand_a
-        self.has_switches = getattr(getattr(bench, "monitor", None), "has_switches", True)
+        self.has_switches = getattr(bench.monitor, "has_switches", True)
         self.habits, self.path = Habits(lag_s), PowerPath(bench.chip if self.has_switches else NO_SWITCHES, pack)
         self.seconds = self.board_a = self.exported_wh = self.asked_a = self.metres = 0.0
         self.controller: Controller | None = None  # it limits what is drawn, and what a motor brakes with
@@ -95,6 +93,8 @@ class World:
 
         if excess_a(abs(wanted_a)) <= 0:
             return wanted_a
+        from scipy.optimize import brentq  # it takes 0.3 s to load, and only a motor that is held back needs it
+
         return sign * brentq(excess_a, 0, abs(wanted_a), xtol=1e-3)
 
     def _advance(self, dt_ms: int) -> None:

@@ -27,7 +27,6 @@ ARCHITECTURES = ("armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp", "xtens
 _BMS = "wattleft.bms.boot"
 _ESTIMATORS, _PEAKS = "wattleft/estimators/", "wattleft/peaks.py"
 _USES = "wattleft_uses.py"  # names what the user's code imports by other means than a statement in a source
-_PEAK_SETTINGS = {"peak_ma", "peak_s", "regen_ma"}
 VOLTAGE_ONLY_FILE = "wattleft/gauge/voltage_only/__init__.py"
 
 
@@ -79,7 +78,7 @@ def compile_with_library(
 class Checked(NamedTuple):
     arch: str | None
     settings: Settings | None  # a voltage-only board has no BMS to set
-    pack: dict
+    series: int
     summary: tuple[str, ...]
 
 
@@ -88,7 +87,7 @@ def checked(path: Path, profile: Profile) -> Checked:
     check_voltages(profile)
     if is_voltage_only(path):
         board, summary = checked_sleeper(path, profile)
-        return Checked(getattr(board, "ARCH", None), None, board.PACK, summary)
+        return Checked(getattr(board, "ARCH", None), None, board.PACK["series"], summary)
     cell = cell_module(profile)
     with on_bench(bench := Bench(), path, cell) as (board, settings):
         check_settings(path, board.PACK, settings, profile)
@@ -96,12 +95,12 @@ def checked(path: Path, profile: Profile) -> Checked:
         bench.wire(board)
         if note := stand_in_note(board):
             summary += (f"  {'Note':<10} {note}",)
-        return Checked(getattr(board, "ARCH", None), settings, board.PACK, summary)
+        return Checked(getattr(board, "ARCH", None), settings, settings.series, summary)
 
 
 def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bundle:
     path, profile = find_board(board_name), load_profile(cell)
-    arch, settings, pack, summary = checked(path, profile)
+    arch, settings, series, summary = checked(path, profile)
     arch = None if portable else arch
     if arch not in (None, *ARCHITECTURES):
         raise UserError(f"{path}: ARCH must be None or one of {', '.join(ARCHITECTURES)}, not {arch!r}.")
@@ -115,11 +114,11 @@ def build(board_name: str, cell: str, portable: bool, lines: bool = False) -> Bu
             f"Starts {_BMS}", f"Starts {SLEEPER}, not {_BMS}"
         )
         own[VOLTAGE_ONLY_FILE] = linked_library(arch).sources[VOLTAGE_ONLY_FILE]
-    wanted = [_ESTIMATORS] * bool(chosen) + [_PEAKS] * bool(_PEAK_SETTINGS & pack.keys())
+    wanted = [_ESTIMATORS] * bool(chosen) + [_PEAKS] * bool(settings and settings.peaks)
     files, library = compile_with_library({MAIN: main, **own}, arch, wanted, lines)
     del files["main.mpy"], files[_USES.removesuffix(".py") + ".mpy"]  # a board starts only main.py's source
     files |= modules.compiled
     name = path.resolve().parent.name if path.name == BOARD_FILE else path.stem
     needs, source_map = ["ulab"] * bool(chosen), map_of(files, library)
     files[MAIN] = main.encode()
-    return Bundle(name, profile.name, arch, needs, files, summary, pack["series"], source_map, modules.foreign)
+    return Bundle(name, profile.name, arch, needs, files, summary, series, source_map, modules.foreign)
