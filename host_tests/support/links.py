@@ -8,6 +8,18 @@ from wattleft.drivers.mcp2515 import MCP2515
 from wattleft.drivers.mcp2515_receiver import MCP2515Receiver
 from wattleft.links.status import Status
 
+try:
+    from micropython import heap_lock, heap_unlock
+except ImportError:
+    heap_lock = heap_unlock = int
+
+
+class Last:
+    """A stream that keeps its latest line, and so allocates nothing."""
+
+    def write(self, line):
+        self.line = line
+
 
 class Results:
     """The gauge's results, settable."""

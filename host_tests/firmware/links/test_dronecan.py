@@ -326,10 +326,7 @@ import can_chips, known
 from array import array
 from wattleft.links.dronecan import DroneCan
 from wattleft import _clock
-try:
-    from micropython import heap_lock, heap_unlock
-except ImportError:
-    heap_lock = heap_unlock = int
+from known import heap_lock, heap_unlock
 _clock.sleep_ms = int
 
 class Bus(can_chips.CanBus):

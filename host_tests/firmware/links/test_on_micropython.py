@@ -12,14 +12,7 @@ import can_chips, known
 from wattleft.links.brands import inverter_link
 from wattleft.links.inverter import Pylontech, Sma, Victron
 from wattleft.links.telemetry import Telemetry
-try:
-    from micropython import heap_lock, heap_unlock
-except ImportError:
-    heap_lock = heap_unlock = int
-
-class Last:
-    def write(self, line):
-        self.line = line
+from known import Last, heap_lock, heap_unlock
 
 def run(dialect, driver):
     bus, last, status = can_chips.CanBus(), Last(), known.captured_status()

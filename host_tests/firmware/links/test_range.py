@@ -198,14 +198,7 @@ from wattleft_tools.simulation.bench import Bench
 from wattleft_tools.simulation.machine import Pin
 from wattleft.drivers.wheel import WheelSensor
 from wattleft.links.range import Range
-try:
-    from micropython import heap_lock, heap_unlock
-except ImportError:
-    heap_lock = heap_unlock = int
-
-class Last:
-    def write(self, line):
-        self.line = line
+from known import Last, heap_lock, heap_unlock
 
 bench = Bench(lambda dt_ms: None, 2**30 - 5000)
 bench.install()

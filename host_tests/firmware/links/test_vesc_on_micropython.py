@@ -12,10 +12,7 @@ import can_chips, known
 from struct import pack_into
 from wattleft.links.vesc import Vesc
 from wattleft.links.vesc_tachometer import Tachometer
-try:
-    from micropython import heap_lock, heap_unlock
-except ImportError:
-    heap_lock = heap_unlock = int
+from known import heap_lock, heap_unlock
 
 def run(driver):
     bus, status, frame, total_mm = can_chips.CanBus(), known.captured_status(), bytearray(8), 0
