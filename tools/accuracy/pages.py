@@ -1,4 +1,4 @@
-"""Put a table into the manual, in place of the one under the line `<!-- make accuracy: NAME -->`."""
+"""Put a table or a list into the manual, in place of the one under the line `<!-- make TARGET: NAME -->`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,8 +15,8 @@ def markdown(rows: Rows) -> str:
     return "".join([headings, "|---" * (headings.count("|") - 1) + "|\n", *body])
 
 
-def _place(name: str) -> re.Pattern[str]:
-    return re.compile(rf"(?m)^(<!-- make accuracy: {re.escape(name)} -->\n)\n?(?:\|.*\n)*")
+def _place(name: str, target: str = "accuracy") -> re.Pattern[str]:
+    return re.compile(rf"(?m)^(<!-- make {target}: {re.escape(name)} -->\n)\n?(?:(?:\||- ).*\n)*")
 
 
 def pages_with(root: Path, name: str) -> list[Path]:
@@ -27,6 +27,10 @@ def pages_with(root: Path, name: str) -> list[Path]:
     return found
 
 
+def with_block(text: str, name: str, block: str, target: str = "accuracy") -> str:
+    """`block` is a table or a list."""
+    return _place(name, target).sub(lambda found: f"{found[1]}\n{block}", text)
+
+
 def write_table(page: Path, name: str, table: str) -> None:
-    text = _place(name).sub(lambda found: f"{found[1]}\n{table}", page.read_text(encoding="utf-8"))
-    write_all(page.parent, {page.name: text.encode()})
+    write_all(page.parent, {page.name: with_block(page.read_text(encoding="utf-8"), name, table).encode()})
