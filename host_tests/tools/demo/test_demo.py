@@ -65,6 +65,18 @@ def test_the_demo_finds_the_truth_of_a_real_cell_and_credits_its_makers(leaf):
     assert "real Nissan Leaf" in done.out and "Wiggins" in done.out and soc_rmse(done.out) < 1 and not done.err
 
 
+def test_the_real_files_are_copied_out_with_their_credit_and_replace_no_other(leaf, tmp_path):
+    assert "Wiggins" in run("demo", "--files", tmp_path).out
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {
+        path.name: path.read_bytes() for path in leaf.iterdir()
+    }
+    (tmp_path / DISCHARGES[1]).unlink()
+    (tmp_path / DISCHARGES[3]).write_text("mine")
+    assert "holds something else" in run("demo", "--files", tmp_path, status=2).err
+    assert (tmp_path / DISCHARGES[3]).read_text() == "mine" and not (tmp_path / DISCHARGES[1]).exists()
+    assert "without it" in run("demo", "--files", tmp_path, "--simulated", status=2).err
+
+
 def test_the_simulated_demo_downloads_nothing(pip):
     pip(no_index=1)
     done = run("demo", "--simulated")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wattleft_tools.caching import cache_folder
 from wattleft_tools.errors import UserError
-from wattleft_tools.files import scratch_folder, write_all
+from wattleft_tools.files import check_writable, scratch_folder, write_all
 
 CELL = "nissan_leaf_2013"  # its built-in profile, which is fitted to none of the DISCHARGES
 CREDIT = "G. Wiggins, S. Allu and H. Wang, Oak Ridge National Laboratory (doi:10.5281/zenodo.2580327, MIT licence)"
@@ -49,6 +49,18 @@ def leaf_folder() -> Path:
             cure = "Name a folder that you may write to in WATTLEFT_CACHE."
             raise UserError(f"The real recordings could not be kept in {folder}. {cure}") from error
     return folder
+
+
+def copy_to(folder: Path) -> list[Path]:
+    """Returns the copies. A file of the same name that holds something else is never replaced."""
+    kept = leaf_folder()
+    files = {name: (kept / name).read_bytes() for name in _FILES}
+    for name, content in files.items():
+        check_writable(copy := folder / name)
+        if copy.exists() and copy.read_bytes() != content:
+            raise UserError(f"Cannot write {copy}: it holds something else. Name another folder, or delete it first.")
+    write_all(folder, files)
+    return [folder / name for name in files]
 
 
 def _downloaded() -> dict[str, bytes]:
