@@ -19,6 +19,41 @@ def ocv_mv(cell: "Any", soc_bp: int) -> int:
 
 
 class Settings:
+    """`make manual` tabulates these, with the default and range in each `_take`. Words stand in for its formulas.
+
+    PACK:
+        series: Cells in series
+        parallel: Cells in parallel
+            most: 2,000 Ah
+        charge_ma, discharge_ma: What the wiring and switches bear
+        peak_ma: The discharge current that they bear for `peak_s`
+        regen_ma: The same for braking
+        peak_s: How long a peak may last
+        over_mv: The over-voltage trip
+        under_mv: The under-voltage trip
+        balance_mv: No cell is bled below this
+            default: `v_max` - 200
+        floor_mv: A cell below this is never charged
+            default: 1,500 for a 4 V cell, else `v_min`/2
+            least: `v_min`/2
+        trickle_ma: The charge limit under `v_min`
+            default: C/20
+            most: C/5
+        fet_max_dc: The FETs' temperature trip, in 0.1 degC
+        precharge_ms: The longest precharge; 0 sets no limit
+        shutdown_s: How long an empty pack waits before sleeping; 0 is for ever
+        absorb_mv: Where a charge ends
+            default: OCV(99.5 %) + 70, at most `v_max` - 10
+            least: OCV(50 %)
+        absorb_s: How long it is held there
+        float_mv: The voltage after that
+            default: OCV(97 %) + 10
+            least: OCV(50 %)
+        charger_lag_s: How late a charger may obey
+        period_ms: How often the gauge steps and links report
+        save_every_s: The time between writes to flash
+    """
+
     @seldom
     def __init__(self, board: "Any", cell: "Any") -> None:
         if getattr(board, "FORMAT", None) != _FORMAT or not isinstance(getattr(board, "PACK", None), dict):

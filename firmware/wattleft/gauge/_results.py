@@ -1,6 +1,7 @@
 """The gauge's results, in the units that their names carry. Each is worked out when it is read, and allocates nothing.
 
-`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0.
+`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0. No current or power limit is ever negative, and a
+power is reported up to 5.3 MW. `make manual` copies the first line of each docstring into docs/reference/results.md.
 """
 
 from wattleft._shim import Int32s, fast
@@ -69,17 +70,20 @@ class Results:
 
     @property
     def ready(self) -> bool:
-        """Until the first good step, results mean nothing."""
+        """False until the first good step. Until then the other results mean nothing."""
         return self._chain.is_ready != 0
 
     @property
     def faults(self) -> int:
-        """What the last step returned."""
+        """The `BAD_` bits that the last step returned."""
         return self._chain.faults
 
     @property
     def soc_bp(self) -> int:
-        """Charge in the pack over what it holds when full."""
+        """The state of charge (SOC), whatever the load.
+
+        It is the charge in the pack over what the pack holds when full.
+        """
         pack = self._chain.pack
         # A cold charge stops short, and still ends at 100 %.
         charge = pack.charge + by_capacity(WHOLE - (self._chain.full.soc or WHOLE), pack.least_capacity)
@@ -87,37 +91,52 @@ class Results:
 
     @property
     def soc_bound_bp(self) -> int:
-        """The truth is within this of `soc_bp`, at least 95 % of the time."""
+        """The true SOC is within this of `soc_bp` at least 95 % of the time."""
         return _soc_bp(_pack_bound(self._chain))
 
     @property
     def display_bp(self) -> int:
+        """A percentage for a display, which never jumps and is 0 at the cut-off.
+
+        It is 100 % when the charger has done all that it will. In a discharge it rises only after 5 min of being far
+        too low, as when a cold cell warms.
+        """
         return _soc_bp(coarse(self._chain.display.shown))
 
     @property
     def soe_bp(self) -> int:
+        """The state of energy: usable energy over maximum energy.
+
+        It is 0 where the present load would reach the cut-off voltage.
+        """
         return _soc_bp(coarse(self._chain.energies.soe()))
 
     @property
     def capacity_mah(self) -> int:
-        """Of the smallest cell."""
+        """The smallest cell's learned capacity.
+
+        A "cell" includes those in parallel with it.
+        """
         return _mah(self._chain, self._chain.pack.least_capacity)
 
     @property
     def energy_max_mwh(self) -> int:
+        """What the pack would deliver from full."""
         return _mwh(self._chain, self._chain.energies.maximum())
 
     @property
     def energy_stored_mwh(self) -> int:
+        """What the pack holds, before losses under load."""
         return _mwh(self._chain, self._chain.energies.stored())
 
     @property
     def energy_usable_mwh(self) -> int:
+        """The best estimate of what the pack will deliver before the cut-off."""
         return _mwh(self._chain, self._chain.energies.usable())
 
     @property
     def energy_sure_mwh(self) -> int:
-        """What the pack delivers at least, 95 % of the time, under loads like those seen or stated."""
+        """The least it will deliver, 95 % of the time, under loads like those seen or stated."""
         chain = self._chain
         error = of(tuning.SURE_SIGMAS, chain.pack.weakest.deviation + chain.model.soc_error)
         sure = 0 if chain.doubts.bits & LOST else chain.energies.sure(max(error, coarse(chain.interval.below)))
@@ -125,81 +144,104 @@ class Results:
 
     @property
     def doubts(self) -> int:
-        """The DOUBT_ bits: how the readings contradict the set-up."""
+        """The `DOUBT_` bits: how the readings contradict the set-up."""
         return self._chain.doubts.bits
 
     @property
     def balance_gain_mwh(self) -> int:
-        """What a perfect balance would add: the pack would then hold as much as its smallest cell."""
+        """What a perfect balance would add.
+
+        The pack would then hold as much as its smallest cell.
+        """
         gain = _imbalance(self._chain)
         return _mwh(self._chain, gain * (FULL_ENERGY // WHOLE)) if gain > 1 else 0
 
     @property
     def needs_balance(self) -> bool:
-        """That gain is worth having, and more than the SOC's error could feign."""
+        """Whether `balance_gain_mwh` exceeds both 3 points and `soc_bound_bp`.
+
+        A smaller gain may be only the SOC's error.
+        """
         return _imbalance(self._chain) > max(tuning.OUT_OF_BALANCE, _pack_bound(self._chain))
 
     @property
     def worn_cell(self) -> int:
-        """The cell that clearly holds less than the others, or -1."""
+        """The cell that clearly holds less than the others, or -1.
+
+        -1 does not say that all are sound.
+        """
         return _worn(self._chain)
 
     @property
     def replace_gain_mwh(self) -> int:
-        """What a sound cell in place of the worn one would add to a balanced pack."""
+        """What replacing `worn_cell` would add to a balanced pack.
+
+        With two weak cells, that is only the gap between them.
+        """
         chain = self._chain
         return 0 if _worn(chain) < 0 else _mwh(chain, lost_to_wear(chain.pack) * (FULL_ENERGY // WHOLE))
 
     def cell_soc_bp(self, cell: int) -> int:
+        """One cell's SOC."""
         chain = self._chain
         return _soc_bp(chain.pack.cells[_checked(chain, cell)].soc + WHOLE - (chain.full.soc or WHOLE))
 
     def cell_soc_bound_bp(self, cell: int) -> int:
+        """The error bound of that cell's result."""
         return _soc_bp(_soc_bound(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].deviation))
 
     def cell_capacity_mah(self, cell: int) -> int:
+        """One cell's capacity.
+
+        That includes the cells in parallel with it.
+        """
         return _mah(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].capacity)
 
     def cell_capacity_bound_mah(self, cell: int) -> int:
+        """The error bound of that cell's result."""
         one = self._chain.pack.cells[_checked(self._chain, cell)]
         return _mah(self._chain, min(by_capacity(one.fade_margin, one.capacity), AS_RATED))
 
     def cell_resistance_bp(self, cell: int) -> int:
-        """With its joint, over the profile's."""
+        """One cell's resistance with its joint, over the profile's."""
         one = self._chain.pack.cells[_checked(self._chain, cell)]
         return _bp(_with_joint(self._chain, one.resistance, one.contact), UNITY)
 
     def cell_resistance_bound_bp(self, cell: int) -> int:
+        """The error bound of that cell's result."""
         by_load, one = of(tuning.RESISTANCE_ERROR, self.cell_resistance_bp(cell)), self._chain.pack.cells[cell]
         return _bp(one.worst_resistance - one.resistance, UNITY) + by_load
 
     @property
     def weakest_cell(self) -> int:
+        """The cell that would end a discharge."""
         return self._chain.pack.weakest_index
 
     @property
     def fullest_cell(self) -> int:
+        """The cell that would end a charge."""
         return self._chain.pack.fullest_index
 
     @property
     def resistance_bp(self) -> int:
-        """Of the worst cell and the worst joint, over the profile's."""
+        """The worst cell's and joint's resistance, over the profile's."""
         return _bp(_resistance(self._chain), UNITY)
 
     @property
     def soh_capacity_bp(self) -> int:
+        """The state of health: `capacity_mah` over a new cell's."""
         return _bp(self._chain.pack.least_capacity, AS_RATED)
 
     @property
     def soh_energy_bp(self) -> int:
-        """The energy of a C/3 discharge at 25 degC, over the new cell's."""
+        """The energy at C/3 and 25 degC, over a new cell's."""
         model = self._chain.model
         left = max(model.nominal - of(_resistance(self._chain), model.rated_loss), 0)
         return _bp(self._chain.pack.least_capacity, AS_RATED) * left // (model.nominal - model.rated_loss)
 
     @property
     def cycles_centi(self) -> int:
-        """Hundredths of an equivalent full cycle."""
+        """Hundredths of equivalent full cycles."""
         return self._chain.counter.cycles_centi
 
     @property
@@ -209,52 +251,59 @@ class Results:
 
     @property
     def model_mv(self) -> int:
-        """The voltage that the model gives for the average cell."""
+        """The model's voltage for the average cell."""
         pack = self._chain.pack
         return (self._chain.model.voltage(pack.mean_soc, pack.most_resistance, pack.weakest.contact) + MV // 2) // MV
 
     @property
     def time_to_empty_s(self) -> int:
-        """At the mean current, pauses included; -1 unless the pack is discharging or a load was stated."""
+        """At the mean current, pauses included; -1 unless discharging or told a load."""
         chain = self._chain
         return seconds_to_empty(chain.model, chain.counter, chain.pack, chain.mean_current, chain.loads.stated)
 
     @property
     def time_to_full_s(self) -> int:
-        """At the present current and then at the top voltage, down to 0.05C; -1 unless the pack is charging."""
+        """At the present current, then constant voltage down to 0.05C; -1 unless charging."""
         return seconds_to_full(self._chain.model, self._chain.pack, self._chain.full.is_reached)
 
     @property
     def discharge_limit_ma(self) -> int:
-        """A `limit` can be held for 10 s, and a `peak` for 1 s. None is ever negative."""
+        """What can be held for 10 s."""
         return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.held)
 
     @property
     def discharge_limit_cw(self) -> int:
+        """What can be held for 10 s."""
         return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.held)
 
     @property
     def discharge_peak_ma(self) -> int:
+        """What can be held for 1 s."""
         return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.peak)
 
     @property
     def discharge_peak_cw(self) -> int:
+        """What can be held for 1 s."""
         return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.peak)
 
     @property
     def charge_limit_ma(self) -> int:
+        """What can be held for 10 s."""
         return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.held)
 
     @property
     def charge_limit_cw(self) -> int:
+        """What can be held for 10 s."""
         return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.held)
 
     @property
     def charge_peak_ma(self) -> int:
+        """What can be held for 1 s."""
         return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.peak)
 
     @property
     def charge_peak_cw(self) -> int:
+        """What can be held for 1 s."""
         return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.peak)
 
     @fast

@@ -20,33 +20,48 @@ def copy_cell(gauge: "Gauge", cell: int, into: "Any", at: int) -> None:
 
 
 class Status(Fault):
-    """Made once, filled in by the loop, and read by each link. It also offers the faults' bits, as `Status.SENSOR`."""
+    """Made once, filled in by the loop, and read by each link. It also offers the faults' bits, as `Status.SENSOR`.
+
+    Attributes:
+        gauge: The gauge, with all its results.
+        measured: Whether these readings can be trusted.
+        cell_mv, current_ma: The readings. Positive current charges.
+        sees_cells: False if `cell_mv` only shares out the pack's voltage.
+        temperature_dc, coldest_dc, hottest_dc, fet_dc: The cells' mean and extremes, and the FETs' temperature or None.
+        charge_on, discharge_on: That direction is allowed, and its switch is closed.
+        charge_limit_ma, regen_limit_ma, discharge_limit_ma: For a charger, a braking motor and a load. Each holds only
+            while its direction is on.
+        charge_mv, discharge_mv: The pack's voltage limits.
+        causes, warnings, doubts: Bits of what has tripped, is about to, and is doubted. `in_words` names the first two.
+        dt_ms: The time since the last report.
+        clear_asked: Set it to clear a latch. Write no other attribute.
+    """
 
     def __init__(self, gauge: "Gauge", cell_mv: "array[int]", charge_mv: int, discharge_mv: int) -> None:
         self.gauge = gauge
         self.cell_mv = cell_mv
-        self.sees_cells = True  # or else each of `cell_mv` is only its share of the pack's voltage
-        self.charge_mv = charge_mv  # the pack voltages between which an inverter may work now
+        self.sees_cells = True
+        self.charge_mv = charge_mv
         self.discharge_mv = discharge_mv
         self.most_charge_mv = charge_mv  # before a high cell or the float lowers it
-        self.dt_ms = 0  # since the previous report
+        self.dt_ms = 0
         self.current_ma = 0
-        self.temperature_dc = self.coldest_dc = self.hottest_dc = 0  # of the cells; the first is their mean
+        self.temperature_dc = self.coldest_dc = self.hottest_dc = 0
         self.dead_band_ma = 0  # a smaller current may read as 0
         self.fet_dc: int | None = None
-        self.measured = False  # this pass's readings can be trusted
-        self.charge_on = False  # it is allowed, and its switch is closed
+        self.measured = False
+        self.charge_on = False
         self.discharge_on = False
         self.charge_limit_ma = 0
         self.discharge_limit_ma = 0
-        self.regen_limit_ma = 0  # for braking in the next seconds; `charge_limit_ma` is for a charger
+        self.regen_limit_ma = 0
         self.state: int | None = None  # of bms/states.py
         self.charge_stage = 0  # of bms/charging.py
         self.trips = 0
         self.warnings = 0
-        self.causes = 0  # exactly what has tripped
-        self.doubts = 0  # the gauge's
+        self.causes = 0
+        self.doubts = 0
         self.balancing = 0  # bit 0 is the first cell
         self.inverter_heard: bool | None = None  # set by an inverter link: its frames are being acknowledged
-        self.clear_asked = False  # set by a link, for a person who wants a latch cleared
+        self.clear_asked = False
         self.key: Any = None  # set by a KeySwitch
