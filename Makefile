@@ -7,7 +7,7 @@ WASM := @micropython/micropython-webassembly-pyscript@1.29.0-6
 # The tests start Python hundreds of times, so modules are compiled at their first use and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long accuracy tuning lint format clean
+.PHONY: demo test test-long accuracy tuning manual pictures lint format clean
 
 demo: $(VENV)/.product
 	$(BIN)/wattleft demo --report demo.html
@@ -20,13 +20,20 @@ test-long: $(VENV)/.dev
 
 # make accuracy [DATA=folder [ONLY="soc bound"]]
 accuracy: $(VENV)/$(if $(DATA),.accuracy,.product)
-	$(if $(ONLY),$(if $(DATA),,$(error ONLY needs the folder that docs/public-data.md describes: add DATA=folder)))
+	$(if $(ONLY),$(if $(DATA),,$(error ONLY needs the folder of public recordings that docs/accuracy.md describes: add DATA=folder)))
 	$(BIN)/python -m accuracy $(if $(DATA),"$(DATA)") $(ONLY)
 
 # make tuning DATA=folder
 tuning: $(VENV)/.product
-	$(if $(DATA),,$(error It needs the folder that docs/public-data.md describes: add DATA=folder))
+	$(if $(DATA),,$(error It needs the folder of public recordings that docs/accuracy.md describes: add DATA=folder))
 	$(BIN)/python -m accuracy.tuning "$(DATA)"
+
+manual: $(VENV)/.product
+	$(BIN)/python -m manual
+
+# It needs Chromium.
+pictures: $(VENV)/.dev
+	$(BIN)/python -m manual.pictures
 
 format: $(VENV)/.dev
 	$(BIN)/ruff check --quiet --fix-only .
