@@ -3,6 +3,17 @@
 | Since the request | Its reply                                                                       |
 | up to 2 s         | is taken, once it is whole and its checksum is right                            |
 | up to 5 s         | is late. Nothing is asked meanwhile, so it cannot pass for the next reply       |
+
+A BMS that trips leaves the house dark, so the settings are kept inside its limits wherever those are narrower. A JK's
+come with every reading, so a change in its app holds at once; they are printed then, and every 17 min.
+
+| The BMS's limit | The board                                                                                        |
+| over-voltage    | ends a charge 100 mV below it (down to 50 mV, near the float voltage), and stops one 20 mV below |
+| under-voltage   | tapers a discharge near it, stops one 50 mV above it, and sends a cut-off 100 mV above it        |
+| over-current    | allows nine tenths                                                                               |
+
+Its protections are reported under their own names. Readings come once a second, so no trip of the firmware's is as
+quick as on a board that has its own front-end chip.
 """
 
 from array import array
@@ -48,7 +59,10 @@ def total(frame: bytearray, start: int, end: int) -> int:
 
 
 class SerialBms:
-    """`dead_band_ma`: below this the BMS reports no current. `sensors`: those on the cells, from 1; None for all.
+    """`dead_band_ma`: below this the BMS may report no current. Owners report 0.5 to 1 A. A smaller value narrows the
+    SOC's bound, but only a true one gives a bound that holds.
+
+    `sensors`: the temperature sensors that lie on cells, counted from 1; None for all, and () for a fixed 25 degC.
 
     `limits` are its own trip levels: a cell's most and least mV, and the charge and discharge mA; 0 if not known.
     A protocol gives the members in capitals, and `_frame_bytes`, `_is_sound` and `_decode`.

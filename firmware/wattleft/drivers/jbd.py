@@ -2,7 +2,8 @@
 
 monitor = JBD(UART(1, 9600, tx=25, rx=26), dead_band_ma=500, over_mv=3650, under_mv=2500)
 
-The source is Jiabaida's "General Protocol V4". A reply is DD, the register, a status, a length, data, a checksum, 77.
+The source is Jiabaida's "General Protocol V4", checked against that document's example and owners' captures. A reply
+is DD, the register, a status, a length, data, a checksum, 77. _serial_bms.py explains `dead_band_ma` and `sensors`.
 """
 
 from wattleft._faults import Fault
@@ -34,7 +35,11 @@ _TAIL_REMAINING = const(5)
 
 
 class JBD(SerialBms):
-    """Its own trip levels cannot be read without a write. So give them as its app shows them, or 0 if not known."""
+    """Its own trip levels cannot be read without a write. So give them as its app shows them, or 0 if not known.
+
+    With `sensors=None`, the first of several sensors is taken to lie on the FETs. Name them all for a model that has
+    none there, such as a DP04S007.
+    """
 
     MAKER = "JBD"
     _EXCHANGES = ((b"\xdd\xa5\x03\x00\xff\xfd\x77", b"\xdd\x03"), (b"\xdd\xa5\x04\x00\xff\xfc\x77", b"\xdd\x04"))

@@ -2,8 +2,11 @@
 
 monitor = JK(UART(1, 115_200, tx=25, rx=26, rxbuf=512), dead_band_ma=700)
 
-The source is JK's "Communication protocol between monitoring platform and BMS", V2.5. A reply is "NW", a length, seven
-more bytes of head, registers with their values, a record number, 68 and a sum. It has up to 339 bytes: hence `rxbuf`.
+The source is JK's "Communication protocol between monitoring platform and BMS", V2.5, checked against that document's
+example and owners' captures. A reply is "NW", a length, seven more bytes of head, registers with their values, a record
+number, 68 and a sum. It has up to 339 bytes: hence `rxbuf`. _serial_bms.py explains `dead_band_ma` and `sensors`.
+
+A trip of its measuring chip shows as "monitor chip". Its warning that the cells are far apart is only printed.
 """
 
 from wattleft._console import say

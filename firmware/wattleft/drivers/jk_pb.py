@@ -2,8 +2,9 @@
 
 monitor = JKPB(UART(1, 115_200, tx=25, rx=26), dead_band_ma=700, address=1)
 
-The source is JK's "BMS RS485 Modbus general protocol", V1.1. A reply is the address, 03, a length, data and a CRC.
-Unlike in other Modbus devices, a register's number counts bytes.
+The source is JK's "BMS RS485 Modbus general protocol", V1.1, checked against that document's example and
+syssi/esphome-jk-bms, but against no capture. A reply is the address, 03, a length, data and a CRC. Unlike in other
+Modbus devices, a register's number counts bytes. _serial_bms.py explains `dead_band_ma` and `sensors`.
 """
 
 from wattleft._faults import Fault

@@ -2,6 +2,8 @@
 
 monitor = Unswitched(BQ76952(i2c, shunt_uohm=500))  # each cell
 monitor = Unswitched(INA228(i2c, shunt_uohm=500), Thermistor(adc))  # the pack as one cell
+
+No trip latches, and the gauge goes on through each. "Off" in `wattleft monitor` means only "not allowed".
 """
 
 from wattleft._faults import Fault
@@ -28,8 +30,8 @@ def _wire(level: bool = True) -> int:
 class Unswitched:
     """`monitor` is a BQ76952; or else a shunt sensor, and then `thermometer` is one, or a tuple of several.
 
-    With no `shut_down`, the board never sleeps. With no `recent_ma`, the loop does not wait for open switches to
-    show it the current sensor's zero, and so it starts under load.
+    With no `shut_down`, the board never sleeps: in flight, a sagging cell looks like an empty one. With no `recent_ma`,
+    the loop does not wait for open switches to show it the current sensor's zero, and so it starts under load.
     """
 
     has_switches = isolated = alarm = False

@@ -2,6 +2,13 @@
 
 A ride is cut into legs of half a minute's motion, which suits a robot's metres and a car's kilometres alike. Energy is
 in joules and distance in millimetres, and every value stays within +-2^30.
+
+The likely consumption is a fading mean of the legs, and a descent takes it no lower than a third of that under power.
+The sure one adds a margin that grows with their spread and shrinks as more is seen. It is raised to the consumption of
+the last four minutes, and to that under power, and then 10 % is added. The constants were chosen on simulated rides.
+
+In a stop of up to two minutes, what is drawn counts and a charge does not. A longer stop, a dead source, a jump in the
+distance and a gap in a log are left out.
 """
 
 from wattleft._shim import const, part

@@ -1,6 +1,17 @@
 """A pack as Home Assistant sees it: its topics, its entities and its state. `wattleft monitor` uses this too.
 
-The source is Home Assistant's manual of MQTT discovery. docs/formats.md lists the topics and the keys.
+The source is Home Assistant's manual of MQTT discovery, and version 2026.12.4 made all the entities with no warning.
+docs/reference/formats.md lists the topics. The keys in `_ENTITIES` are public, and keep their meaning:
+
+- `soc_bound_pct` is how far off the SOC may be. `display_pct` does not jump, and is what an inverter is told.
+- `energy_usable_wh` is the best guess of the energy left, and `energy_sure_wh` the least that it will be.
+- Each time is unknown unless the pack is going that way. Positive current and power charge the pack.
+- The totals count on while the broker is away, so only a restart during an outage loses energy.
+- `problem` is on with any trip or doubt. `trips`, `doubts` and `weak_cell` are text, or "none".
+- A cell's own estimates have the attribute `bound`. A board that sees only the pack, as with an INA chip, gives the
+  mean for each cell's voltage, and never names a weak cell.
+
+With no reading, the readings and estimates are unknown. With no publisher, all entities are unavailable.
 """
 
 import json
@@ -88,7 +99,10 @@ def _on(is_on: "bool | int") -> str:
 
 
 class Device:
-    """The totals start from 0, which Home Assistant takes for a new meter: it goes on from its own sum."""
+    """The totals start from 0, which Home Assistant takes for a new meter: it goes on from its own sum.
+
+    Publishers of one name feed the same entities, but each has its own totals: every drop counts as a new meter.
+    """
 
     def __init__(self, name: str, every_s: int) -> None:
         self.identity = "wattleft_" + _escaped(name)

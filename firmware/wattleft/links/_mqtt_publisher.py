@@ -1,4 +1,13 @@
-"""What is published when: the entities once for each connection, and then the state. A failure means a new start."""
+"""What is published when: the entities once for each connection, and then the state. A failure means a new start.
+
+A TLS handshake holds the loop, once for each connection. MicroPython keeps its global lock while mbedTLS computes, so a
+thread does not help, and it can neither pause the arithmetic nor choose a quicker curve. That time has not been
+measured with this firmware on an ESP32, where others report 1.2 s (micropython/micropython-esp32, issue 131).
+
+So no part of a handshake runs while a trip is being timed, and its time counts toward any trip. A fault that begins
+during one still waits for its end, except that a BQ76952 keeps its own protections, and opens both switches after 3 s.
+A handshake of over 4 s would let the watchdog restart the board at every try: hence the long wait after such a restart.
+"""
 
 from wattleft._console import say
 from wattleft._shim import TYPE_CHECKING, const
@@ -34,7 +43,7 @@ class Publisher:
 
     def report(self, status: "Status") -> None:
         self._device.follow(status)
-        # A handshake holds the loop, even from a thread: MicroPython keeps its global lock while mbedTLS computes.
+        # No handshake while a trip is being timed
         if status.warnings and self._settings["tls"] and (self._untold or not self._client):
             return
         try:

@@ -1,6 +1,12 @@
-"""An inverter by the name on its box: its dialect, and how it differs. docs/compatibility.md has the sources.
+"""An inverter by the name on its box: its dialect, and how it differs.
 
 link = inverter_link(MCP2515(spi, cs), "Deye", grid_charge=True)
+
+`Victron(can)`, `Sma(can)` and `Pylontech(can)` from inverter.py need only their dialect, and so take less RAM.
+docs/reference/equipment.md has each brand's setting and cable.
+
+The projects named in the table are on GitHub: Sleeper85/esphome-yambms (YamBMS, which also holds copies of the makers'
+documents), stuartpittaway/diyBMSv4ESP32, dalathegreat/Battery-Emulator and victronenergy/dbus-systemcalc-py.
 """
 
 from struct import pack_into
@@ -16,7 +22,7 @@ if TYPE_CHECKING:
 
 _FOLLOWS = const(1)  # it discharges the pack to reach a voltage limit below the pack's own
 _EIGHT_BYTES = const(2)  # in every frame
-_NO_ZEROS = const(4)  # it ignores a current limit of 0
+_NO_ZEROS = const(4)  # it ignores a current limit of 0, and so is sent 0.1 A
 _TENTHS = const(8)  # it takes the pack's voltage in 0.1 V
 _CELLS = const(16)  # it has the capacity, the cycles and the cells' extremes in the usual frames
 _NO_DOUBTS = const(32)  # what it does on an internal warning is not known
@@ -25,16 +31,26 @@ _SECOND_SET = (0x35A, 0x372, 0x373, 0x374, 0x375, 0x376, 0x377, 0x379)  # of lat
 
 # fmt: off
 _BRANDS = {
-    # brand      dialect    differences                        more frames
+    # brand      dialect    differences                        more frames; above each, its sources
+    # dvcc.py of dbus-systemcalc-py, and YamBMS. Tested on an emulated system that feeds in.
     "Victron":  (Victron,   0,                                 ()),
+    # Pylontech's protocol V1.2, and YamBMS. Tested on an emulated inverter that follows the voltage limit.
     "Deye":     (Pylontech, _FOLLOWS,                          ()),
+    # Only that YamBMS lists it with Deye.
     "Sunsynk":  (Pylontech, _FOLLOWS,                          ()),
+    # Sol-Ark's protocol V1.3 and 5K manual, and Battery-Emulator.
     "Sol-Ark":  (Pylontech, _FOLLOWS | _EIGHT_BYTES | _TENTHS, (0x379,)),
+    # YamBMS's reports for the SPF 5000 ES.
     "Growatt":  (Pylontech, 0,                                 ()),
+    # YamBMS's frames, and its reports for the ES and BP.
     "GoodWe":   (Pylontech, _EIGHT_BYTES,                      _SECOND_SET),
+    # YamBMS's frames, and its reports for the RHI and S5.
     "Solis":    (Victron,   _EIGHT_BYTES | _NO_DOUBTS,         (0x35F,)),
+    # YamBMS and diyBMS. Tested on an emulated inverter that ignores zeros.
     "Sofar":    (Pylontech, _NO_ZEROS,                         ()),
+    # Luxpower's protocol V04, and YamBMS.
     "Luxpower": (Pylontech, _EIGHT_BYTES | _CELLS,             ()),
+    # SMA's FSS-ConnectingBat-TI-en-10, for the Sunny Island. Tested on an emulated inverter that needs frames.
     "SMA":      (Sma,       0,                                 ()),
 }
 # fmt: on
@@ -43,7 +59,10 @@ _ZERO_DK = const(2731)
 
 
 def inverter_link(can: "Can", brand: str, grid_charge: bool = True) -> "Any":
-    """`grid_charge`: an empty pack asks for a charge, which the inverter may take from the grid."""
+    """`grid_charge`: an empty pack asks for a charge, which the inverter may take from the grid.
+
+    It asks from its under-voltage trip until it has gained 3 points. Victron's dialect has no such request.
+    """
     for name, (dialect, differences, more) in _BRANDS.items():
         if name.lower() == str(brand).lower():
             link: Any = dialect(can)

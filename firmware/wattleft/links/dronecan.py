@@ -2,6 +2,24 @@
 
 link = DroneCan(MCP2515Receiver(spi, cs, crystal_hz=16_000_000, bitrate=1_000_000))
 link.report(status)  # on every pass
+
+| Message        | When                        | Holds                                                                 |
+| BatteryInfoAux | every `period_ms`           | the cells, if each is measured; cycles; the voltage from Wh to Ah     |
+| BatteryInfo    | after it                    | voltage, current, temperature, usable and full Wh, health and flags;  |
+|                |                             | the usable SOC, and its standard deviation                            |
+| NodeStatus     | each second                 | the node's health; the vendor's code is the bits of `trips`           |
+| LogMessage     | at an alarm, and every 30 s | its cause in words                                                    |
+| GetNodeInfo    | when asked                  | an identity made from `node_id`, so ArduPilot accepts a swapped pack  |
+
+| Event                                                                 | Health   | The battery's messages |
+| too hot or cold only to charge; an over-current that has ended        | OK       | go on                  |
+| any other trip, or a doubt of the capacity                            | warning  | go on                  |
+| under-voltage, while the SOC is unknown or a cell is below its floor  | error    | say 0 %                |
+| a wrong set-up; a start with no saved SOC and a bound over 60 points  | error    | say SOC 127, unknown   |
+| no readings, an open cell wire, or over 30C                           | error    | stop                   |
+| an internal error                                                     | critical | stop                   |
+
+The tests decode its transfers with the `dronecan` package.
 """
 
 from wattleft._faults import Fault, in_words

@@ -2,6 +2,10 @@
 
 link = Pylontech(MCP2515(spi, cs))
 link.report(status)  # on every pass
+
+A set of frames goes out each second, from when the gauge is ready. The SOC in them is the display value.
+pylontech.dbc and victron.dbc lay out the two dialects, and sol-ark.dbc, goodwe.dbc, solis.dbc and luxpower.dbc the
+brands of brands.py whose frames differ. The tests decode every brand's frames with those files and cantools.
 """
 
 from struct import pack_into
@@ -115,7 +119,11 @@ def _pylontech_flags(bits: int) -> int:
 
 
 class Pylontech(_Inverter):
-    """The dialect that most hybrid inverters accept."""
+    """The dialect that most hybrid inverters accept: Pylontech's protocol V1.2, checked against captures of a US5000.
+
+    It is not for a Victron system. One that takes the board for a Pylontech battery raises a charge limit of 0 A to C/4
+    and changes the voltage limit: for 8 cells always, and for 16 whenever the voltage limit is under 54 or 55 V.
+    """
 
     def __init__(self, can: "Can") -> None:
         shared = [bytearray(8), bytearray(4), bytearray(6)]
@@ -196,6 +204,6 @@ class Sma(Victron):
 
     def _fill_dialect(self, status: Status, soc_bp: int, may_charge: bool, may_discharge: bool) -> None:
         Victron._fill_dialect(self, status, soc_bp, may_charge, may_discharge)  # super() allocates with so many
-        # It ignores a voltage outside these ranges, and silently keeps its previous one.
+        # It ignores a charge voltage over 63 V or a cut-off outside 41 to 48 V, and silently keeps its previous one.
         pack_into("<H", self._data[0], 0, min(_above_pack_mv(status) // 100, 630))
         pack_into("<H", self._data[0], 6, max(410, min(-(-status.discharge_mv // 100), 480)))

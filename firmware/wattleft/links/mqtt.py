@@ -2,6 +2,14 @@
 
 link = Mqtt()  # `wattleft network` gives the board its Wi-Fi, its broker and their passwords
 link.report(status)  # on every pass
+
+`wattleft network` writes wattleft_network.json on the board, where it stays through later deployments. It is one JSON
+object, not encrypted: "format": 1; the pack's `name`; the broker's `host`, `port`, `user` and `password`; `tls`, true
+or false; `authorities`, a list of up to four DER certificates in base64; and `wifi` and `wifi_password`, which are
+empty if boot.py brings the network up.
+
+With TLS, the broker's certificate must name `host`. It is checked against the date, so a board that does not know the
+date first asks pool.ntp.org. The tests use a real Mosquitto, but only emulate Wi-Fi.
 """
 
 from wattleft._console import say
@@ -17,7 +25,7 @@ _FORMAT = const(1)
 
 
 class Mqtt:
-    """Publishes every `every_s`, and at once when a switch, a trip or a doubt changes."""
+    """Publishes every `every_s`, and within a second when a switch, a trip or a doubt changes."""
 
     def __init__(self, every_s: int = 10) -> None:
         if type(every_s) is not int or not 1 <= every_s <= 3600:

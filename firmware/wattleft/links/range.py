@@ -24,9 +24,16 @@ _MOST_STEP_MM = const(1 << 28)
 
 
 class Range:
-    """`source.read_mm()` gives the distance since its last call. `wh_per_km` serves until that has been measured.
+    """`source.read_mm()` gives the mm since its last call. `wh_per_km` is a first guess, which fades in 8 min.
 
-    A result that is not known is -1. They also go to `stream` as a line, by default on the REPL's port.
+    | Result                      | Meaning; -1 while it is not known                                   |
+    | mwh_per_km, sure_mwh_per_km | the consumption, net of braking; and a pessimistic one              |
+    | likely_m, sure_m            | the usable energy over the first; the sure energy over the second   |
+    | trip_m                      | the distance since the boot                                         |
+    | source_lost                 | the pack has worked as on a ride for two minutes, with no distance  |
+
+    A reset loses them all. They also go to `stream` as a line, by default on the REPL's port, which `wattleft monitor`
+    shows and logs.
     """
 
     def __init__(self, source: "Any", wh_per_km: "float | None" = None, stream: "Any" = None) -> None:
@@ -37,8 +44,8 @@ class Range:
         source.read_mm()  # one that is not set up says so now, and not on the road
         self.source = source
         self.mwh_per_km = self.sure_mwh_per_km = self.likely_m = self.sure_m = UNKNOWN
-        self.source_lost = False  # the pack works as on a ride, and no distance comes
-        self.trip_m = self._trip_mm = 0  # since the boot
+        self.source_lost = False
+        self.trip_m = self._trip_mm = 0
         self._consumption = Consumption(round(1000 * (wh_per_km or 0)))
         self._stream, self._outlet = sys.stdout.buffer if stream is None else stream, Outlet()
         self._line, self._line_ms = _Line(b"#WR1", _LINE_WIDTHS, b":"), _LINE_EVERY_MS

@@ -3,6 +3,13 @@
 link = Vesc(MCP2515(spi, cs))  # tells them the pack's state
 link = Vesc(MCP2515(spi, cs), limit_ids=(1,), most_drive_ma=40_000)  # and sets their battery currents
 link.report(status)  # on every pass
+
+It follows VESC's source, vedderb/bldc at b9d287b3. It sends the cells' voltages, the current, the temperatures, the
+health, and the display value as the SOC. As it comes, a VESC derates on those only from 45 to 65 degC and from 5 % SOC
+to 0, so it needs the settings that `wattleft build` prints.
+
+The battery currents go by command 23, and are repeated each second. At each change a VESC applies its whole
+configuration again, which stops a BLDC or DC motor: so use FOC (field-oriented control).
 """
 
 from struct import pack_into
@@ -31,7 +38,11 @@ _LEAST_RISE_MA = const(200)
 
 
 class _Limit:
-    """One battery current, never over what is allowed. It seldom changes: a change makes a VESC reconfigure itself."""
+    """One battery current, never over what is allowed. It seldom changes: a change makes a VESC reconfigure itself.
+
+    It falls at once, and 6 % further than it must. It rises once a round at most: by an eighth or more, or to a value
+    that has come to rest.
+    """
 
     def __init__(self, most_ma: "int | None", sharers: int) -> None:
         if most_ma is not None and not (sharers and type(most_ma) is int and 0 <= most_ma <= _NO_CEILING_MA):

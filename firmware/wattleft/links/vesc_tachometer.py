@@ -1,7 +1,10 @@
 """Distance from the tachometer in a VESC's Status 5.
 
 link = Vesc(MCP2515Receiver(spi, cs), tachometer=Tachometer(vesc_id=1, circumference_mm=2200, poles=46))
-link.read_mm()
+link.read_mm()  # or give the link to Range, as its source
+
+In VESC Tool, add Status 5 to the CAN messages. The CAN driver must receive: drivers.mcp2515_receiver or
+drivers.machine_can_receiver. Reversing counts as distance, and a VESC's restart adds none.
 """
 
 from wattleft._shim import TYPE_CHECKING, const

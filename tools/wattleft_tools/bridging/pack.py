@@ -21,7 +21,7 @@ from wattleft_tools.replaying.readings import FIRST_STEP_MS
 State = dict[str, Any]  # by the keys of the entities
 NJ_PER_MWH = 3_600_000_000
 _SIGNS: dict[int, Literal["+", "-"]] = {1: "+", -1: "-"}
-_METERED_GAP_MS = 300_000  # over a longer one, the energy is not known
+_METERED_GAP_MS = 300_000  # counts at the power that follows it; over a longer one, the energy is not known
 _UNKNOWN = ("charge_limit_a", "charge_limit_v", "discharge_limit_a", "trips", "charge_on", "discharge_on")
 _UNSETTLED = "The current's sign is not settled: positive is taken for charging. Wait for some use, or give --positive."
 

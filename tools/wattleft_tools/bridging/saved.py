@@ -1,4 +1,8 @@
-"""The bridge's state file. docs/bridge.md describes it."""
+"""The bridge's state file. By default each `--name` has one, in the user's state folder.
+
+It is one JSON object, replaced whole before each publication: "bridge_format": 1, and "packs", which has a `SavedPack`
+under each BMS's name. Bytes are written in hex, and a sensor as a list of the fields of `sensors.Description`.
+"""
 
 import hashlib
 import json
@@ -31,10 +35,10 @@ class SavedPack(_Checked):
     sensors: list[Description] = []
     read_at_ms: int | None = None  # Unix time of its last reading
     sign: int = Field(default=0, ge=-1, le=1)  # of a charging current; 0 until it is settled
-    votes: int = Field(default=0, ge=-MOST_VOTES, le=MOST_VOTES)
-    gauges: dict[Literal["+", "-"], bytes] = {}  # one for each sign that is still possible
+    votes: int = Field(default=0, ge=-MOST_VOTES, le=MOST_VOTES)  # the evidence for that sign
+    gauges: dict[Literal["+", "-"], bytes] = {}  # `Gauge.save()`, for each sign that is still possible
     temperature_dc: int = Field(default=250, ge=-400, le=850)  # the last one that was read
-    missed_mas: NonNegativeInt = 0
+    missed_mas: NonNegativeInt = 0  # what the dead band may have hidden, and the gauge has yet to be told of
     charged_nj: NonNegativeInt = 0  # as if the sign were 1, until it is settled
     discharged_nj: NonNegativeInt = 0
 

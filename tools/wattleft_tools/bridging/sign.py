@@ -1,4 +1,9 @@
-"""Evidence of which way a BMS's current counts. batmon-ha has an option for it, and Daly's firmwares differ."""
+"""Evidence of which way a BMS's current counts. batmon-ha has an option for it, and Daly's firmwares differ.
+
+A vote is cast when the voltage follows a step of the current, when the BMS's own SOC moves by a point, and when its
+"charging power" or "discharging power" fits. A lead of three settles the sign. If the votes later contradict it, the
+bridge turns it round; if they contradict `--positive`, it raises a doubt.
+"""
 
 from collections import deque
 from statistics import fmean

@@ -1,4 +1,21 @@
-"""The recording that `simulate --load` rides."""
+"""The recording that `simulate --load` rides, and what that simulation assumes.
+
+- The ride starts 10 s after the boot, with the key on. The SOC and the air's temperature do not come from the log.
+- A row's current holds over the interval that ends at it, except across a gap of over 30 min in a dense log.
+- A positive current is a motor that brakes: it pushes its current whatever the voltage, even into a full pack.
+- The log's speed or odometer turns the wheel sensor, or the VESC's tachometer.
+- The vehicle keeps the log's time and speed whatever it gets, so what is refused is not asked for again.
+- The simulated cells do not follow the gauge's model: see simulation/pack.py.
+
+| The board's link | The equipment                                                          |
+| VESC             | is an emulated VESC, set up as `init` and `build` advise, and it obeys |
+| an inverter's    | keeps to the currents and the voltage that it is told, 2 s late        |
+| DroneCAN         | has a flight controller, which only listens                            |
+| none             | takes what the log asks, until a switch opens                          |
+
+In the account, the energy asked is the log's current times the simulated pack's voltage. A pack whose current is
+limited sags less, so the share delivered errs on the low side. The cells' voltages there are the true ones.
+"""
 
 from dataclasses import dataclass
 from datetime import timedelta
