@@ -1,6 +1,8 @@
 """Freezes the library into a MicroPython image, translated for that image's processor. In a board's own manifest:
 
 include("path/to/wattleft/manifest.py")  # gauge_only=True leaves the BMS out; portable=True keeps to bytecode
+
+The computer that builds the image needs Python 3.11. A frozen copy hides any in /lib, as a .py file hides an .mpy.
 """
 # ruff: noqa: F821 (MicroPython's build supplies `options`, `freeze` and `package`)
 

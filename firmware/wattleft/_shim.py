@@ -33,17 +33,20 @@ def integers(count: int) -> Int32s:
 
 
 def part(cls: "_T") -> "_T":
-    """A class of integer fields, made once. The build turns its fields into words of one array."""
+    """A class that is made once, in an `__init__`. The build turns its fields into words of one array.
+
+    They are integers, fixed arrays or other parts, and only its own methods write them.
+    """
     return cls
 
 
 def fast(function: "_T") -> "_T":
-    """The build turns this function, and all that it calls, into machine code."""
+    """The build turns this function, and all that it calls, into machine code. The translator says what it may use."""
     return function
 
 
 def busy(function: "_T") -> "_T":
-    """It runs very often, so the build spends some RAM on its speed."""
+    """It runs very often, so the build spends some RAM on its speed. All others are compiled for size."""
     return function
 
 

@@ -3,6 +3,9 @@
 from wattleft.estimators import load
 estimator = load("dual-ekf")(my_cell, series=4)
 estimator.step(cell_mv, current_ma, temperature_dc, dt_ms)
+
+Each accepts the gauge's packs and readings, and has only the results that it estimates. The cell must have been fitted
+and exported with `--estimator` and its name. `fit --estimator all` fits all three.
 """
 
 from wattleft._shim import TYPE_CHECKING

@@ -2,6 +2,12 @@
 
 The second's state is [SOC, capacity over new, new resistance over present]. OCV and resistance are each two
 polynomials of SOC, blended by a sine: lithium-sulfur's two plateaus, or lithium-ion's knee and the rest.
+
+Departures from the paper:
+- The model is solved exactly over a step, since Euler's rule is unstable at long steps.
+- The curves are fitted to the first filter's own output, with a term for slow polarisation. With one RC branch, that
+  polarisation ends up in the OCV that the filter identifies.
+- It also restarts after 30 s at the other plateau's voltage. An impossible capacity takes far longer to show.
 """
 
 from math import exp, pi, sin
@@ -103,7 +109,6 @@ class DualEkf(Estimator):
         self._report()
 
     def _check_plateau(self, dt_s: float) -> None:
-        """The paper waits for a nonsense capacity. A voltage that stays on the other plateau tells it sooner."""
         from_centre = float(self._state[0]) - self._data["centre"]
         against = abs(from_centre) > 0.05 and (from_centre > 0) != self._on_high_plateau()
         self._against_s = self._against_s + dt_s if against else 0.0

@@ -3,7 +3,14 @@
     V = OCV + scale (R0 I + R1 I1 + R2 I2) + U1 + U2
 
 `scale` is the profile's resistance at the present SOC and temperature. U1 and U2, the filters' states, are what they
-add to each branch's voltage. Four class attributes switch off the parts of the paper's table 2.
+add to each branch's voltage. A subclass can switch off the parts of the paper's table 2, by setting `identifies`,
+`is_dual`, `tracks_energy` or `adapts` to False.
+
+Departures from the paper:
+- A branch's gain is 1 - exp(-1 / tau), and the signs are derived afresh, so that one of order 1 is an exact RC branch.
+- Resistances are multiples of the profile's, so that they follow it over SOC and temperature.
+- The SOE filter measures SOE through the SOC, and only the measurement noise adapts. The paper's voltage equation
+  divides by a change of SOC.
 """
 
 from math import sqrt

@@ -1,4 +1,14 @@
-"""`wavelet-pf` (Dong et al. 2015): a particle filter over [SOE, V], with a Morlet network as the voltage model."""
+"""`wavelet-pf` (Dong et al. 2015): a particle filter over [SOE, V], with a Morlet network as the voltage model.
+
+It is poor at loads beyond those that it was trained on, and after a start under load in the middle of a discharge.
+
+Departures from the paper:
+- The reciprocal of the total energy is fitted, over rate and temperature. That fit is linear, and suits a varying load.
+- The network is also trained to rise with SOE, since the filter asks it about wrong SOEs, which no recording shows.
+- A discharge counts in the fit by its share of time under load. A pulse test is mostly rest, and gives more energy
+  than a drive.
+- The likelihood is a tempered Student's t, since the network's errors last for minutes.
+"""
 
 from math import cos, log, pi, sqrt
 

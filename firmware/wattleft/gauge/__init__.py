@@ -1,4 +1,4 @@
-"""The gauge: integers only, with no I/O and no clock. docs/gauge.md is its manual.
+"""The gauge: integers only, with no I/O and no clock. docs/reference/gauge.md is its manual.
 
 gauge = Gauge(my_cell, series=16)
 gauge.step(cell_mv, current_ma, temperature_dc, dt_ms)

@@ -1,6 +1,7 @@
 """The gauge's number formats, and the physical units of its tuning table. Qn means that 1 is held as 2^n.
 
 Current and charge are scaled by the profile's capacity, so one set of formats serves every size of cell.
+They hold a voltage of 5.5 V, a current of 30C, and a resistance that drops 2 V at 1C, or 1 V for a contact.
 """
 
 from wattleft._shim import const

@@ -1,4 +1,4 @@
-"""What the gauge, and every other estimator, accepts: a pack, and its readings. docs/gauge.md lists these ranges."""
+"""What the gauge, and every other estimator, accepts: a pack, and its readings."""
 
 from wattleft._shim import Anything, Int32s, const, part
 from wattleft.gauge._units import MV

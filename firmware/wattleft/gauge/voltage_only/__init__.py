@@ -1,4 +1,4 @@
-"""The gauge for a device with no current sensor. docs/voltage-only.md is its manual.
+"""The gauge for a device with no current sensor. docs/reference/gauge.md is its manual.
 
 `Gauge(cell, voltage_only=True)` loads it, and nothing else does.
 """

@@ -42,7 +42,10 @@ def _usable(stages: Stages) -> Energy:
 
 
 class VoltageGauge:
-    """Made by `Gauge(cell, voltage_only=True)`. In a pack it follows the lowest cell."""
+    """Made by `Gauge(cell, voltage_only=True)`. In a pack it follows the lowest cell.
+
+    Its calls and results mean what `Gauge`'s do. Those that are not defined here raise AttributeError.
+    """
 
     def __init__(self, cell: Anything, series: int = 1, parallel: int = 1, soc_bp: "int | None" = None) -> None:
         check_pack(cell, series, parallel, soc_bp)
@@ -51,7 +54,10 @@ class VoltageGauge:
 
     @shortcut(Stages.step)
     def step(self, cell_mv: "Sequence[int]", current_ma: Anything, temperature_dc: int, dt_ms: int) -> int:
-        """Take in the readings at the end of `dt_ms`, which may be a whole sleep. The current is ignored."""
+        """Take in the readings at the end of `dt_ms`, which may be a whole sleep. The current is ignored.
+
+        An impossible temperature is flagged, and the last good one serves.
+        """
         copy_voltages(cell_mv, self._cell_mv)
         return self._stages.step(self._cell_mv, 0, as_whole("temperature_dc", temperature_dc), as_whole("dt_ms", dt_ms))
 
@@ -61,7 +67,7 @@ class VoltageGauge:
         self._stages.bound.state_sensor_error(error_mv * MV)
 
     def expect_load(self, mean_ma: "int | None", peak_ma: "int | None" = None) -> None:
-        """As `Gauge.expect_load`, up to 16C."""
+        """As `Gauge.expect_load`, up to 16C. It is not saved."""
         most_ma, mean, peak = FASTEST_C * self._stages.model.capacity_mah, 0, 0
         if mean_ma is not None:
             check_whole("mean_ma", mean_ma, 1, most_ma)
@@ -113,6 +119,7 @@ class VoltageGauge:
 
     @property
     def doubts(self) -> int:
+        """Only DOUBT_CHEMISTRY, while the voltage is far over the profile's charge voltage."""
         return DOUBT_CHEMISTRY if _is_doubted(self._stages) else 0
 
     @property
@@ -126,6 +133,7 @@ class VoltageGauge:
 
     @property
     def display_bp(self) -> int:
+        """0 only at the cut-off voltage. It rises under a charger, or when it is 5 points too low."""
         return _in_bp(coarse(self._stages.shown.share))
 
     @property
@@ -155,4 +163,8 @@ class VoltageGauge:
 
     @property
     def time_to_empty_s(self) -> int:
+        """-1 in a charge, and until 3 points have gone or the load is plain to see.
+
+        It goes by the SOC's pace, so it needs no capacity, and is only as steady as the readings.
+        """
         return self._stages.outlook.seconds_left()

@@ -1,6 +1,17 @@
-"""Zheng, Zhu, Wang, He and Wei (2016), as published. docs/estimators.md lists what the paper leaves open.
+"""Zheng, Zhu, Wang, He and Wei (2016), as published: an observer, an SOE map, and a plain mean of 200 s windows.
 
-It is written as a user's own estimator is, and follows the lowest cell.
+It learns no capacity or resistance, weighs no window, and knows nothing of the cut-off or the load to come. So one
+window in which the SOE hardly falls can spoil a cycle's mean. It is written as a user's own estimator is, and follows
+the lowest cell.
+
+What the paper leaves open:
+- It lists several observers, with no model or gain. This one has the SOC alone, on the gauge's own circuit.
+- It does not say how the observer knows the present capacity. This one has the profile's, so its SOE is too high where
+  a hard load ends a run early, and its maximum energy is far off on an aged cell.
+- Its tests are single discharges. Here a window counts only if it draws over C/5, and a charge starts a new mean. Until
+  a window counts, the maximum energy is the profile's.
+
+_OBSERVER_S and _DISCHARGING_C were chosen on five recordings that the fits use, and that no table of accuracy scores.
 """
 
 import math
