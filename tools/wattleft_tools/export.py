@@ -1,4 +1,8 @@
-"""Turn a profile into the module that the firmware imports. gauge/_tables.py says what each table holds."""
+"""Turn a profile into the module that the firmware imports.
+
+Its public names are those in `module_source` with no underscore in front. `FORMAT` is its version, and `CHECKSUM` ties
+saved state to the model. The firmware's gauge/model/_tables.py lays out the tables, and _model.py reads the rest.
+"""
 
 import textwrap
 import zlib

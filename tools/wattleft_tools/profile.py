@@ -1,4 +1,8 @@
-"""The cell profile: what `fit` writes, and every other command reads. docs/formats.md describes each field."""
+"""The cell profile: what `fit` writes, and every other command reads.
+
+It is a JSON object with the fields of `Profile`. One that is unknown or out of range is refused by name. The letters
+in the comments are those of the cell model in docs/how-it-works.md.
+"""
 
 import json
 from pathlib import Path
@@ -57,34 +61,35 @@ class Profile(_Checked):
     format: Literal[1, 2] = 1
     name: str = Field(max_length=200)
     credit: str = ""
-    capacity_ah: float = Field(ge=0.1, le=2000)
+    capacity_ah: float = Field(ge=0.1, le=2000)  # this and the energy are what a slow discharge gives
     energy_wh: float = Field(gt=0)
-    v_min: float = Field(ge=1, le=5)
-    v_max: float = Field(ge=1, le=5)
+    v_min: float = Field(ge=1, le=5)  # the cut-off
+    v_max: float = Field(ge=1, le=5)  # the charge voltage
+    # The rated currents, and the temperature range of each direction. These four are safe to edit.
     discharge_max_a: float = Field(gt=0)
     charge_max_a: float = Field(gt=0)
     charge_c: tuple[float, float] = (0, 45)
     discharge_c: tuple[float, float] = (-25, 60)
     soe_map: SoeMap
     soc_pct: Curve
-    ocv_v: tuple[Annotated[float, Field(ge=0.2, le=5.5)], ...]
+    ocv_v: tuple[Annotated[float, Field(ge=0.2, le=5.5)], ...]  # the open-circuit voltage at each of `soc_pct`
     temperatures_c: Curve
     table_soc_pct: Curve
-    hysteresis_v: Table
-    ohmic_ohm: Table
-    transfer_ohm: Table
-    branch_ohm: tuple[Table, Table, Table, Table]
-    transfer_v: float = Field(ge=0.01, le=1)
-    diffusion_s: Table  # a row per temperature, a column for each of the three slower branches
+    hysteresis_v: Table  # M
+    ohmic_ohm: Table  # R0
+    transfer_ohm: Table  # Rct
+    branch_ohm: tuple[Table, Table, Table, Table]  # Rk
+    transfer_v: float = Field(ge=0.01, le=1)  # A
+    diffusion_s: Table  # Dk: a row per temperature, a column for each of the three slower branches
     full_pct: tuple[Annotated[float, Field(ge=75, le=100)], ...]  # where a CC-CV charge ends, by temperature
-    warming_k_per_w: float = Field(ge=0)
-    warming_s: float = Field(ge=60, le=30000)
-    error_v: float = Field(ge=0, le=0.25)
-    error_share: float = Field(ge=0, le=0.5)
+    warming_k_per_w: float = Field(ge=0)  # how far a watt of loss warms the cell
+    warming_s: float = Field(ge=60, le=30000)  # the time constant of that
+    error_v: float = Field(ge=0, le=0.25)  # the fit's voltage error at rest
+    error_share: float = Field(ge=0, le=0.5)  # its error under load, as a share of the voltage drop
     tested_a: float = Field(ge=0)  # the highest current in the recordings
     uncertainty: Uncertainty | None = None  # None: as little as a laboratory's tests leave
-    warnings: tuple[str, ...] = ()
-    estimators: dict[str, Any] = {}
+    warnings: tuple[str, ...] = ()  # what the fit's data did not cover
+    estimators: dict[str, Any] = {}  # each other estimator's data, with its own `format`
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

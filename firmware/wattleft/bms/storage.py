@@ -1,7 +1,11 @@
 """Where state is kept: often in RAM that outlives a reset, and rarely in flash, which outlives a power cut.
 
 Flash holds two records, and a save overwrites the older, so a cut spoils at most that one. They are files where the
-filesystem survives a cut, and otherwise have flash sectors to themselves. docs/formats.md gives the layout.
+filesystem survives a cut, and otherwise have flash sectors to themselves. An STM32's sectors are those of
+drivers/stm32_flash.py, and a record starts at a sector's first byte.
+
+A record is `_HEAD`, which starts with the letters WLBS, then the payload of keeper.py, then a CRC-32 of both. Of the
+undamaged records in flash, the one with the highest serial number counts. One of another version is passed over.
 """
 
 import os
@@ -114,7 +118,7 @@ class Storage:
 
             self._slots = open_sectors()
             if not self._slots:
-                say("State is not saved to flash: a power cut could erase the firmware. See docs/board.md.")
+                say("State is not saved to flash: a power cut could erase the firmware. See docs/reference/boards.md.")
             elif len(self._slots) == 1:
                 say("State has one flash sector: a power cut during a save loses it.")
 

@@ -1,4 +1,20 @@
-"""The gauge's saved state as bytes. docs/formats.md gives the layout."""
+"""The gauge's saved state as bytes, little-endian. Version 4 is:
+
+    16 bytes    `_HEAD`, which starts with the letters WLGS
+    334         the pack's state, in the order of `Chain.keep`
+    64 a cell   its states and their covariance, in the order of `Filter.keep`
+    4           the kind of cell, which shows whether another profile is of the same cells: mAh * 256 + nominal mV // 32
+    4           the CRC-32 of all the bytes before
+
+The earlier versions are read too:
+
+    3   It has 340 bytes for the pack, in another order, and 66 a cell, whose last two are not read. The capacity's
+        counts are twice as fine.
+    2   The same, without the kind of cell.
+    1   It has only the pack's first 44 bytes, as eleven i32: the SOC of a full charge, the trim, the cycles and their
+        remainder, the display value, the offset, the four branch currents and the hysteresis. A cell has 80 bytes:
+        five states and their covariance as i32, without the contact resistance.
+"""
 
 import struct
 from binascii import crc32

@@ -2,6 +2,20 @@
 
 link = Telemetry()  # on the REPL's port; or Telemetry(UART(1, 115200))
 link.report(status)
+
+docs/reference/formats.md gives the `$WL1` line. A `#WS1` line goes before it every 2 s, when its first three fields or
+the doubts change, and when the display value has fallen 0.25 points. Its fields are:
+
+    1       the state, as bms/states.py numbers it
+    2       the charge stage: 0 for bulk, 1 for absorb, 2 for float
+    3       the causes of trips, as all the bits of `Fault`
+    4       the charge voltage limit, in mV
+    5-7     the coldest cell, the hottest cell and the switches, in 0.1 degC; the last is -999 with no sensor
+    8, 9    `energy_sure_mwh` and `doubts`. Earlier firmware sends neither, nor those below
+    10      the dead band of the BMS that the readings come from, in mA, or 0
+    11-13   the weak cell, from 1, or 0; `replace_gain_mwh`; `balance_gain_mwh`, or 0 unless the pack needs balancing
+    14      the cell whose turn it is, from 1. If it is 0, fields 11 to 20 mean nothing
+    15-20   that cell's SOC, capacity and resistance, each followed by its bound, in the gauge's units
 """
 
 import sys

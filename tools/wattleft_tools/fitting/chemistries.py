@@ -1,7 +1,16 @@
-"""What is typical of each chemistry, and how far its cells stray from that. docs/characterise.md has the sources.
+"""What is typical of each chemistry, and how far its cells stray from that.
 
-`typical_cells.json` holds the OCV of the cells that the chemistries rest on, at 25 degC and between the two
-hysteresis branches.
+`typical_cells.json` holds the OCV of the cells that the chemistries rest on, at 25 degC and between the two hysteresis
+branches, with each one's credit. One that is named after a paper comes from that paper's parameter set in PyBaMM.
+A chemistry's curve is the mean of the cells that `CHEMISTRIES` lists for it. It was also tried on these:
+
+    lfp         an 18650, a 21 Ah cell, a 90 Ah battery and a home bank; `lfp_electrodes` is raised by 10 mV, which was
+                chosen on them
+    nmc         Samsung INR18650-20R, Molicel P42A, Panasonic 18650PF, a drone's pack and a fleet car
+    nca         only its own two real cells, each with a curve made without it
+    lco         CALCE CS2 and NASA B0005
+    lmo         two trips of a BMW i3
+    sodium-ion  no other cell
 """
 
 import functools

@@ -1,4 +1,8 @@
-"""The discharges that run from full to the cut-off. No fit may outvote a sound count, or contradict any in silence."""
+"""The discharges that run from full to the cut-off. No fit may outvote a sound count, or contradict any in silence.
+
+A count is unsound if the next charge puts back much more or less. The public C/20 test of the Panasonic 18650PF draws
+2.997 Ah and puts back 2.614, so the other files must decide.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
 """Find two files that cannot be of one cell.
 
 The model's error does not show them: it puts their difference down to their loads and temperatures. So the files' own
-counts and voltages are compared.
+counts and voltages are compared. Two cells of nearly the same capacity and curve still pass for one.
 """
 
 from collections.abc import Iterator

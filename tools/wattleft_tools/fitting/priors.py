@@ -119,6 +119,7 @@ def with_quick_drop(model: Model) -> Model:
 
     From a typical start the solver puts that bend down to the slowest branch, which fits worse and fails on a drive.
     No steady load shows how fast the knee builds up, so that starts in the middle branch.
+    This choice rests on one real cell.
     """
     tables = model.tables + np.log(_QUICK_FACTORS)[:, None, None]
     tables[-2] += np.log1p(_KNEE_RISE * np.exp(-2 * TABLE_SOC / _EMPTY_SOC))

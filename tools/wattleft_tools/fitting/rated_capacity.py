@@ -1,4 +1,7 @@
-"""Check the rated capacity against the recordings. Every C-rate and prior of the fit is scaled by it."""
+"""Check the rated capacity against the recordings. Every C-rate and prior of the fit is scaled by it.
+
+Partial trips on LFP's plateau, in the cold, or with no chemistry given may not show a wrong rating at all.
+"""
 
 from dataclasses import replace
 

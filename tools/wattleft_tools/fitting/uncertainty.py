@@ -1,4 +1,8 @@
-"""How little a profile knows: what its chemistry leaves open, less what the evidence settled."""
+"""How little a profile knows: what its chemistry leaves open, less what the evidence settled.
+
+With a chemistry, only a whole discharge below C/4, together with a faster one or with steps of current, settles the
+curve and the resistance. Partial trips leave the curve as uncertain as ratings do, and so does anything less of LFP.
+"""
 
 import numpy as np
 from scipy import linalg

@@ -1,6 +1,16 @@
 """Recordings: the one reader that every command uses.
 
-Its stages, which `_stages` calls in order, are private. Other packages use only `__all__` and `writing`.
+A file goes through these stages in order, and none imports from a later one. Each one's docstring says how it decides.
+
+    decoding  bytes, or a frame, to lines of delimited text
+    layout    where the table starts, and which column is which
+    rows      an array for each column; a long table is made wide here
+    timing    seconds that never run backwards, with the units of time and current checked
+    values    voltages, a current with its sign, temperature and charge
+    curves    in place of the last three, for a datasheet's table with no time
+
+`common/habits.py` has the labels and units that are known, and `common/refusals.py` the limits of size. The stages are
+private: other packages use only `__all__` and `writing`.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,11 @@
 """Replays whose results mean nothing, since the recording cannot be of the cell that it was replayed on.
 
 It is judged by physics and not by an estimator's errors, so that a hard replay still gets its result.
+
+There are three signs: the gauge refuses nearly every row; the cells often read well above the profile's top voltage; or
+most of the charge flows between voltages where even twice the capacity could not hold it. The last needs a current.
+A wrong start, an aged cell or a poor joint shows none of them. Nor does a like chemistry, or a short stretch of LFP's
+plateau on another profile.
 """
 
 from collections.abc import Iterator

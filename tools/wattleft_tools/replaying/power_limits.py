@@ -1,6 +1,13 @@
 """Judge the stated current limits by what a recording then shows. No truth is needed: the cell's voltage tells.
 
 A `sign` is 1 for charge and -1 for discharge. Both currents and the room to the voltage limit are positive that way.
+
+unsafe  Of the times that a current took a cell to within 3 mV of its voltage limit, the share that a stated limit had
+        allowed: the 10 s limit in the 10 s before, or the peak limit in the second before.
+timid   Of the rows that end 10 s of load over C/20, with a tenth of the voltage range to spare, the share whose limit
+        beforehand was under 85 % of that load. The profile's rated currents and temperatures count as limits too.
+
+The limits in watts follow from those in amperes, and are not judged.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The truth that a recording holds. It is worked out with hindsight, and the gauge never sees it."""
+"""The truth that a recording holds. It is worked out with hindsight, and the gauge never sees it.
+
+The SOC is counted from each full charge. The energy is known only for a discharge that the cut-off ended, which the
+lowest cell in the last minute of load decides. Within 3 % of the voltage range from `v_min` it did, and beyond 20 % it
+did not. In between, `_ends_empty` looks for further signs.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

@@ -1,4 +1,10 @@
-"""The monitor's log: a CSV file that `replay` reads, and that loses rows only to a limit that the user set."""
+"""The monitor's log: a CSV file that `replay` reads, and that loses rows only to a limit that the user set.
+
+Under the line `# wattleft log 1` it has the Battery Data Format's labels, and a column for each cell. An earlier log of
+as many cells goes on in the columns that it was begun with. `replay` allows for `Dead Band / A` as the board did, so a
+log without that column needs --dead-band. `Distance / m` is blank without a `Range`. With --log-max-mb,
+NAME.older.csv is a whole log too, and its time runs on into NAME.csv.
+"""
 
 import math
 import os

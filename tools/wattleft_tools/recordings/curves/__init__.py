@@ -1,4 +1,8 @@
-"""In place of stages 3 to 5 for a table with no time: which column is the charge, its unit, and which way it runs."""
+"""In place of stages 3 to 5 for a table with no time: which column is the charge, its unit, and which way it runs.
+
+A file may hold several curves. The temperature and the current or C-rate of each come from its labels, from the title,
+or from columns of their own.
+"""
 
 import re
 from collections.abc import Iterator

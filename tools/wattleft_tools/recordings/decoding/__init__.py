@@ -1,4 +1,7 @@
-"""Stage 1: open a file of any kind as tables of delimited text, within the size limits."""
+"""Stage 1: open a file of any kind as tables of delimited text, within the size limits.
+
+Text may be packed with gzip, bzip2 or xz. Its encoding, separator and decimal mark are found from the file.
+"""
 
 import bz2
 import gzip

@@ -1,4 +1,12 @@
-"""Stage 2: find the table. Try each sheet, encoding and header until one has a time, a voltage and a current."""
+"""Stage 2: find the table. Try each sheet, encoding and header until one has a time, a voltage and a current.
+
+The usual labels are known. Otherwise any label that speaks of volts or amperes is a candidate, and the pair wins in
+which the voltage responds to the current as a battery's does. Numbered columns are the cells if they add up to the
+pack's voltage. A voltage with no unit is in mV if it is above 1,000, or above 100 for a cell.
+
+Among several devices the battery's own columns win: a BMS's first, then a shunt's, and an inverter's only if there is
+no other. With no current, the power serves, or a charge column less a discharge column.
+"""
 
 from collections.abc import Sequence
 

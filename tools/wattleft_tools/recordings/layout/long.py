@@ -1,4 +1,8 @@
-"""Know a long table: one whose rows each give a name, a value and a time."""
+"""Know a long table: one whose rows each give a name, a value and a time.
+
+Its header needs a label such as `name`, `sensor` or `_field`, and one such as `value`. Tags such as `cell` or `host`
+join the name, and so does a `unit`. With an `entity_id` it is a history of states, and otherwise its rows are samples.
+"""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Stage 3: read a table's rows into arrays, a block at a time, and account for every line left out."""
+"""Stage 3: read a table's rows into arrays, a block at a time, and account for every line left out.
+
+A row with no time, voltage or current is dropped, unless such blanks are the table's habit: see `holding`.
+"""
 
 import threading
 from collections import Counter, defaultdict

@@ -1,6 +1,12 @@
 """Rows from a history of states, as Home Assistant keeps it. A state holds from its stamp until the next.
 
 A recording's current holds over the interval that ends at its row. So each row has the states just before its time.
+
+Each entity is a column, and the entities of one poll make one row. Time in which one that is needed is `unavailable` or
+`unknown` is left out. An export has no units, so a temperature is taken to be in degC unless it is mostly above 55.
+
+For what is older than the recorder keeps, usually ten days, there are hourly means, which keep only the net charge.
+Home Assistant has stamped them at the hour's end since October 2025. Those of an older one are read an hour early.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""Stage 4: seconds that never run backwards, and the units of time and current, which the charge ties together."""
+"""Stage 4: seconds that never run backwards, and the units of time and current, which the charge ties together.
+
+The unit of time is checked against a clock, or else against the Ah counter. With neither, the charge must be one that a
+battery can move: a column with no unit is in seconds if that fits, and in ms if only that fits. An absurd duration is
+refused even if the label states its unit, unless --columns states it too. With no current, only the pace is checked.
+
+A current with no unit is in A. It is in mA if the counter shows that, or if it is whole numbers beside a voltage in mV.
+"""
 
 from datetime import UTC, datetime, timedelta
 

@@ -1,4 +1,8 @@
-"""Stage 5: from a table with its time to a recording. Voltages, counter and temperature are each checked."""
+"""Stage 5: from a table with its time to a recording. Voltages, counter and temperature are each checked.
+
+A voltage that is missing for up to a minute is taken from the row before or after; for longer, its rows are dropped.
+A missing temperature holds the last one.
+"""
 
 import numpy as np
 

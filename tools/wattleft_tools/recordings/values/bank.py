@@ -1,4 +1,8 @@
-"""One current in amperes, and one of each other reading, from watts and from modules in parallel."""
+"""One current in amperes, and one of each other reading, from watts and from modules in parallel.
+
+A bank's current is the sum of its modules', its voltage their median, and its temperature and SOC their mean. Of its
+cells, the highest and the lowest are kept.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Which way the current flows. Charge raises the voltage: at once across the resistance, and slowly as it adds up."""
+"""Which way the current flows. Charge raises the voltage: at once across the resistance, and slowly as it adds up.
+
+A current with no sign gets one from a state column, from the Ah counters, or from the voltage's steps at each rest.
+Failing those, a log whose voltage shows both charge and discharge is refused. A very cold cell that warms can look so.
+"""
 
 import numpy as np
 

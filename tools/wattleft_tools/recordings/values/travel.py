@@ -1,4 +1,7 @@
-"""The distance that a vehicle has gone, from its speed or from an odometer."""
+"""The distance that a vehicle has gone, from its speed or from an odometer.
+
+With no unit, that is taken in which the two agree; or else the likeliest that fits, with a note.
+"""
 
 from itertools import product
 from typing import NamedTuple
