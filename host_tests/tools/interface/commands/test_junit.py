@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from pathlib import Path
 from xml.etree import ElementTree
 
 import polars as pl
@@ -10,6 +11,7 @@ import pytest
 
 from support.command import run
 from wattleft_tools.demo import RECORDING
+from wattleft_tools.replaying.scoring import FIGURES
 
 CELL = ["--cell", RECORDING.with_name("simulated_cell.json")]
 
@@ -73,3 +75,8 @@ def test_outputs_make_their_folders(tmp_path):
     run("replay", twin, *CELL, "--csv", f"{tmp_path}/b/")
     found = sorted(path.relative_to(tmp_path).as_posix() for path in tmp_path.glob("*/*"))
     assert found == ["a/simulated_dst.csv", "a/twin.csv", "b/twin.csv"]
+
+
+def test_the_manual_defines_every_figure():
+    page = (Path(__file__).parents[4] / "docs/reference/recordings.md").read_text()
+    assert [name for name in FIGURES if f"`{name}`" not in page] == []
