@@ -1,6 +1,6 @@
 """Read a battery's recordings, fit a cell profile, replay it through the gauge firmware, compare methods, and plot.
 
-The names in `__all__` are the public interface, which docs/python.md describes. Every submodule is private.
+The names in `__all__` are the public interface, which docs/reference/python.md describes. Every submodule is private.
 Each subpackage is one job, and pyproject.toml says which may import which.
 """
 

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class Gauge(Results):
-    """`series` groups of `parallel` cells of an exported `cell`. With `voltage_only` it is a `VoltageGauge`."""
+    """`series` groups of `parallel` cells of an exported `cell`. With `voltage_only` it is a `VoltageGauge`.
+
+    `soc_bp` is the SOC to start from, if it is known. The first step keeps it unless the voltage contradicts it.
+    """
 
     def __new__(cls, *given: Anything, **named: Anything) -> Anything:
         if named.pop("voltage_only", False):
@@ -46,7 +49,8 @@ class Gauge(Results):
     def step(self, cell_mv: "Sequence[int]", current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Take in the readings at the end of `dt_ms`. Returns 0, or the BAD_ bits of those that are impossible.
 
-        It goes on with the readings that are good. After a bad sensor reading the limits are 0.
+        It goes on with the readings that are good. After a bad sensor reading the limits are 0. `cell_mv` is any sequence
+        of whole numbers. An array("i") is the quickest, and neither that nor an array("H") allocates.
         """
         copy_voltages(cell_mv, self._cell_mv)
         current_ma, temperature_dc = as_whole("current_ma", current_ma), as_whole("temperature_dc", temperature_dc)
@@ -57,14 +61,19 @@ class Gauge(Results):
         self._chain.counter.set_isolated(bool(isolated))
 
     def allow_for(self, uncounted_mah: int) -> None:
-        """Say that up to this much may have flowed unmeasured, either way. The bound widens until the voltage tells."""
+        """Say that up to this much may have flowed unmeasured, either way. The bound widens until the voltage tells.
+
+        Give it in lots of about 0.1 % of the capacity. Over 2 % at once means that a real load was missed, and the
+        voltage then corrects nothing for 400 s.
+        """
         check_whole("uncounted_mah", uncounted_mah, 0, HUGE)
         self._chain.allow_for(uncounted_mah)
 
     def expect_load(self, mean_ma: "int | None", peak_ma: "int | None" = None) -> None:
         """Give energy and time to empty for a discharge of `mean_ma`, with 10 s peaks of `peak_ma`; both positive.
 
-        None goes back to the load seen lately. This call predicts a whole discharge, which takes a few steps' time.
+        Each may be up to 30C. None goes back to the load seen lately. This call predicts a whole discharge, which takes
+        a few steps' time.
         """
         capacity_mah, mean, peak = self._chain.model.capacity_mah, 0, 0
         if mean_ma is not None:
@@ -83,7 +92,7 @@ class Gauge(Results):
             self._chain.predict_all()
 
     def save(self) -> bytes:
-        """SOC, all that was learned, and the counters."""
+        """SOC, all that was learned, and the counters. Raises ValueError while the gauge knows no SOC."""
         if not (self.ready or self._chain.start_up.knows_soc):
             raise ValueError("There is nothing to save before the first good step.")
         return to_bytes(self._chain, self._identity)
@@ -92,6 +101,7 @@ class Gauge(Results):
     def restore(self, data: bytes, recent: bool = True) -> None:
         """Go on from `save`, before the first step. That step drops the SOC if the voltage contradicts it.
 
+        Give that step the time since `save`.
         If the pack may have been used since, `recent` is False: the SOC then comes from the voltage alone.
         Under another profile of much the same cells, the SOC and the cycles stay and their ageing is learned anew.
         Raises ValueError, and changes nothing, if `data` is damaged or from another kind of cell or pack.

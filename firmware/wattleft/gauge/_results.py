@@ -1,7 +1,7 @@
 """The gauge's results, in the units that their names carry. Each is worked out when it is read, and allocates nothing.
 
-`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0. No current or power limit is ever negative, and a
-power is reported up to 5.3 MW. `make manual` copies the first line of each docstring into docs/reference/results.md.
+`bp` is 0.01 %, `cw` is 0.01 W and `dc` is 0.1 degC. Cells count from 0. No current or power limit is ever negative,
+and a power is reported up to 5.3 MW. `make manual` copies each docstring's first line into docs/reference/results.md.
 """
 
 from wattleft._shim import Int32s, fast
@@ -70,12 +70,12 @@ class Results:
 
     @property
     def ready(self) -> bool:
-        """False until the first good step. Until then the other results mean nothing."""
+        """Results are valid once a good step has made this true."""
         return self._chain.is_ready != 0
 
     @property
     def faults(self) -> int:
-        """The `BAD_` bits that the last step returned."""
+        """The last step's `BAD_` bits."""
         return self._chain.faults
 
     @property
@@ -91,7 +91,7 @@ class Results:
 
     @property
     def soc_bound_bp(self) -> int:
-        """The true SOC is within this of `soc_bp` at least 95 % of the time."""
+        """The error bound of `soc_bp`, which holds 95 % of the time."""
         return _soc_bp(_pack_bound(self._chain))
 
     @property
@@ -126,12 +126,12 @@ class Results:
 
     @property
     def energy_stored_mwh(self) -> int:
-        """What the pack holds, before losses under load."""
+        """What it holds, before losses under load."""
         return _mwh(self._chain, self._chain.energies.stored())
 
     @property
     def energy_usable_mwh(self) -> int:
-        """The best estimate of what the pack will deliver before the cut-off."""
+        """The best estimate of what it will still deliver."""
         return _mwh(self._chain, self._chain.energies.usable())
 
     @property
@@ -187,7 +187,7 @@ class Results:
         return _soc_bp(chain.pack.cells[_checked(chain, cell)].soc + WHOLE - (chain.full.soc or WHOLE))
 
     def cell_soc_bound_bp(self, cell: int) -> int:
-        """The error bound of that cell's result."""
+        """One cell's error bounds."""
         return _soc_bp(_soc_bound(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].deviation))
 
     def cell_capacity_mah(self, cell: int) -> int:
@@ -198,7 +198,7 @@ class Results:
         return _mah(self._chain, self._chain.pack.cells[_checked(self._chain, cell)].capacity)
 
     def cell_capacity_bound_mah(self, cell: int) -> int:
-        """The error bound of that cell's result."""
+        """One cell's error bounds."""
         one = self._chain.pack.cells[_checked(self._chain, cell)]
         return _mah(self._chain, min(by_capacity(one.fade_margin, one.capacity), AS_RATED))
 
@@ -208,7 +208,7 @@ class Results:
         return _bp(_with_joint(self._chain, one.resistance, one.contact), UNITY)
 
     def cell_resistance_bound_bp(self, cell: int) -> int:
-        """The error bound of that cell's result."""
+        """One cell's error bounds."""
         by_load, one = of(tuning.RESISTANCE_ERROR, self.cell_resistance_bp(cell)), self._chain.pack.cells[cell]
         return _bp(one.worst_resistance - one.resistance, UNITY) + by_load
 

@@ -137,7 +137,7 @@ def _cells_in_parallel(ask: Questions, board: parts.Board, parallel: int) -> int
         ask.notes.append(
             "A board reads one BMS, so this folder is for one pack. Give each pack a board and a name of its own, "
             "and link at most one of them to the inverter, which then hears of that pack alone. "
-            "`wattleft bridge` gives a total of packs whose BMSs publish over MQTT: see docs/bridge.md."
+            "`wattleft bridge` gives a total of packs whose BMSs publish over MQTT: see docs/reference/equipment.md."
         )
         return 1
     if "--parallel-of" not in ask.chosen:
@@ -207,12 +207,12 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
     if hardware.link == "sma" and not (least_v < low_v and high_v < most_v):
         lines.append(f"A Sunny Island works from {least_v} to {most_v} V, so it cannot use all of this pack.")
     if hardware.link not in (NO_INVERTER, *LINKS):
-        lines.append("Set the inverter's battery mode, and wire its cable, as docs/compatibility.md says.")
+        lines.append("Set the inverter's battery mode, and wire its cable, as docs/reference/equipment.md says.")
     if hardware.board.rides:
         return [
             *lines,
             f"dead_band_ma in {BOARD_FILE} must be no less than the smallest current that the BMS's app shows.",
-            f"Wire it as the top of {BOARD_FILE} says. docs/existing-bms.md explains why its ground must stay apart.",
+            f"Wire it as the top of {BOARD_FILE} says. Keep its ground apart, as docs/guides/home-battery.md explains.",
         ]
     shunt_w = hardware.vehicle.most_a(hardware.charge_a, hardware.discharge_a) ** 2 * hardware.shunt_uohm / 1e6
     lines.append(
@@ -224,7 +224,10 @@ def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]
         lines.append(f"The {hardware.board.chip} sees no single cell, so the cells need {need}.")
     if hardware.link == parts.DRONECAN:
         return [*lines, f"Wire it as the top of {BOARD_FILE} says."]
-    return [*lines, f"Wire it as the top of {BOARD_FILE} says, and go through docs/first-power-up.md with no cells."]
+    return [
+        *lines,
+        f"Wire it as the top of {BOARD_FILE} says. Power it up first with no cells: docs/reference/boards.md.",
+    ]
 
 
 def _typed(path: Path) -> str:

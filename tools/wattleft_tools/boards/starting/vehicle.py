@@ -111,7 +111,9 @@ def vehicle_checks(ask: Questions, hardware: Hardware, profile: Profile) -> list
     if hardware.link == VESC and (empty_v := hardware.series * profile.v_min) < _LEAST_VESC_V:
         lines.append(f"A VESC stops under {_LEAST_VESC_V} V, and this pack goes down to {empty_v:.3g} V.")
     if hardware.link == DRONECAN:
-        lines.append("The charger must keep the cells' limits itself. Set the aircraft up as docs/aircraft.md says.")
+        lines.append(
+            "The charger must keep the cells' limits itself. Set the aircraft up as docs/reference/equipment.md says."
+        )
     elif hardware.link == VESC and vehicle.vesc_id is None:
         lines.append(
             "Sending current limits to the VESC is off, so set it up as noted above. "
@@ -120,6 +122,6 @@ def vehicle_checks(ask: Questions, hardware: Hardware, profile: Profile) -> list
     elif hardware.link == VESC:
         lines.append(
             f"The board sets the battery currents of VESC {vehicle.vesc_id} in place of your own settings, so that "
-            f"VESC must bear {vehicle.peak_a or hardware.discharge_a:g} A, and run FOC: see docs/vesc.md."
+            f"VESC must bear {vehicle.peak_a or hardware.discharge_a:g} A, and run FOC (docs/reference/equipment.md)."
         )
     return lines

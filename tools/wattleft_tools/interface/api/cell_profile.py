@@ -24,17 +24,26 @@ class CellProfile:
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "CellProfile":
-        """Open a profile's file, or a built-in profile by its name, such as "lg_m50"."""
+        """Open a profile's file, or a built-in name.
+
+        One such name is "lg_m50".
+        """
         with user_errors():
             return CellProfile(load_profile(file_path("path", path)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the JSON file that the commands take as `--cell`. It replaces a profile, but no other kind of file."""
+        """Write the file that `--cell` takes.
+
+        It replaces a profile, but no other kind of file. Unlike `wattleft fit`, it keeps no edits from that profile.
+        """
         with user_errors():
             save_profile(self._profile, output_path(path, Kind.PROFILE))
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML page of `wattleft fit --report`. It replaces a report, but no other kind of file."""
+        """Write the command's HTML page.
+
+        It is that of `wattleft fit --report`, and works offline. It replaces a report, but no other kind of file.
+        """
         from wattleft_tools.interface.report.page import write_page
 
         with user_errors():
@@ -47,17 +56,20 @@ class CellProfile:
 
     @property
     def capacity_ah(self) -> float:
-        """The charge of a slow discharge from full to the cut-off."""
+        """Of a slow discharge from full to the cut-off."""
         return self._profile.capacity_ah
 
     @property
     def energy_wh(self) -> float:
-        """The energy of that discharge."""
+        """Of a slow discharge from full to the cut-off."""
         return self._profile.energy_wh
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, what the evidence settled, and what it did not cover."""
+        """What was assumed, dropped or doubted.
+
+        They tell what the evidence settled, and what it did not cover.
+        """
         from wattleft_tools.fitting.uncertainty import in_words
 
         return tuple(map(worded, (*self._source_notes, *in_words(self._profile.uncertainty), *self._profile.warnings)))

@@ -33,25 +33,34 @@ class CompareResult:
 
     @cached_property
     def frame(self) -> Any:
-        """A row for each `method`: the figures of `ReplayResult.errors` over all the recordings, and `step_us`."""
+        """Each method's errors and step time.
+
+        A row has `method`, the figures of `ReplayResult.errors` over all the recordings, and `step_us`.
+        """
         return self._frame_of(self._found.by_method())
 
     @cached_property
     def by_file(self) -> Any:
-        """The same, with a row for each `file` and `method`."""
+        """The same for each file."""
         return self._frame_of(self._found.by_file())
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, where the truth came from, and which methods are left out."""
+        """What was assumed, dropped or doubted.
+
+        They tell where the truth came from, and which methods are left out.
+        """
         return tuple(self._found.notes)
 
     def to_json(self) -> str:
-        """What `wattleft compare --json` prints."""
+        """What `compare --json` prints."""
         return json.dumps(self._found.as_json(), indent=2)
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML page of `wattleft compare --report`. It replaces a report, but no other kind of file."""
+        """Write the command's HTML page.
+
+        It is that of `wattleft compare --report`, and works offline. It replaces a report, but no other kind of file.
+        """
         from wattleft_tools.interface.report.page import write_page
 
         with user_errors():
@@ -88,13 +97,15 @@ def compare(
     library: Library | None = None,
     dead_band_a: float | None = None,
 ) -> CompareResult:
-    """Run the gauge, your own estimators and the built-in ones on the same readings, and score each against the truth.
+    """Score the gauge beside other estimators.
+
+    Your own and the built-in ones get the same readings, and are scored against the same truth.
 
     Args:
         sources: A file, a frame or what `read` returned; or a list of them.
         cell: As for `replay`, like the other options.
         estimators: Your classes, or "FILE.py:CLASS": one, a list, or a dict by name. `functools.partial` can give a
-            class further arguments. docs/estimators.md says what a class needs.
+            class further arguments. docs/reference/recordings.md says what a class needs.
 
     Raises:
         UserError: The input is bad, or one of your classes failed. Its own exception is then the cause.

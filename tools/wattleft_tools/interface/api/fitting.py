@@ -37,7 +37,7 @@ def fit(
     columns: str | Mapping[str, str] | None = None,
     temperature_c: float | None = None,
 ) -> CellProfile:
-    """Make a cell profile from its ratings and any recordings, or from a parameter set.
+    """Make a `CellProfile` from ratings and recordings, or a parameter set.
 
     Args:
         sources: Recordings and datasheets' curves, as files, frames or results of `read`, singly or in lists. Or one
@@ -45,10 +45,10 @@ def fit(
         capacity_ah: One cell's rated capacity. It is required, like `v_min` and `v_max`, unless a parameter set has it.
         v_min: The cut-off voltage.
         v_max: The charge voltage.
-        chemistry: "lfp", "nmc", "nca", "lco", "lmo" or "sodium-ion". With it, no source is needed.
+        chemistry: "lfp", "nmc", "nca", "lco", "lmo", "sodium-ion", "lipo" or "li-ion". With it, no source is needed.
         resistance_mohm: One cell's resistance, from its datasheet.
-        discharge_max_a: The rated discharge current.
-        charge_max_a: The rated charge current.
+        discharge_max_a: The rated discharge current. Without it, 1C, or 0.5C with no `chemistry`.
+        charge_max_a: The rated charge current. Without it, 0.5C.
         series: Cells in series, in the pack that was logged.
         parallel: Cells in parallel, likewise.
         estimator: Other methods to fit too, as for `wattleft fit --estimator`.

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def plot(result: Reading | CellProfile | ReplayResult | CompareResult) -> "Figure":
-    """Draw what `read`, `fit`, `replay` or `compare` returned, as one plotly figure.
+    """Draw any other function's result as a plotly figure.
 
     Long lines are thinned, and keep their peaks. A notebook shows the figure by itself. Elsewhere, call its `show` or
     `write_html`.

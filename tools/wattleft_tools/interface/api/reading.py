@@ -26,17 +26,23 @@ class Reading:
 
     @cached_property
     def frame(self) -> Any:
-        """The rows in time order, with the columns that `wattleft convert` writes. A positive current charges."""
+        """The columns that `convert` writes.
+
+        The rows are in time order, in s, V, A and degC. A positive current charges.
+        """
         return self._kind.of(recording_table(self._recording), self._recording.frame_rows)
 
     @property
     def rows(self) -> np.ndarray | None:
-        """The place, from 0, that each row had in the frame that was given. None for a file or a long table."""
+        """Each row's place in the frame that was given.
+
+        Places count from 0. It is None for a file or a long table.
+        """
         return self._recording.frame_rows
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, and which rows it dropped."""
+        """What was assumed, dropped or doubted."""
         return tuple(map(worded, self._recording.notes))
 
     def _page(self) -> "Page":
@@ -73,10 +79,21 @@ def read(
     temperature_c: float | None = None,
     library: Library | None = None,
 ) -> Reading:
-    """Find the time, voltage, current and temperature in a file or a frame, with their units and sign.
+    """Read a recording, as `convert` does.
+
+    It finds the time, voltage, current and temperature, with their units and sign. In a frame:
+
+    - Dates or durations serve as the time. Dates may have a time zone, and count from the first row. Dated parts that
+      were joined in the wrong order are sorted.
+    - A pandas index that has a name, or holds dates or durations, is read as a further column, after the others.
+    - Columns that pandas numbered 0, 1, 2 count as no header. Give them by place, from 1, in `columns`.
+    - A row with NaN or null in its time, voltage or current is dropped. A note gives the first one's place, from 0.
+    - The rows of a history or another long table are made anew, so the result has a plain index, and `rows` is None.
+
+    The result stays as it was read. To use your changes to its `frame`, pass that frame on.
 
     Args:
-        source: A cycler's export or a logger's table, or a pandas or polars frame, which is left unchanged.
+        source: A cycler's export or a logger's table, or a pandas or polars frame (even a lazy one), left unchanged.
         columns: What the reader cannot tell by itself, such as `{"time": "t:ms", "current": "-I:mA"}`.
         temperature_c: The cell's temperature, where none was logged.
         library: "pandas" or "polars", for the result's frame. Without it, that of `source`; for a file, polars.

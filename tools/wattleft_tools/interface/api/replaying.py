@@ -48,7 +48,11 @@ class ReplayResult:
 
     @cached_property
     def frame(self) -> Any:
-        """The columns of `wattleft replay --csv`; with a reference, also those that it knows, as in `true_soc_pct`."""
+        """The columns of `replay --csv`, and any truth, as in `true_soc_pct`.
+
+        The truth needs a reference. `true_soe_pct`, `true_energy_usable_wh` and `true_energy_max_wh` are there where
+        the recording tells them.
+        """
         recording, true = self._run.recording, self._truth.columns if self._truth else {}
         table = results_table(recording.time_s, self._run.counts).with_columns(
             pl.Series(f"true_{name}", values, nan_to_null=True) for name, values in true.items()
@@ -57,22 +61,35 @@ class ReplayResult:
 
     @property
     def rows(self) -> np.ndarray | None:
-        """The place, from 0, of each row of `frame` in the frame that was given. None for a file or a long table."""
+        """Each row's place in the frame that was given.
+
+        Places count from 0. It is None for a file or a long table.
+        """
         return self._run.recording.frame_rows
 
     @cached_property
     def cells(self) -> Any:
-        """A row for each cell, as the gauge last saw it. None unless each cell has a column, and the gauge ran."""
+        """Each cell's results at the last row.
+
+        A frame of its SOC, capacity and resistance, with their bounds. None unless each cell has a column, and the
+        gauge ran.
+        """
         return self._kind.of(self._run.cells.table(), None) if self._run.cells else None
 
     @property
     def errors(self) -> dict[str, float]:
-        """With a reference: the figures of `wattleft replay --max-error` that the recording allows, as `soc_rmse`."""
+        """A dict of the figures that `--max-error` takes.
+
+        It has those that the recording allows, such as `soc_rmse`, and is empty without a reference.
+        """
         return score(self._run, self._truth) if self._truth else {}
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the reader assumed, where the truth came from, refused rows, doubts, a BMS's own SOC, a weak cell."""
+        """What was assumed, dropped or doubted.
+
+        They tell where the truth came from, and of refused rows, the gauge's doubts, a BMS's own SOC and a weak cell.
+        """
         run, of_truth = self._run, self._truth.notes if self._truth else ()
         notes = [*run.recording.notes, *run.notes, *of_truth, *refusal_notes(run), *run.doubt_notes]
         if self._judgement:
@@ -86,7 +103,10 @@ class ReplayResult:
         return judge(self._run)
 
     def write_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML page of `wattleft replay --report`. It replaces a report, but no other kind of file."""
+        """Write the command's HTML page.
+
+        It is that of `wattleft replay --report`, and works offline. It replaces a report, but no other kind of file.
+        """
         from wattleft_tools.interface.report.page import write_page
 
         with user_errors():

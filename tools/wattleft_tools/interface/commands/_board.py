@@ -7,29 +7,40 @@ import typer
 
 from wattleft_tools.errors import UserError
 
-Folder = Annotated[Path | None, typer.Argument(metavar="[DIR]", help="From `init`; or give --board and --cell.")]
-Board = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A shipped board, or your own board file.")]
+Folder = Annotated[
+    Path | None, typer.Argument(metavar="DIR", help="A folder from `init`, in place of --board and --cell.")
+]
+Board = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A shipped board, or your board file.")]
 Cell = Annotated[
-    str, typer.Option(metavar="FILE|NAME", help="A profile from `fit`, a built-in one, or a folder from `init`.")
+    str, typer.Option(metavar="FILE|NAME", help="A profile's file or built-in name, or a folder from `init`.")
 ]
 BoardsCell = Annotated[
-    str | None, typer.Option(metavar="FILE|NAME", help="A profile; without it, the cell.json beside a board.py.")
+    str | None,
+    typer.Option(metavar="FILE|NAME", help="A profile's file or built-in name. Default: cell.json beside board.py."),
 ]
-Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Without it, the one USB serial port.")]
-Portable = Annotated[bool, typer.Option("--portable", help="Bytecode for any processor, which is slower.")]
-Lines = Annotated[bool, typer.Option("--lines", help="Keep exact line numbers for `trace`: some KB more RAM.")]
-LogFile = Annotated[Path | None, typer.Option("--log", metavar="OUT.csv", help="Add each pass to a file for `replay`.")]
+Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Default: the only USB serial port.")]
+Portable = Annotated[bool, typer.Option("--portable", help="Use bytecode, which is slower but suits any processor.")]
+Lines = Annotated[bool, typer.Option("--lines", help="Keep line numbers for `trace`, which costs RAM.")]
+LogFile = Annotated[
+    Path | None, typer.Option("--log", metavar="OUT.csv", help="Append the board's readings, for `replay` and `fit`.")
+]
 Mqtt = Annotated[
     str | None,
-    typer.Option(metavar="URL", help="The broker of Home Assistant: mqtt://USER@HOST:PORT, or mqtts:// for TLS."),
+    typer.Option(
+        metavar="URL",
+        help="Home Assistant's broker: mqtt://USER@HOST:PORT (1883), or mqtts:// for TLS (8883). "
+        "The password is asked for, or read from WATTLEFT_MQTT_PASSWORD.",
+    ),
 ]
 USUAL_NAME = "Battery"
 PackName = Annotated[
-    str | None, typer.Option("--name", metavar="NAME", help=f"The pack's own name there; without it, {USUAL_NAME}.")
+    str | None,
+    typer.Option("--name", metavar="NAME", help=f"The pack's name in Home Assistant. Default: {USUAL_NAME}."),
 ]
 Authority = Annotated[
     Path | None, typer.Option("--ca", metavar="FILE", help="For TLS, the certificate that signed the broker's.")
 ]
+Seconds = Annotated[float | None, typer.Option(min=0.1, metavar="S", help="Stop after this long.")]
 
 
 def board_and_cell(

@@ -12,14 +12,12 @@ Series = Annotated[
         metavar="N", min=1, max=192, help="Cells in series, if they have no column each.", rich_help_panel=_PANEL
     ),
 ]
-Parallel = Annotated[
-    int, typer.Option(metavar="N", min=1, help="Cells in parallel, sharing the current.", rich_help_panel=_PANEL)
-]
+Parallel = Annotated[int, typer.Option(metavar="N", min=1, help="Cells in parallel.", rich_help_panel=_PANEL)]
 DeadBand = Annotated[
     float | None,
     typer.Option(
         metavar="AMPS",
-        help="A smaller current may be logged as 0, as behind a JBD or JK. A board's log states its own.",
+        help="The BMS logs smaller currents as 0. A board's log states its own.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -9,7 +9,7 @@ Columns = Annotated[
     typer.Option(
         "--columns",
         metavar="ROLE=NAME:UNIT,...",
-        help="Say which column is which, with unit and sign, e.g. 'time=1:min, voltage=U:mV, current=-I:mA'.",
+        help="Name the columns, with unit and sign: 'time=1:min, voltage=U:mV, current=-I:mA'.",
         show_default=False,
     ),
 ]
@@ -18,7 +18,7 @@ Temperature = Annotated[
     typer.Option(
         "--temperature",
         metavar="DEGC",
-        help="The cell's temperature in degC, for files that log none.",
+        help="For files that log none.",
         show_default=False,
     ),
 ]

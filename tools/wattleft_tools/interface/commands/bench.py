@@ -2,14 +2,16 @@ from typing import Annotated
 
 import typer
 
+from wattleft_tools.interface.commands._output import Json
+
 
 def command(
     on: Annotated[
-        str, typer.Option(metavar="RUNTIME|PORT", help="cpython, micropython, wasm32, or a board's serial port.")
+        str, typer.Option(metavar="RUNTIME|PORT", help="cpython, micropython, wasm32, or a board's port.")
     ] = "micropython",
-    json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    json: Json = False,
 ) -> None:
-    """Measure the gauge's speed and size beside a plain float Kalman filter."""
+    """Measure the gauge's speed and size beside a floating-point Kalman filter."""
     from json import dumps
 
     from wattleft_tools.boards import bench

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, Mqtt, PackName
+from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, Mqtt, PackName, Seconds
 
 
 class _Direction(StrEnum):
@@ -15,35 +15,49 @@ class _Direction(StrEnum):
 
 
 def command(
-    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="From `init`; or give --cell.")] = None,
+    folder: Annotated[
+        Path | None,
+        typer.Argument(metavar="DIR", help="A folder from `init`, which gives the profile, pack and dead band."),
+    ] = None,
     mqtt: Mqtt = None,
-    cell: Annotated[str | None, typer.Option(metavar="FILE|NAME", help="A profile, or a folder from `init`.")] = None,
+    cell: Annotated[str | None, typer.Option(metavar="FILE|NAME", help="A profile, in place of DIR.")] = None,
     name: PackName = None,
     ca: Authority = None,
-    series: Annotated[int | None, typer.Option(min=1, help="Cells in series; without it, those that it finds.")] = None,
-    parallel: Annotated[int | None, typer.Option(min=1, help="Cells in parallel behind each BMS.")] = None,
+    series: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Cells in series. Default: those published.")
+    ] = None,
+    parallel: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cells in parallel behind each BMS.")] = None,
     bms: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="The BMS to gauge. Repeat it for packs in parallel.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The BMS to gauge. Repeat it for packs in parallel."),
     ] = None,
     columns: Annotated[
-        str | None, typer.Option(metavar="ROLE=NAME,...", help="Name a sensor or a topic that it takes wrongly.")
+        str | None,
+        typer.Option(
+            metavar="ROLE=NAME,...", help="Name the sensor or topic for current, cells, voltage, temperature or soc."
+        ),
     ] = None,
     positive: Annotated[
-        _Direction | None, typer.Option(help="What a positive current is; without it, the readings tell.")
+        _Direction | None,
+        typer.Option(
+            metavar="charging|discharging", help="What a positive current means. Default: learned from the readings."
+        ),
     ] = None,
     dead_band: Annotated[
-        float | None, typer.Option(metavar="AMPS", help="Below this the BMS shows no current; without it, 1.")
+        float | None, typer.Option(metavar="AMPS", help="The BMS shows smaller currents as 0. Default: 1.")
     ] = None,
     timeout: Annotated[
-        float | None, typer.Option(min=1, metavar="SECONDS", help="How long a value holds; without it, by their pace.")
+        float | None,
+        typer.Option(
+            min=1, metavar="S", help="How long a value holds. Default: three of its intervals, and at least 30."
+        ),
     ] = None,
-    state: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to keep the state between runs.")] = None,
-    seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: one for each --name, in your state folder.")
+    ] = None,
+    seconds: Seconds = None,
 ) -> None:
-    """Gauge a BMS that ESPHome or batmon-ha publishes over MQTT, and publish the result to Home Assistant.
-
-    The broker's password is asked for, or read from WATTLEFT_MQTT_PASSWORD.
-    """
+    """Gauge a BMS that ESPHome or batmon-ha publishes over MQTT, for Home Assistant. It needs --mqtt."""
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.bridging import saved, service
     from wattleft_tools.bridging.options import checked_options

@@ -1,20 +1,16 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from wattleft_tools.interface.commands._board import Board, BoardsCell, Folder, Lines, Portable, board_and_cell
+from wattleft_tools.interface.commands._output import OutputFolder
 
 
 def command(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    output: OutputFolder,
     folder: Folder = None,
     board: Board = None,
     cell: BoardsCell = None,
     portable: Portable = False,
     lines: Lines = False,
 ) -> None:
-    """Compile the BMS for a board and a cell."""
+    """Check and compile the BMS, and print its limits."""
     from wattleft_tools.boards.building import bundle
     from wattleft_tools.boards.building.firmware import build
     from wattleft_tools.boards.building.heap_advice import heap_report

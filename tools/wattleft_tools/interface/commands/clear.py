@@ -8,7 +8,7 @@ from wattleft_tools.interface.commands._board import Port
 def command(
     port: Port = None,
     forget: Annotated[
-        bool, typer.Option("--forget", help="Also drop all that the gauge has learned, and its doubts.")
+        bool, typer.Option("--forget", help="Also drop what the gauge has learned, and its doubts.")
     ] = False,
 ) -> None:
     """Clear a latched BMS once its cause is mended, and restart it. Its switches are open meanwhile."""

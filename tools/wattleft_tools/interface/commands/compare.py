@@ -8,31 +8,33 @@ import typer
 
 from wattleft_tools.files import check_writable
 from wattleft_tools.interface.commands._board import Cell
+from wattleft_tools.interface.commands._output import Json, Report
 from wattleft_tools.interface.commands._pack import DeadBand, Parallel, Series
 from wattleft_tools.interface.commands._reading import Columns, Temperature
 from wattleft_tools.kinds import Kind
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings that hold a truth.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings that hold a truth.")],
     cell: Cell,
     estimator: Annotated[
-        list[str] | None, typer.Option(metavar="FILE.py:CLASS", help="Also run your own class. Repeat it for more.")
+        list[str] | None, typer.Option(metavar="FILE.py:CLASS", help="Add your own class. Repeat it for more.")
     ] = None,
-    initial_soc: Annotated[float | None, typer.Option(metavar="PCT", help="What every method is told.")] = None,
+    initial_soc: Annotated[float | None, typer.Option(metavar="PCT", help="As for `replay`.")] = None,
     reference_soc: Annotated[str | None, typer.Option(metavar="PCT|COLUMN", help="As for `replay`.")] = None,
     on: Annotated[
-        str, typer.Option(metavar="RUNTIME|PORT", help="cpython, native (the gauge), wasm32, or a port with ulab.")
+        str,
+        typer.Option(metavar="RUNTIME|PORT", help="cpython, native (only the gauge), wasm32, or a board with ulab."),
     ] = "cpython",
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML page of plots.")] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print JSON, by method and by file, for the table.")] = False,
+    report: Report = None,
+    json: Json = False,
     columns: Columns = None,
     temperature: Temperature = None,
     series: Series = None,
     parallel: Parallel = 1,
     dead_band: DeadBand = None,
 ) -> None:
-    """Run the gauge, your own estimators, published ones and two plain baselines side by side."""
+    """Score the gauge beside published estimators, two baselines and your own."""
     from wattleft_tools.profile import load_profile, profile_path
     from wattleft_tools.replaying import Setup
     from wattleft_tools.replaying.comparison import compare

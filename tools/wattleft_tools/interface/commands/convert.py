@@ -18,7 +18,7 @@ def command(
     columns: Columns = None,
     temperature: Temperature = None,
 ) -> None:
-    """Write a recording as Battery Data Format CSV, just as fit and replay read it."""
+    """Write a recording as Battery Data Format CSV, as `replay` reads it."""
     from wattleft_tools.interface.api.reading import read
     from wattleft_tools.recordings.writing import write_recording
 

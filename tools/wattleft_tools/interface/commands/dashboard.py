@@ -2,7 +2,7 @@ from wattleft_tools.interface.commands._board import USUAL_NAME, PackName
 
 
 def command(name: PackName = None) -> None:
-    """Print a dashboard for Home Assistant, to paste into its raw configuration editor."""
+    """Print a dashboard to paste into Home Assistant's raw configuration editor."""
     from wattleft_tools.boards.dashboard import dashboard
 
     print(dashboard(USUAL_NAME if name is None else name), end="")

@@ -8,16 +8,14 @@ from wattleft_tools.interface.commands._board import Board, BoardsCell, Lines, P
 
 
 def command(
-    folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="From `init` or `build`; or give --board and --cell.")
-    ] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="A folder from `init` or `build`.")] = None,
     board: Board = None,
     cell: BoardsCell = None,
     portable: Portable = False,
     port: Port = None,
     lines: Lines = False,
 ) -> None:
-    """Put the BMS on a board, and restart it. Its switches are open meanwhile; its saved state stays."""
+    """Put the BMS on a board, and restart it. Its switches are open meanwhile, and its saved state stays."""
     from wattleft_tools.boards.building import bundle
     from wattleft_tools.boards.building.firmware import build
     from wattleft_tools.boards.deployment.deploying import deploy

@@ -9,9 +9,9 @@ from wattleft_tools.kinds import Kind
 
 
 def command(
-    cell: Annotated[str, typer.Argument(metavar="FILE|NAME", help="A profile from `fit`, or a built-in one.")],
+    cell: Annotated[str, typer.Argument(metavar="FILE|NAME", help="A profile.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.py", help="The module to write.")],
-    estimator: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Include its data too.")] = None,
+    estimator: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Include this estimator's data.")] = None,
 ) -> None:
     """Write a cell profile as a module for the firmware."""
     from wattleft_tools.export import module_source

@@ -6,6 +6,9 @@ import typer
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
+from wattleft_tools.interface.commands import _ratings
+from wattleft_tools.interface.commands._output import Report
+from wattleft_tools.interface.commands._pack import Parallel
 from wattleft_tools.interface.commands._reading import Columns, Temperature
 from wattleft_tools.kinds import Kind
 
@@ -18,38 +21,34 @@ def command(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE...]",
-            help="Tests of a cell, logs of a pack, or a datasheet's curves. "
-            "Or one parameter set: a BPX file, or a name in PyBaMM such as Chen2020.",
+            metavar="FILE",
+            help="Cell tests, pack logs or a datasheet's curves. "
+            "Or one parameter set: a BPX file, or a name in PyBaMM.",
         ),
     ] = None,
-    capacity_ah: Annotated[float | None, typer.Option(metavar="AH", help="One cell's rated capacity.")] = None,
-    v_min: Annotated[float | None, typer.Option(metavar="V", help="The cut-off voltage.")] = None,
-    v_max: Annotated[float | None, typer.Option(metavar="V", help="The charge voltage.")] = None,
-    chemistry: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="lfp, nmc, nca, lco, lmo or sodium-ion. With it, no file is needed."),
-    ] = None,
-    resistance_mohm: Annotated[
-        float | None, typer.Option(metavar="R", help="One cell's resistance, from its datasheet.")
-    ] = None,
+    capacity_ah: _ratings.Capacity = None,
+    v_min: _ratings.CutOff = None,
+    v_max: _ratings.ChargeVoltage = None,
+    chemistry: _ratings.Chemistry = None,
+    resistance_mohm: _ratings.Resistance = None,
     series: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Cells in series, in the pack that was logged.")
+        int | None, typer.Option(metavar="N", min=1, help="Cells in series, in a pack's log.", rich_help_panel="Pack")
     ] = None,
-    parallel: Annotated[int, typer.Option(metavar="N", min=1, help="Cells in parallel, likewise.")] = 1,
-    i_discharge_max: Annotated[float | None, typer.Option(metavar="A", help="The rated discharge current.")] = None,
-    i_charge_max: Annotated[float | None, typer.Option(metavar="A", help="The rated charge current.")] = None,
+    parallel: Parallel = 1,
+    i_discharge_max: _ratings.DischargeRating = None,
+    i_charge_max: _ratings.ChargeRating = None,
     estimator: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Also fit dual-ekf, wavelet-pf, fractional-ekf, or all.")
     ] = None,
-    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The cell's name; without it, the output's.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write an HTML page of plots.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The cell's name. Default: the output's.")] = None,
+    report: Report = None,
     columns: Columns = None,
     temperature: Temperature = None,
 ) -> None:
-    """Make a cell profile from its ratings and any recordings, or from a parameter set.
+    """Make a cell profile from ratings and any recordings.
 
-    --capacity-ah, --v-min and --v-max are required, unless a parameter set states them.
+    Only a parameter set can do without --capacity-ah, --v-min and --v-max.
+    With --chemistry, no file is needed.
     """
     from wattleft_tools.fitting import Fit
     from wattleft_tools.fitting.edits import earlier_profile, with_edits

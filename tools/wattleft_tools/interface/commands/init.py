@@ -3,7 +3,9 @@ from typing import Annotated, Any
 
 import typer
 
-_CELL, _PACK, _JBD = "One cell, from its datasheet", "Pack", "A JBD BMS's own limits, from its app"
+from wattleft_tools.interface.commands import _ratings
+
+_PACK, _JBD = "Pack", "A JBD BMS's own limits, from its app"
 _VEHICLE = "A vehicle"
 
 
@@ -13,31 +15,28 @@ def _option(panel: str, metavar: str, text: str) -> Any:
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets cell.json and board.py.")],
-    cell: Annotated[
-        str | None, _option(_CELL, "FILE|NAME", "In place of these: a profile from `fit`, or a built-in one.")
-    ] = None,
-    chemistry: Annotated[
-        str | None, _option(_CELL, "NAME", "lfp, nmc, nca, lco, lmo, sodium-ion, lipo or li-ion.")
-    ] = None,
-    capacity_ah: Annotated[float | None, _option(_CELL, "AH", "The rated capacity.")] = None,
-    v_min: Annotated[float | None, _option(_CELL, "V", "The cut-off voltage; without it, the usual one.")] = None,
-    v_max: Annotated[float | None, _option(_CELL, "V", "The charge voltage; without it, the usual one.")] = None,
-    i_discharge_max: Annotated[float | None, _option(_CELL, "A", "The rated discharge current; else 1C.")] = None,
-    i_charge_max: Annotated[float | None, _option(_CELL, "A", "The rated charge current; else 0.5C.")] = None,
-    resistance_mohm: Annotated[float | None, _option(_CELL, "R", "The resistance, if it is stated.")] = None,
+    cell: Annotated[str | None, _option(_ratings.PANEL, "FILE|NAME", "A profile, in place of the ratings.")] = None,
+    chemistry: _ratings.Chemistry = None,
+    capacity_ah: _ratings.Capacity = None,
+    v_min: _ratings.CutOff = None,
+    v_max: _ratings.ChargeVoltage = None,
+    i_discharge_max: _ratings.DischargeRating = None,
+    i_charge_max: _ratings.ChargeRating = None,
+    resistance_mohm: _ratings.Resistance = None,
     series: Annotated[int | None, _option(_PACK, "N", "Cells in series.")] = None,
-    parallel: Annotated[int | None, _option(_PACK, "N", "Cells in parallel; without it, 1.")] = None,
+    parallel: Annotated[int | None, _option(_PACK, "N", "Cells in parallel. Default: 1.")] = None,
     parallel_of: Annotated[
-        str | None, _option(_PACK, "cells|packs", "On another BMS: cells behind that one, or packs with a BMS each.")
+        str | None,
+        _option(_PACK, "cells|packs", "On a JBD or JK: cells behind one BMS (the default), or packs with one each."),
     ] = None,
     board: Annotated[
         str | None,
         _option(
             _PACK,
             "NAME",
-            "esp32_jbd, esp32_jk or esp32_jk_pb, on a BMS that you have. Or esp32_bq76952 (the default for 3 to 16 "
-            "cells), stm32_bq76952, esp32_ina228, esp32_ina226, esp32c3_ina219, pico_ina226 or pico_ina219. "
-            "esp32_ebike has a VESC's link and a key switch, and esp32_aircraft has DroneCAN.",
+            "esp32_bq76952 (the default for 3 to 16 cells), esp32_ina228 (otherwise), stm32_bq76952, esp32_ina226, "
+            "esp32c3_ina219, pico_ina226, pico_ina219, esp32_ebike or esp32_aircraft. On your BMS: esp32_jbd, "
+            "esp32_jk or esp32_jk_pb.",
         ),
     ] = None,
     inverter: Annotated[
@@ -45,56 +44,65 @@ def command(
         _option(
             _PACK,
             "BRAND",
-            "victron, deye, sunsynk, sol-ark, growatt, goodwe, solis, sofar, luxpower or sma; pylontech for another "
-            "that takes such a battery; or none (the default).",
+            "victron, deye, sunsynk, sol-ark, growatt, goodwe, solis, sofar, luxpower, sma, or pylontech for "
+            "another. Default: none.",
         ),
     ] = None,
     grid_charge: Annotated[
-        str | None, _option(_PACK, "yes|no", "Whether an empty pack asks for a charge, even from the grid; else yes.")
+        str | None,
+        _option(_PACK, "yes|no", "Whether an empty pack asks for a charge, even from the grid. Default: yes."),
     ] = None,
     pack_charge_a: Annotated[
-        float | None, _option(_PACK, "A", "The charge limit; without it, the cells' rating up to 100 A.")
+        float | None, _option(_PACK, "A", "What the wiring bears. Default: the cells' rating, up to 100 A.")
     ] = None,
-    pack_discharge_a: Annotated[float | None, _option(_PACK, "A", "The same, for discharge.")] = None,
-    shunt_uohm: Annotated[int | None, _option(_PACK, "R", "The shunt; without it, one that suits is named.")] = None,
+    pack_discharge_a: Annotated[
+        float | None, _option(_PACK, "A", "What the wiring bears. Default: the cells' rating, up to 100 A.")
+    ] = None,
+    shunt_uohm: Annotated[
+        int | None, _option(_PACK, "R", "Default: the largest shunt that measures three times the highest limit.")
+    ] = None,
     link: Annotated[
         str | None,
-        _option(_VEHICLE, "vesc|dronecan", "In place of an inverter's. With dronecan, the board has no switches."),
+        _option(_VEHICLE, "vesc|dronecan", "Replaces the inverter's link. With dronecan, the board has no switches."),
     ] = None,
     vesc_id: Annotated[
-        int | None, _option(_VEHICLE, "N", "Set this VESC's battery currents, in place of its own; else none are sent.")
+        int | None, _option(_VEHICLE, "N", "Override this VESC's battery currents. State the pack's limits too.")
     ] = None,
     pack_peak_a: Annotated[
-        float | None, _option(_VEHICLE, "A", "The discharge current that the wiring bears for --pack-peak-s.")
+        float | None, _option(_VEHICLE, "A", "The discharge current that the wiring bears briefly.")
     ] = None,
-    pack_regen_a: Annotated[float | None, _option(_VEHICLE, "A", "The same, for braking.")] = None,
-    pack_peak_s: Annotated[int | None, _option(_VEHICLE, "S", "How long those may last; without it, 10.")] = None,
+    pack_regen_a: Annotated[float | None, _option(_VEHICLE, "A", "The same for braking.")] = None,
+    pack_peak_s: Annotated[int | None, _option(_VEHICLE, "S", "For how long. Default: 10.")] = None,
     wheel_mm: Annotated[
-        int | None, _option(_VEHICLE, "MM", "The wheel's circumference: adds a wheel sensor, and the range.")
+        int | None, _option(_VEHICLE, "MM", "The wheel's circumference. It adds a one-magnet sensor, and the range.")
     ] = None,
-    bms_over_v: Annotated[float | None, _option(_JBD, "V", "Cell over-voltage.")] = None,
-    bms_under_v: Annotated[float | None, _option(_JBD, "V", "Cell under-voltage.")] = None,
-    bms_charge_a: Annotated[float | None, _option(_JBD, "A", "Charge over-current.")] = None,
-    bms_discharge_a: Annotated[float | None, _option(_JBD, "A", "Discharge over-current.")] = None,
+    bms_over_v: Annotated[float | None, _option(_JBD, "V", "A JBD's own trip levels for a cell, from its app.")] = None,
+    bms_under_v: Annotated[
+        float | None, _option(_JBD, "V", "A JBD's own trip levels for a cell, from its app.")
+    ] = None,
+    bms_charge_a: Annotated[float | None, _option(_JBD, "A", "Its over-current levels.")] = None,
+    bms_discharge_a: Annotated[float | None, _option(_JBD, "A", "Its over-current levels.")] = None,
     home_assistant: Annotated[
         bool,
         typer.Option(
-            "--home-assistant", help="Publish over Wi-Fi, as a board on another BMS always can.", rich_help_panel=_PACK
+            "--home-assistant",
+            help="Publish over an ESP32's Wi-Fi, which is standard on a JBD or JK. It builds bytecode, to save RAM.",
+            rich_help_panel=_PACK,
         ),
     ] = False,
     voltage_only: Annotated[
         bool,
         typer.Option(
             "--voltage-only",
-            help="No current sensor and no BMS: an ESP32 and a divider, esp32_divider.",
+            help="Use esp32_divider, which has no current sensor and protects nothing.",
             rich_help_panel=_PACK,
         ),
     ] = False,
 ) -> None:
-    """Start from a datasheet: write a cell profile and a board file.
+    """Start a pack from its datasheet. It replaces no file.
 
-    It asks its questions, unless it has --series, and either --cell or --chemistry and --capacity-ah.
-    With --voltage-only it needs no --series.
+    It asks questions unless you give --series, and either --cell or --chemistry and --capacity-ah.
+    The voltages default to the chemistry's.
     """
     options = {f"--{name.replace('_', '-')}": value for name, value in locals().items() if name != "folder"}
     from wattleft_tools.boards.starting.folder import start

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from wattleft_tools.errors import UserError
-from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, LogFile, Mqtt, PackName, Port
+from wattleft_tools.interface.commands._board import USUAL_NAME, Authority, LogFile, Mqtt, PackName, Port, Seconds
 
 
 def command(
@@ -17,15 +17,12 @@ def command(
             min=0.1, metavar="MB", help="Delete the oldest rows, to keep OUT.csv and OUT.older.csv within this."
         ),
     ] = None,
-    seconds: Annotated[float | None, typer.Option(min=0.1, help="Stop after this long.")] = None,
+    seconds: Seconds = None,
     mqtt: Mqtt = None,
     name: PackName = None,
     ca: Authority = None,
 ) -> None:
-    """Watch a running board, and with --mqtt publish it to Home Assistant. The board is never written to.
-
-    The broker's password is asked for, or read from WATTLEFT_MQTT_PASSWORD.
-    """
+    """Watch, log or publish a running board. It never writes to the board."""
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.monitor.log import Log
     from wattleft_tools.boards.monitor.publisher import Publisher

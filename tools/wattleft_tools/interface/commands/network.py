@@ -10,16 +10,16 @@ def command(
     mqtt: Mqtt = None,
     wifi: Annotated[
         str | None,
-        typer.Option(metavar="SSID", help="The 2.4 GHz network to join; without it, boot.py must bring one up."),
+        typer.Option(metavar="SSID", help="The 2.4 GHz network to join, unless boot.py connects."),
     ] = None,
     name: PackName = None,
     ca: Authority = None,
     port: Port = None,
-    forget: Annotated[bool, typer.Option("--forget", help="Remove all this from the board, passwords too.")] = False,
+    forget: Annotated[bool, typer.Option("--forget", help="Remove these settings, and the passwords.")] = False,
 ) -> None:
-    """Tell a board its Wi-Fi and its MQTT broker, for Home Assistant, and restart it.
+    """Tell a board its Wi-Fi and its MQTT broker, and restart it.
 
-    Passwords are asked for, or read from WATTLEFT_WIFI_PASSWORD and WATTLEFT_MQTT_PASSWORD.
+    The Wi-Fi password is asked for, or read from WATTLEFT_WIFI_PASSWORD. TLS needs --ca.
     """
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.deployment.deploying import put_beside

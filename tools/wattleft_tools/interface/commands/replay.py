@@ -16,26 +16,27 @@ _OUTPUT, _TRUTH = "Output", "Errors against the truth"
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of a cell or a pack.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings of a cell or a pack.")],
     cell: Cell,
     initial_soc: Annotated[
-        float | None, typer.Option(metavar="PCT", help="The SOC to start from; without it, from the voltage.")
+        float | None,
+        typer.Option(metavar="PCT", help="The state of charge (SOC) to start from. Default: by the voltage."),
     ] = None,
     estimator: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="In place of the gauge: zheng-2016, dual-ekf, wavelet-pf, fractional-ekf, or your own FILE.py:CLASS.",
+            help="Run zheng-2016, dual-ekf, wavelet-pf, fractional-ekf or FILE.py:CLASS in place of the gauge.",
         ),
     ] = None,
     voltage_only: Annotated[
-        bool, typer.Option("--voltage-only", help="Go by the voltage alone, as a device with no current sensor does.")
+        bool, typer.Option("--voltage-only", help="Ignore the current, as a device with no sensor does.")
     ] = False,
     on: Annotated[
         str | None,
         typer.Option(
             metavar="RUNTIME|PORT",
-            help="native (the default, where it can run), cpython, micropython, wasm32, or a board's serial port.",
+            help="native (the default where possible), cpython, micropython, wasm32, or a board's port.",
         ),
     ] = None,
     columns: Columns = None,
@@ -45,24 +46,24 @@ def command(
     dead_band: DeadBand = None,
     csv: Annotated[
         str | None,
-        typer.Option(metavar="OUT", help="Results for every row; a folder for several files.", rich_help_panel=_OUTPUT),
+        typer.Option(
+            metavar="OUT", help="Write every row's results. For several files, name a folder.", rich_help_panel=_OUTPUT
+        ),
     ] = None,
     report: Annotated[
         str | None,
-        typer.Option(metavar="OUT", help="An HTML page of plots; a folder for several files.", rich_help_panel=_OUTPUT),
+        typer.Option(metavar="OUT", help="Write a page of plots, likewise.", rich_help_panel=_OUTPUT),
     ] = None,
     junit: Annotated[
         Path | None,
-        typer.Option(
-            metavar="OUT.xml", help="JUnit XML, with a test for each file and limit.", rich_help_panel=_OUTPUT
-        ),
+        typer.Option(metavar="OUT.xml", help="Write a JUnit test for each file and limit.", rich_help_panel=_OUTPUT),
     ] = None,
     json: Annotated[
         bool, typer.Option("--json", help="Print JSON in place of the table.", rich_help_panel=_OUTPUT)
     ] = False,
     reference: Annotated[
         bool,
-        typer.Option("--reference", help="Compare with the charge counted from a full cell.", rich_help_panel=_TRUTH),
+        typer.Option("--reference", help="Score against the charge counted from a full cell.", rich_help_panel=_TRUTH),
     ] = False,
     reference_soc: Annotated[
         str | None,
@@ -76,8 +77,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="FIGURE=LIMIT",
-            help="Exit 1 over this limit, e.g. soc_rmse=1,maximum_max=3,outside_bound_pct=5,discharge_unsafe_pct=0. "
-            "Any but those of the power limits implies --reference.",
+            help="Exit with 1 over a limit, as in soc_rmse=1,outside_bound_pct=5,discharge_unsafe_pct=0. "
+            "Any but a power limit's figure implies --reference.",
             rich_help_panel=_TRUTH,
         ),
     ] = None,

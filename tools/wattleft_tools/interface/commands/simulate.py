@@ -19,30 +19,31 @@ def command(
     cell: BoardsCell = None,
     minutes: Annotated[
         float | None,
-        typer.Option(min=0, help=f"Simulated time; without it, {_USUAL_MINUTES}, or --load once. More repeats it."),
+        typer.Option(
+            min=0, metavar="N", help=f"Default: {_USUAL_MINUTES}, or one run of --load. A longer time repeats that."
+        ),
     ] = None,
-    soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="Where the pack starts.")] = 60,
+    soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="The initial state of charge.")] = 60,
     ambient: Annotated[float, typer.Option(min=-40, max=85, metavar="DEGC", help="The air's temperature.")] = 25,
     speed: Annotated[
-        float | None, typer.Option(min=0.1, help="Times real time; without it, flat out, or 1 with --mqtt.")
+        float | None,
+        typer.Option(min=0.1, metavar="FACTOR", help="A multiple of real time. Default: unlimited, or 1 with --mqtt."),
     ] = None,
     load: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A recording, whose current is asked of the pack.")
+        Path | None, typer.Option(metavar="FILE", help="Draw this recording's current from the pack.")
     ] = None,
-    scale: Annotated[
-        float | None, typer.Option(metavar="FACTOR", help="Multiplies that current, as from one cell to a pack.")
-    ] = None,
+    scale: Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply that current by this.")] = None,
     columns: Columns = None,
     log: LogFile = None,
     mqtt: Mqtt = None,
     name: Annotated[
-        str | None, typer.Option("--name", metavar="NAME", help=f"The pack's name there; without it, {_USUAL_NAME}.")
+        str | None, typer.Option("--name", metavar="NAME", help=f"For --mqtt. Default: {_USUAL_NAME}.")
     ] = None,
     ca: Authority = None,
 ) -> None:
-    """Run a board's firmware on emulated chips and a simulated pack, and with --mqtt publish it to Home Assistant.
+    """Run a board's firmware on emulated chips and a simulated pack.
 
-    Where none is named, the board is esp32_bq76952 and the cell panasonic_18650pf.
+    The defaults are esp32_bq76952 and panasonic_18650pf.
     """
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.monitor.log import Log

@@ -11,16 +11,14 @@ from wattleft_tools.interface.commands._board import Board, BoardsCell, Portable
 def command(
     folder: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="From `init`, `build` or `package`; or give --board and --cell."),
+        typer.Argument(metavar="DIR", help="A folder from `init`, `build` or `package`."),
     ] = None,
-    file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="Holds the traceback; without it, standard input.")
-    ] = None,
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help="The traceback. Default: standard input.")] = None,
     board: Board = None,
     cell: BoardsCell = None,
     portable: Portable = False,
 ) -> None:
-    """Show a board's traceback with the source's files, lines and functions. Give what you gave to `deploy`."""
+    """Translate a board's traceback into the source's names and lines. Give what you gave to `deploy`."""
     from wattleft_tools.boards.building import source_map
     from wattleft_tools.boards.building.bundle import is_build
     from wattleft_tools.boards.building.firmware import build

@@ -1,0 +1,10 @@
+"""The options that several commands have for what they write."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write a page of plots.")]
+OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
