@@ -7,6 +7,10 @@ From GPIO 35 go 100 kOhm to the cell's plus, 100 kOhm to ground, and 100 nF to g
 The ADC reads 150 to 2450 mV to within 60 mV. With the resistors that comes to `error_mv` at a cell, and a wide bound.
 To narrow it, compare the printed voltage with a multimeter's, and set `trim_mv`. Then set `error_mv` to the most by
 which the two still differ, between full and empty.
+
+`period_s` is the time from one wake to the next, and `error_mv` how far a cell's reading may be off. The voltage is
+shared equally among the cells in `series`. Asleep, the board hears nothing: to deploy again, reset it, and it stays
+awake for 30 s. It sends no telemetry, so watch it with `mpremote repl`.
 """
 
 from machine import ADC, Pin
@@ -25,7 +29,7 @@ def connect() -> tuple:
 
 
 def work(gauge: VoltageGauge, pack_mv: int) -> None:
-    """Your own work goes here. It runs at each wake, and the board then sleeps for the rest of `period_s`."""
+    """Your own work goes here. It runs at each wake, and the board then sleeps, even if this raises an error."""
     if gauge.faults:
         print("%d mV cannot be this cell's voltage. Check the divider." % pack_mv)
         return

@@ -33,7 +33,7 @@ FORMAT = 1
 ARCH = "xtensawin"
 PACK = {"series": 13, "parallel": 4, "charge_ma": 5000, "discharge_ma": 40_000, "save_every_s": 21_600}
 PACK.update(peak_ma=60_000, regen_ma=20_000, peak_s=10, precharge_ms=3000)
-LIMIT_IDS = ()  # the VESCs whose battery currents the board sets, in place of your own: read docs/vesc.md first
+LIMIT_IDS = ()  # the VESCs whose battery currents the board sets, in place of yours: see docs/reference/equipment.md
 
 
 def connect() -> tuple:

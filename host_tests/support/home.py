@@ -1,4 +1,11 @@
-"""A simulated 16-cell 280 Ah LFP bank behind an emulated JK, at its hard moments. For all: python -m support.home."""
+"""A simulated 16-cell 280 Ah LFP bank behind an emulated JK, at its hard moments.
+
+The JK trips at 3.60 and 2.60 V, or at 3.45 and 3.00 V. Each meets six kinds of equipment at the end of an absorption,
+in a frost, and in an outage that empties the bank, with 15 to 90 A of sun. The JK must never trip, the bank must start
+again, and nothing may go to the grid because of a limit. The frost may let in 0.1 Ah.
+
+The tests run half the cases, on one bank each. For all, on six banks: PYTHONPATH=host_tests python -m support.home 6
+"""
 
 import functools
 import itertools

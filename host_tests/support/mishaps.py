@@ -1,6 +1,16 @@
 """Seeded random days in the life of a pack, and what must hold in each.
 
-For many: python -m support.mishaps [--vehicle] [FIRST] COUNT
+Each seed runs the real main.py on one of five emulated monitors, through two minutes of random loads, chargers,
+temperatures, restarts and faults. Most also get a wrong sensor, a failing flash, or a part that raises or is slow.
+By the true current, it checks the manual's times for voltage, current, temperature, the trickle and the body diodes,
+and that no latch is lost. While a sensor is wrong or the loop is held, it allows 5 s more. It leaves out a FET that has
+failed, an error of the current that is too small for the voltage to show, and a lone thermistor that sticks.
+Then every cause is taken away. The pack must come back, or be latched for a fault that it was really given.
+
+With --vehicle the board has peaks and a key. It then also checks the heat budgets by the true current, that nothing is
+drawn 3 s after the key goes off, and that the board never sleeps with a switch closed.
+
+For many seeds: PYTHONPATH=host_tests python -m support.mishaps [--vehicle] [FIRST] COUNT
 """
 
 import functools

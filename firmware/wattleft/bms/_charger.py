@@ -2,6 +2,12 @@
 
 Some inverters discharge the pack to reach a limit below its voltage. Other chargers ignore the current limit, and then
 may go over the voltage limit too. So the limit goes below the pack only for a charger that has been seen to need that.
+
+One that has kept over its current limit for longer than its lag gets up to 0.3 V below the pack while a charge flows,
+and goes there by 0.1 V in 3 min at rest. One that has also gone over its voltage limit gets 0.4 V less still, until the
+next charge begins. When a charge must stop, the limit falls to about the pack's voltage.
+
+The limit moves in steps of 0.1 V. Under a charger that obeys only it, the current dips at each, and partly recovers.
 """
 
 from wattleft._shim import TYPE_CHECKING, const

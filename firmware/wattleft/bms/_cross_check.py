@@ -1,4 +1,8 @@
-"""The cells' resistance ties their voltage to their current, so each of the two sensors can vouch for the other."""
+"""The cells' resistance ties their voltage to their current, so each of the two sensors can vouch for the other.
+
+A disagreement trips as a lost sensor, and is tried again as any trip is. A sensor that then reads a current through an
+open switch latches as a switch that does not open.
+"""
 
 from array import array
 

@@ -1,4 +1,8 @@
-"""Hands the status to the links. Protection depends on none of them, whether one fails or is slow."""
+"""Hands the status to the links. Protection depends on none of them, whether one fails or is slow.
+
+A link that takes over 0.4 s misses reports: it gets an eighth of the time, and none while a trip is being timed.
+The time that it took counts toward any trip.
+"""
 
 from array import array
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from wattleft.interfaces import Link, Monitor
 
 _WATCHDOG_MS = const(4000)
-_BOOT_MS = const(30_000)
+_BOOT_MS = const(30_000)  # a boot that hangs is restarted after this
 _RP2350_MS = const(16_777)  # the longest that its watchdog waits
 _RP2040_MS = const(8388)
 _SAMPLE_MS = const(62)  # between passes; about one voltage scan of a monitor chip

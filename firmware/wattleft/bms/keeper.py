@@ -1,4 +1,12 @@
-"""What is saved, and when."""
+"""What is saved, and when.
+
+To the RAM that outlives a reset: at each trip, every 10 minutes, and whenever the SOC has moved 0.3 points. Where that
+RAM is too small, as an ESP32's is for over 22 cells, it keeps only the latch and the trips.
+
+To flash: every `save_every_s`, on Ctrl-C, at a latch or a shutdown, and when an optional thermistor is first seen.
+Also once after a power cut, if the learned capacity has moved. With the default, ten years use under a tenth of the
+10,000 erases that an STM32's flash allows. A write that fails is tried again in an hour, and a latch's every 2 s.
+"""
 
 import struct
 from array import array

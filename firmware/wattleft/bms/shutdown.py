@@ -1,4 +1,9 @@
-"""When to stop draining an empty pack. A board draws tens of milliamps, which would ruin it within weeks."""
+"""When to stop draining an empty pack. A board draws tens of milliamps, which would ruin it within weeks.
+
+A BQ76952 is woken by a charger's voltage, or by a button on its TS2 pin. A ShuntMonitor closes its charge switch for
+2 s and looks for a current, which keeps the board awake for some 4 s of each minute. Each quarter of an hour, if an
+inverter acknowledges its frames, the board stays awake for `charger_lag_s` and 30 s more.
+"""
 
 from wattleft._faults import Fault
 from wattleft._shim import TYPE_CHECKING, const, seldom

@@ -1,4 +1,4 @@
-"""The states of the BMS, and what each allows. docs/protection.md draws them."""
+"""The states of the BMS, and what each allows. docs/reference/protection.md draws them."""
 
 from wattleft._shim import const
 

@@ -1,6 +1,15 @@
 """Texas Instruments BQ76952: 3 to 16 cells, the current, thermistors, the FETs, and balancing.
 
 monitor = BQ76952(I2C(0, freq=400_000), shunt_uohm=500, cell_thermistors=("TS1", "HDQ"), fet_thermistor="TS3")
+
+This uses the chip's I2C port. A plain BQ76952 starts without checksums, and a BQ7695202 with them, so that one needs
+`crc=True`. The variants that end in 01, 03 and 04 start in SPI, and do not work here.
+
+The chip's temperatures assume a Semitec 103-AT thermistor: another 10 kOhm type reads wrongly away from 25 degC.
+Check its current against a meter, since the published values of its gain constant differ by 1.2 %.
+
+Its own trips are reported under the firmware's names, and end as those do. Against an inverter's ripple, the current
+is the chip's integral over 250 ms, and each voltage the mean of four scans.
 """
 
 from array import array

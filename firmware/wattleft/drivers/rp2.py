@@ -3,7 +3,7 @@
 add_deep_sleep(machine.mem_backup())
 
 The port's own is cut short by the watchdog and by any USB traffic. It ends in a reset that sets the clock back, and
-that cannot be told from a crash.
+that cannot be told from a crash. `simulate` and `build` also know a Pico by the import of this module.
 """
 
 import sys

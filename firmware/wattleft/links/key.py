@@ -1,6 +1,9 @@
 """A vehicle's key. With the key off the pack can only be charged, and the board sleeps while it is not.
 
 link = KeySwitch(Pin(27, Pin.IN, Pin.PULL_UP))
+
+It wakes for 3 s to look for a charger, so with the defaults a parked board is awake for some 6 % of the time.
+An STM32's clock stands still in this sleep, so its uptime leaves the sleep out.
 """
 
 from wattleft._faults import Fault

@@ -1,4 +1,13 @@
-"""`wattleft trace`: put a board's traceback in the terms of the source."""
+"""`wattleft trace`: put a board's traceback in the terms of the source.
+
+A frame of the user's own files has its line, as the board gives it. One of the library's bytecode gets its function,
+and in brackets the line where that begins; a small function may have been inlined into the one that is named. A build
+with `--lines`, which takes 2 to 6 KB more RAM, gives the exact line. An error in machine code gets the line of the
+check that failed, but not the calls within machine code that led there.
+
+A folder from `build` or `package` keeps its map. Without one, `trace` builds again, so it must be the wattleft that
+deployed: another may name the wrong functions.
+"""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Built firmware, in memory and as a folder."""
+"""Built firmware, in memory and as a folder. The folder's `build.json` is an `_Index`, as JSON."""
 
 import hashlib
 import re
@@ -27,12 +27,13 @@ FileName = Annotated[str, StringConstraints(pattern=r"^(\w+/)*\w+\.m?py$")]
 
 class _Index(BaseModel):
     format: Literal[1]
-    wattleft: str
+    wattleft: str  # the version that built it; the other fields are a Bundle's
     board: str
     cell: str
     arch: str | None
     needs: list[Annotated[str, StringConstraints(pattern=r"^\w+$")]]
-    sha256: dict[FileName, str]
+    sha256: dict[FileName, str]  # of each file, in hex
+    # An earlier build may lack the rest.
     summary: list[Annotated[str, StringConstraints(pattern=r"^[ -~]*$")]] = []
     series: PositiveInt = 1
     imports: list[Annotated[str, StringConstraints(pattern=r"^[\w.]+$")]] = []

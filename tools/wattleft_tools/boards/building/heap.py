@@ -1,6 +1,9 @@
 """The heap that a build takes, from a model of how a 32-bit MicroPython loads its `.mpy` files.
 
 It reads only those files, so any release's build will do. Four figures are fitted, on MicroPython's qemu port.
+
+It counts the MQTT client as set up. It leaves out another estimator's arrays, TLS, and what the user's code allocates.
+heap_advice.py lists the heap of each stock image.
 """
 
 from collections.abc import Iterable, Mapping

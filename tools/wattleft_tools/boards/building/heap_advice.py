@@ -10,6 +10,7 @@ from wattleft_tools.toolchain.compiling.mpy import linked_library
 
 _MQTT, _RP2, _STM32_FLASH = "wattleft/links/mqtt.mpy", "wattleft/drivers/rp2.mpy", "wattleft/drivers/stm32_flash.mpy"
 _LINKS = "mqtt", "inverter", "telemetry", "doubts", "button"
+_FREEZE = "freeze the library into the image (docs/reference/gauge.md)"
 
 
 class _Image(NamedTuple):
@@ -17,7 +18,7 @@ class _Image(NamedTuple):
     port: str  # MicroPython's name for the family of chips
     arch: str  # how each ARCH that it runs begins
     has_wifi: bool
-    heap_kb: int
+    heap_kb: int  # an ESP32's is with Wi-Fi off; it grows as needed, and machine code lies outside it
 
 
 _STOCK = (
@@ -60,7 +61,7 @@ def cures(bundle: Bundle, is_esp32: bool) -> str:
     present = {PurePosixPath(name).stem for name in bundle.files if name.startswith("wattleft/links/")}
     if links := [link for link in _LINKS if link in present]:
         found.append(f"drop a link from the board file ({', '.join(links)})")
-    return f"To need less, {'; or '.join([*found, 'freeze the library into the image (docs/gauge.md)'])}."
+    return f"To need less, {'; or '.join([*found, _FREEZE])}."
 
 
 def heap_report(bundle: Bundle) -> list[str]:

@@ -1,4 +1,9 @@
-"""The way back from a board's shortened names and lines to the source. It stays on the computer."""
+"""The way back from a board's shortened names and lines to the source. It stays on the computer.
+
+`build` and `package` write it as `wattleft_map.json`, for `trace`: a `SourceMap` as JSON, with a `Module` for each of
+the library's, by its dotted name. A `Place` and a `Scope` are arrays, and a field that is empty is left out.
+line_tables.py says which line a board gives when it was built without `--lines`.
+"""
 
 import ast
 import functools
@@ -39,11 +44,11 @@ class Place(NamedTuple):
 
 
 class Module(BaseModel):
-    path: str
+    path: str  # of the .mpy file that it describes
     sha256: str
-    places: list[Place | None]  # by line; in machine code, by the number of a check
-    scopes: list[Scope] = []  # as the board names and numbers them, each before those within it
-    starts: dict[int, str] = {}  # the functions of machine code, by their offset in it
+    places: list[Place | None]  # by line; in machine code, by the number that a check's error carries
+    scopes: list[Scope] = []  # of bytecode, as the board names and numbers them, each before those within it
+    starts: dict[int, str] = {}  # the functions of machine code, by their offset in it, for a debugger
 
 
 class SourceMap(BaseModel):

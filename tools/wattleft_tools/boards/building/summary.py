@@ -13,7 +13,7 @@ from wattleft_tools.profile import Profile
 from wattleft_tools.simulation.vesc_setup import VescSetup
 
 _MOST_RETAINED_CELLS = 22
-_NO_VESC_LIMITS = "The VESC is sent no current limits, and so no peaks. docs/vesc.md says how to choose them."
+_NO_VESC_LIMITS = "The VESC is sent no current limits, and so no peaks. See docs/reference/equipment.md."
 _VESC_STOPS = "A VESC that hears this link stops its motor when the pack is empty or hot. Do not fly with it."
 _KEY_ONLY_TELLS = "The key moves no switch on this board: it only sets the limit to 0 A, and the board stays awake."
 
@@ -101,7 +101,7 @@ def _notes(monitor: Any, links: Any, settings: Settings, arch: str | None) -> li
     if any(type(link) is Pylontech and not link._amend for link in links):
         notes.append(
             "The Pylontech link names no brand. A Victron system may take it for that battery, and then override "
-            "its limits. Name your inverter, or drop the link: see docs/compatibility.md."
+            "its limits. Name your inverter, or drop the link: see docs/reference/equipment.md."
         )
     if isinstance(monitor, BQ76952) and not settings.precharge_ms:
         notes.append("After 2.5 s of precharge the switch closes, even if the load has not come up. Set precharge_ms.")

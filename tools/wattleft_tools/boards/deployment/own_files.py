@@ -1,4 +1,8 @@
-"""The user's own modules on a board. A list there says which a deployment brought, and so may replace or remove."""
+"""The user's own modules on a board. A list there says which a deployment brought, and so may replace or remove.
+
+The list is `wattleft_own.json`: `"format": 1`, and `files`, the paths of their .mpy files on the board. A module is
+removed once nothing imports it, and a file of the user's that is in a module's way is kept as `NAME.old`.
+"""
 
 from dataclasses import replace
 from typing import Literal

@@ -1,4 +1,9 @@
-"""A board's saved state, kept on the computer while its drive is at risk. docs/formats.md gives the layout."""
+"""A board's saved state, kept on the computer while its drive is at risk.
+
+The file is `boards/ID.json` in wattleft's data folder, and holds a `StateCopy`, with its bytes in hex. The folder is
+~/.local/share/wattleft on Linux, ~/Library/Application Support/wattleft on macOS, and %LOCALAPPDATA%/wattleft on
+Windows.
+"""
 
 import os
 from contextlib import suppress
@@ -21,10 +26,10 @@ _Hex = Annotated[
 
 class StateCopy(BaseModel):
     format: Literal[1]
-    board: str  # its unique id, in hex
-    records: list[_Hex]
-    files: dict[Annotated[str, StringConstraints(pattern=STATE_FILE)], _Hex]
-    had_network: bool
+    board: str  # the ID: its machine.unique_id(), in hex
+    records: list[_Hex]  # each undamaged one in its slots
+    files: dict[Annotated[str, StringConstraints(pattern=STATE_FILE)], _Hex]  # by name
+    had_network: bool  # whether it had network settings
 
 
 def path_for(board: str) -> Path:

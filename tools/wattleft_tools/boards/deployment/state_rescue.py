@@ -1,7 +1,10 @@
 """Carry a board's saved state through writes to a drive that a power cut can wipe.
 
 A copy is on the computer only from before the first write until after the last. So to find one means that the last
-change was cut off.
+change was cut off. The next `deploy` to that board mends its FAT drive and puts back what was lost, with any latch,
+unless the board has saved a state since.
+
+State that is only in RAM is not copied. Nor are the network's settings, which hold passwords.
 """
 
 import re

@@ -1,4 +1,14 @@
-"""Set sectors of an STM32's flash aside for saved state. wattleft/drivers/stm32_flash.py says why, and uses them."""
+"""Set sectors of an STM32's flash aside for saved state. wattleft/drivers/stm32_flash.py says why, and uses them.
+
+What a power cut during a save then does:
+- An STM32F439 has two sectors, and keeps the old state or the new.
+- Another STM32F4, an F72x or an F73x has one, if 16 KB are to spare. It can lose the state, but never the firmware.
+  An F405 has that room only beside a small bytecode build, once its README.txt and pybcdc.inf are deleted.
+- Any other STM32 never writes its flash, so only its RAM keeps the state. Nor does one with littlefs on its internal
+  flash, with too little room or with files copied by hand, or any other board with FAT.
+
+Formatting the drive gives the sectors back, and drops the state.
+"""
 
 import re
 import struct
