@@ -26,7 +26,7 @@ class Settings:
         parallel: Cells in parallel
             most: 2,000 Ah
         charge_ma, discharge_ma: What the wiring and switches bear
-        peak_ma: The discharge current that they bear for `peak_s`
+        peak_ma: What they bear briefly in discharge
         regen_ma: The same for braking
         peak_s: How long a peak may last
         over_mv: The over-voltage trip
@@ -41,7 +41,7 @@ class Settings:
             most: C/5
         fet_max_dc: The FETs' temperature trip, in 0.1 degC
         precharge_ms: The longest precharge; 0 sets no limit
-        shutdown_s: How long an empty pack waits before sleeping; 0 is for ever
+        shutdown_s: How long an empty pack stays awake; 0 is forever
         absorb_mv: Where a charge ends
             default: OCV(99.5 %) + 70, at most `v_max` - 10
             least: OCV(50 %)

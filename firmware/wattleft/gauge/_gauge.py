@@ -49,8 +49,8 @@ class Gauge(Results):
     def step(self, cell_mv: "Sequence[int]", current_ma: int, temperature_dc: int, dt_ms: int) -> int:
         """Take in the readings at the end of `dt_ms`. Returns 0, or the BAD_ bits of those that are impossible.
 
-        It goes on with the readings that are good. After a bad sensor reading the limits are 0. `cell_mv` is any sequence
-        of whole numbers. An array("i") is the quickest, and neither that nor an array("H") allocates.
+        It goes on with the readings that are good. After a bad sensor reading the limits are 0. `cell_mv` is any
+        sequence of whole numbers. An array("i") is the quickest, and neither that nor an array("H") allocates.
         """
         copy_voltages(cell_mv, self._cell_mv)
         current_ma, temperature_dc = as_whole("current_ma", current_ma), as_whole("temperature_dc", temperature_dc)

@@ -96,7 +96,7 @@ class Results:
 
     @property
     def display_bp(self) -> int:
-        """A percentage for a display, which never jumps and is 0 at the cut-off.
+        """A smoothed percentage for display, which is 0 at the cut-off.
 
         It is 100 % when the charger has done all that it will. In a discharge it rises only after 5 min of being far
         too low, as when a cold cell warms.
@@ -105,7 +105,7 @@ class Results:
 
     @property
     def soe_bp(self) -> int:
-        """The state of energy: usable energy over maximum energy.
+        """The state of energy: usable over maximum.
 
         It is 0 where the present load would reach the cut-off voltage.
         """
@@ -121,7 +121,7 @@ class Results:
 
     @property
     def energy_max_mwh(self) -> int:
-        """What the pack would deliver from full."""
+        """What the pack delivers from full."""
         return _mwh(self._chain, self._chain.energies.maximum())
 
     @property
@@ -166,7 +166,7 @@ class Results:
 
     @property
     def worn_cell(self) -> int:
-        """The cell that clearly holds less than the others, or -1.
+        """A clearly smaller cell, or -1.
 
         -1 does not say that all are sound.
         """
@@ -251,7 +251,7 @@ class Results:
 
     @property
     def model_mv(self) -> int:
-        """The model's voltage for the average cell."""
+        """The average cell's modelled voltage."""
         pack = self._chain.pack
         return (self._chain.model.voltage(pack.mean_soc, pack.most_resistance, pack.weakest.contact) + MV // 2) // MV
 

@@ -23,8 +23,8 @@ class Status(Fault):
     """Made once, filled in by the loop, and read by each link. It also offers the faults' bits, as `Status.SENSOR`.
 
     Attributes:
-        gauge: The gauge, with all its results.
-        measured: Whether these readings can be trusted.
+        gauge: The gauge.
+        measured: Whether the readings are trustworthy.
         cell_mv, current_ma: The readings. Positive current charges.
         sees_cells: False if `cell_mv` only shares out the pack's voltage.
         temperature_dc, coldest_dc, hottest_dc, fet_dc: The cells' mean and extremes, and the FETs' temperature or None.

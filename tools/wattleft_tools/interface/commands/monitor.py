@@ -22,7 +22,7 @@ def command(
     name: PackName = None,
     ca: Authority = None,
 ) -> None:
-    """Watch, log or publish a running board. It never writes to the board."""
+    """Watch, log or publish a running board. It only reads."""
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.boards.monitor.log import Log
     from wattleft_tools.boards.monitor.publisher import Publisher

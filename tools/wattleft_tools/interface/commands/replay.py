@@ -29,9 +29,7 @@ def command(
             help="Run zheng-2016, dual-ekf, wavelet-pf, fractional-ekf or FILE.py:CLASS in place of the gauge.",
         ),
     ] = None,
-    voltage_only: Annotated[
-        bool, typer.Option("--voltage-only", help="Ignore the current, as a device with no sensor does.")
-    ] = False,
+    voltage_only: Annotated[bool, typer.Option("--voltage-only", help="Run the gauge that needs no current.")] = False,
     on: Annotated[
         str | None,
         typer.Option(

@@ -32,7 +32,7 @@ def command(
     load: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw this recording's current from the pack.")
     ] = None,
-    scale: Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiply that current by this.")] = None,
+    scale: Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiplies that current.")] = None,
     columns: Columns = None,
     log: LogFile = None,
     mqtt: Mqtt = None,

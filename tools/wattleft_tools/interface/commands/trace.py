@@ -18,7 +18,7 @@ def command(
     cell: BoardsCell = None,
     portable: Portable = False,
 ) -> None:
-    """Translate a board's traceback into the source's names and lines. Give what you gave to `deploy`."""
+    """Map a board's traceback to the source. Give what you gave to `deploy`."""
     from wattleft_tools.boards.building import source_map
     from wattleft_tools.boards.building.bundle import is_build
     from wattleft_tools.boards.building.firmware import build
