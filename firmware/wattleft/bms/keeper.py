@@ -6,6 +6,16 @@ RAM is too small, as an ESP32's is for over 22 cells, it keeps only the latch an
 To flash: every `save_every_s`, on Ctrl-C, at a latch or a shutdown, and when an optional thermistor is first seen.
 Also once after a power cut, if the learned capacity has moved. With the default, ten years use under a tenth of the
 10,000 erases that an STM32's flash allows. A write that fails is tried again in an hour, and a latch's every 2 s.
+
+The payload is little-endian. Version 3 is:
+
+    8 bytes   the letters WLP and the version's byte; then a u32 with the latched causes, and from bit 24 the count of
+              short circuits in a row. Version 1 lacks these
+    4         a u32 with a bit for each pin of a BQ76952, from CFETOFF on, whose optional thermistor has been seen.
+              Versions 1 and 2 lack it
+    192       the last eight trips, each as the six i32 of fault_log.py
+    the rest  the gauge's bytes, or none if it has never had a good reading. A record in RAM may lack them, and then
+              those in flash hold
 """
 
 import struct
