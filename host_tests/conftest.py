@@ -47,7 +47,7 @@ def data():
     if not (folder / "recordings").is_dir():
         if named:
             pytest.fail(f"WATTLEFT_DATA names {folder}, which has no folder `recordings`.", pytrace=False)
-        pytest.skip("They need more cells. Prepare those as docs/public-data.md says, and set WATTLEFT_DATA.")
+        pytest.skip("They need more cells. Prepare those as docs/accuracy.md says, and set WATTLEFT_DATA.")
     return folder
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from accuracy.tables import LEAF_RATES
+from accuracy.cases import LEAF_RATES
 from accuracy.trials import field_run, wrong_start
 from support.command import run
 from wattleft_tools.demo.leaf import CELL, DISCHARGES, ROOM_C

@@ -1,5 +1,6 @@
 """The tool that measures the manual's tables: its arithmetic, worked by hand, and one table from end to end."""
 
+import csv
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -7,18 +8,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from accuracy import fits, left_out, scores, trials
-from accuracy.__main__ import ROOT, TABLES, main
+from accuracy import fits, heap, left_out, scores, tables, trials
+from accuracy.__main__ import FILES, ROOT, TABLES, main
 from accuracy.ageing import life_errors_pct
 from accuracy.cells import LEAF, NASA, NCA
 from accuracy.cutting import CYCLE, first_discharge
+from accuracy.pages import mean_and_worst
 from accuracy.pulses import judge
 from accuracy.runs import Runs
+from accuracy.sources import SOURCES
 from wattleft_tools.fitting import Ratings
 from wattleft_tools.profile import load_profile
 from wattleft_tools.recordings import Recording
 
-OLD_PAGE = "Before\n\n<!-- make accuracy: left-out -->\n\n| Old |\n|---|\n| 99 |\n\nAfter\n\n| Another |\n|---|\n"
+OLD_PAGE = "Before\n\n<!-- make accuracy: ratings -->\n\n| Old |\n|---|\n| 99 |\n\nAfter\n\n| Another |\n|---|\n"
 
 
 def recording(amps, step_s=900, volts=4.0, **more):
@@ -135,31 +138,54 @@ def test_fits_run_no_firmware_that_the_caches_digest_leaves_out():
     assert imported == {"estimators"}
 
 
-def test_every_table_has_its_place_in_the_manual():
+def test_a_row_gives_the_worst_run_beside_the_mean_and_the_median_where_a_few_runs_make_the_mean():
+    assert (mean_and_worst([1, 2, 6]), mean_and_worst([0.02]), mean_and_worst([np.nan, 1])) == ("3.0 (6.0)", "0.02", "")
+    counter = np.array([10, 20, 60])
+    assert tables.beside_counter("A", " all", np.array([1, 2, 6]), counter) == ["A", "3 all", "3.0", "6.0", "30.0"]
+    skewed = tables.beside_counter("B", "", np.array([1, 2, 897]), counter)
+    assert skewed[2:] == ["300 (median 2.0)", "897", "30.0 (median 20.0)"]
+
+
+def test_every_table_has_its_place_in_the_manual_and_every_file_its_link():
     text = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
-    assert set(re.findall(r"(?m)^<!-- make accuracy: (\S+) -->\n\n\|", text)) == {*TABLES, "tuning"}
+    assert sorted(re.findall(r"(?m)^<!-- make accuracy: (\S+) -->\n\n[|-]", text)) == sorted([*TABLES, "credits"])
+    stored = {path.stem for path in ROOT.glob("docs/figures/*")}
+    assert set(re.findall(r"\]\(figures/(\S+)\.csv\)", text)) == stored == {*FILES, "tuning"}
 
 
-def test_a_table_is_measured_and_written_in_place(data, tmp_path, monkeypatch):
+def test_a_table_is_measured_and_written_in_place_and_its_rows_to_a_file(data, tmp_path, monkeypatch):
     monkeypatch.setattr(left_out, "CELLS", {name: left_out.CELLS[name] for name in ("lg_m50", "nissan_leaf_2013")})
     (page := tmp_path / "page.md").write_text(OLD_PAGE)
-    assert main([str(data), "left-out"], tmp_path) == 0
+    assert main([str(data), "ratings"], tmp_path) == 0
     before, table, after = re.fullmatch(r"(?s)(.*-->\n\n)(.*?\n)(\nAfter.*)", page.read_text()).groups()
-    assert OLD_PAGE.startswith(before) and OLD_PAGE.endswith(after)
-    soc_rmse = [float(figure) for figure in re.findall(r"` \| ([\d.]+) \(", table)]
-    assert len(soc_rmse) == 2 and 0.1 < min(soc_rmse) <= max(soc_rmse) < 5 and "Old" not in table
+    assert OLD_PAGE.startswith(before) and OLD_PAGE.endswith(after) and "Old" not in table
+    with open(tmp_path / "docs/figures/ratings.csv", encoding="utf-8") as file:
+        m50, leaf = (row for row in csv.DictReader(file) if "from full" in row["Case"])
+    assert all(0.1 < float(row["SOC RMSE: mean"]) < 5 for row in (m50, leaf)) and "not left out" in leaf["Case"]
+    assert f"| From full | {m50['SOC RMSE: mean']} ({m50['SOC RMSE: worst run']}) |" in table
 
 
-def test_with_no_folder_only_the_downloaded_cell_is_measured(leaf, tmp_path):
-    (page := tmp_path / "page.md").write_text(OLD_PAGE + "\n<!-- make accuracy: leaf -->\n")
+def test_with_no_folder_only_the_downloaded_cell_and_the_heap_are_measured(leaf, tmp_path, monkeypatch):
+    monkeypatch.setattr(heap, "board_names", lambda: ["esp32_ina228"])
+    (page := tmp_path / "page.md").write_text(OLD_PAGE + "\n<!-- make accuracy: heap -->\n")
     assert main([], tmp_path) == 0
-    table = page.read_text().removeprefix(OLD_PAGE)
-    assert table.startswith("\n<!--") and table in (ROOT / "docs/accuracy.md").read_text()
+    (written,) = tmp_path.glob("docs/figures/*")
+    assert written.read_bytes() == (ROOT / "docs/figures/leaf.csv").read_bytes()
+    kept_kb, loading_kb = map(int, re.findall(r" (\d+) \|", page.read_text().removeprefix(OLD_PAGE)))
+    assert page.read_text().startswith(OLD_PAGE) and 50 < kept_kb < loading_kb < 150
 
 
 def test_a_missing_file_is_named_with_its_source_and_costs_only_its_own_table(tmp_path, capsys):
-    (page := tmp_path / "page.md").write_text(OLD_PAGE + "\n<!-- make accuracy: sources -->\n")
-    assert main([str(tmp_path), "left-out", "sources"], tmp_path) == 2
+    (page := tmp_path / "page.md").write_text(OLD_PAGE + "\n<!-- make accuracy: credits -->\n")
+    assert main([str(tmp_path), "ratings", "credits"], tmp_path) == 2
     said = capsys.readouterr().err
     assert str(Path("recordings/panasonic_18650pf/us06_10C.csv.gz")) in said and "Panasonic-18650PF-Data" in said
+    assert "averaged from 10 Hz" in said
     assert page.read_text().startswith(OLD_PAGE) and "Kollmeyer" in page.read_text()
+
+
+def test_the_listing_says_where_each_data_set_comes_from_and_writes_nothing(tmp_path, capsys):
+    assert main(["--files"], tmp_path) == 0
+    said = capsys.readouterr().out
+    assert all(start in said and source.address in said for start, source in SOURCES.items())
+    assert "Cycle Count / 1" in said and not any(tmp_path.iterdir())

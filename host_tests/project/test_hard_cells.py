@@ -3,7 +3,8 @@
 import pytest
 
 from accuracy.cells import LFP_18650, NASA, at
-from accuracy.runs import Runs, score_after
+from accuracy.runs import Runs, each_after
+from accuracy.scores import together
 from accuracy.trials import asleep, field_run, from_full
 from accuracy.tuning.goals import LFP_THIRDS
 
@@ -24,7 +25,7 @@ def test_its_bound_holds_after_a_sleep_and_after_a_blind_boot(data, way, widest)
 
 
 def test_from_its_ratings_it_is_learned_in_two_discharges(data):
-    found = score_after(data, LFP_18650.from_ratings("lfp"), LFP_THIRDS)[0]
+    found = together(each_after(data, LFP_18650.from_ratings("lfp"), LFP_THIRDS))
     assert found.soc_rmse <= 2 and found.usable_rmse <= 2.5
 
 

@@ -1,4 +1,4 @@
-"""The tables of docs/estimators.md."""
+"""The other estimators: beside the gauge, and beside what their papers report on their own cells."""
 
 from array import array
 from pathlib import Path
@@ -7,9 +7,9 @@ import numpy as np
 
 from accuracy.ageing import whole_life
 from accuracy.cells import LCO, LFP, LMO, NASA, NCA, NMC, at, profile_of
-from accuracy.pages import Rows
-from accuracy.runs import Runs, Way
-from accuracy.scores import SCORED, Score, score
+from accuracy.pages import Rows, mean_and_worst
+from accuracy.runs import Runs
+from accuracy.scores import SCORED, score
 from accuracy.trials import WRONG_START_PCT, Trial, field_run, with_sensor_errors, wrong_start
 from wattleft.estimators import load
 from wattleft_tools.export import cell_module
@@ -19,15 +19,12 @@ from wattleft_tools.replaying.plan import BUILT_IN
 from wattleft_tools.replaying.readings import Pack, readings
 
 _DRIVES = "us06", "hwfet", "mixed2", "mixed3", "mixed4"
+_WARM = Runs(NCA, at((25,), *_DRIVES))
 _ZHENG = "zheng-2016"
 
 
 def _biased_wrong_start(run: Recording, capacity_ah: float) -> Trial:
     return with_sensor_errors(wrong_start(run, capacity_ah), capacity_ah)
-
-
-def _each(data: Path, runs: Runs, estimator: str, way: Way = wrong_start) -> list[Score]:
-    return [Runs(runs.cell, (name,)).score(data, way, estimator) for name in runs.names]
 
 
 def _without(data: Path, part: str) -> float:
@@ -43,33 +40,28 @@ def _without(data: Path, part: str) -> float:
 
 
 def side_by_side(data: Path) -> Rows:
-    yield "RMSE / worst, points", "SOC", "SOE", "Usable energy", "Maximum energy"
-    drives = Runs(NCA, at((25,), "us06", "hwfet", "mixed2"))
-    found = {"The gauge": drives.score(data, wrong_start)}
-    for name in BUILT_IN[1:]:
-        found[f"`{name}`"] = drives.score(data, wrong_start, name)
-        if name == "wavelet-pf":  # a second training, on the same recordings
-            found["The same, with the built-in profile"] = drives.score(
-                data, wrong_start, name, load_profile(NCA.folder)
-            )
-    for label, one in found.items():
-        pairs = (one.soc_rmse, one.soc_worst), (one.soe_rmse, one.soe_worst), (one.usable_rmse, one.usable_worst)
-        cells = ("" if np.isnan(rmse) else f"{rmse:.2f} / {worst:.1f}" for rmse, worst in pairs)
-        yield label, *cells, "" if np.isnan(one.maximum_energy) else f"{one.maximum_energy:.2f}"
+    yield "", "SOC", "State of energy", "Usable energy"
+    for name in (None, *BUILT_IN[1:]):
+        errors = np.array(
+            [(one.soc_rmse, one.soe_rmse, one.usable_rmse) for one in _WARM.each(data, wrong_start, name)]
+        )
+        yield f"`{name}`" if name else "The gauge", *map(mean_and_worst, errors.T)
 
 
 def _zheng(data: Path) -> Rows:
     """On the nearest that there is to the paper's cases: its chemistry at 1C, its DST, and ageing."""
-    for label, runs, soe, maximum in (
-        ("`zheng-2016`, LMO at 1C", Runs(LMO, ("cc_1c_25C",)), "under 1.0 / 2.5", "2.9"),
-        ("The same, NMC, half at 1 A and then DST", Runs(NMC, ("dst_from50_25C",)), "1.2 / 3.2", "2.3"),
+    for label, runs, reported in (
+        ("LMO at 1C", Runs(LMO, ("cc_1c_25C",)), "under 1.0 / 2.5; 2.9"),
+        ("NMC at 25 °C, half at 1 A and then DST", Runs(NMC, ("dst_from50_25C",)), "1.2 / 3.2; 2.3"),
+        ("NMC at 0 °C, half at 1 A and then DST", Runs(NMC, ("dst_from50_0C",)), "1.2 / 3.2; 2.3"),
     ):
-        one = runs.score(data, wrong_start, _ZHENG)
-        here = f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}; {one.maximum_energy:.1f}"
-        yield f"{label}: SOE RMSE / worst; maximum energy", here, f"{soe}; {maximum}"
+        for name in (None, _ZHENG):
+            one = runs.score(data, wrong_start, name)
+            here = f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}; {one.maximum_energy:.1f}"
+            yield f"{name or 'The gauge'}, {label}: SOE RMSE / worst; maximum energy", here, reported
     lives = (whole_life(data, cell, _ZHENG) for cell in (NASA, LCO))
     here = " and ".join(f"{np.median(errors):.1f} / {errors.max():.0f}" for errors in lives)
-    yield "The same, two cells' lives: maximum energy, median / worst", here, "worst under 3"
+    yield "zheng-2016, two cells' lives: maximum energy, median / worst", here, "worst under 3"
 
 
 def papers(data: Path) -> Rows:
@@ -77,39 +69,45 @@ def papers(data: Path) -> Rows:
     yield "Method and case", "Here", "In its paper"
     yield from _zheng(data)
     lfp = Runs(LFP, at((35, -5), "dynamic"))
-    clean = _each(data, lfp, "wavelet-pf")
+    clean = lfp.each(data, wrong_start, "wavelet-pf")
     voltages = " and ".join(f"{one.voltage_rmse_mv:.0f}" for one in clean)
-    yield "`wavelet-pf`, LFP at 35 and -5 °C: voltage RMSE, mV", voltages, "16 to 32"
+    yield "wavelet-pf, LFP at 35 and -5 °C: voltage RMSE, mV", voltages, "16 to 32"
     errors = " and ".join(f"{one.soe_rmse:.2f} / {one.soe_worst:.1f}" for one in clean)
     yield "The same: SOE RMSE / worst", errors, "0.9 to 1.6 / 4"
     for label, estimator in (
         ("The same with biased sensors: SOE RMSE", "wavelet-pf"),
-        ("`power-integral` on those biased runs", "power-integral"),
+        ("power-integral on those biased runs", "power-integral"),
     ):
-        yield label, " and ".join(f"{one.soe_rmse:.1f}" for one in _each(data, lfp, estimator, _biased_wrong_start)), ""
+        yield label, " and ".join(f"{one.soe_rmse:.1f}" for one in lfp.each(data, _biased_wrong_start, estimator)), ""
     warm, cold = (Runs(NCA, at(celsius, *_DRIVES)) for celsius in ((25, 10), (-10, -20)))
     for label, runs, way in (
-        ("`wavelet-pf`, ten NCA drives at 25 and 10 °C: SOE RMSE / worst", warm, wrong_start),
+        ("wavelet-pf, ten NCA drives at 25 and 10 °C: SOE RMSE / worst", warm, wrong_start),
         ("The same, switched on under load with biased sensors", warm, field_run),
         ("Ten NCA drives at -10 and -20 °C", cold, wrong_start),
     ):
         one = runs.score(data, way, "wavelet-pf")
         yield label, f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}", ""
+    one = warm.score(data, wrong_start, "wavelet-pf", load_profile(NCA.folder))
+    yield (
+        "The ten warm drives with a second training, the built-in profile's",
+        f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}",
+        "",
+    )
     rates = (Runs(LMO, (name,)) for name in at((25,), "cc_1c", "cc_2c", "cc_3c"))
     found = [runs.score(data, wrong_start, "wavelet-pf", load_profile(LMO.folder)) for runs in rates]
     label = "The built-in Leaf profile, trained up to 1C, at 1C, 2C and 3C: SOE RMSE"
     yield label, ", ".join(f"{one.soe_rmse:.1f}" for one in found), ""
     for label, test, reported in (
-        ("`fractional-ekf`, NMC at 0, 25 and 45 °C: SOE RMSE in DST", "dst_from50", "0.5 to 1.5"),
+        ("fractional-ekf, NMC at 0, 25 and 45 °C: SOE RMSE in DST", "dst_from50", "0.5 to 1.5"),
         ("The same in US06", "us06_from80", ""),
     ):
-        found = _each(data, Runs(NMC, at((0, 25, 45), test)), "fractional-ekf")
+        found = Runs(NMC, at((0, 25, 45), test)).each(data, wrong_start, "fractional-ekf")
         yield label, ", ".join(f"{one.soe_rmse:.1f}" for one in found), reported
     without = (_without(data, part) for part in ("identifies", "is_dual", "tracks_energy", "adapts"))
     yield "The same at 25 °C, with each of its four parts off in turn", ", ".join(f"{rmse:.1f}" for rmse in without), ""
-    means = [one.soc_mean for one in _each(data, Runs(NCA, at((25, 10), "us06", "hwfet", "mixed2")), "dual-ekf")]
+    means = [one.soc_mean for one in _WARM.each(data, wrong_start, "dual-ekf")]
     yield (
-        "`dual-ekf`, six NCA drives: mean SOC error",
+        "dual-ekf, five NCA drives at 25 °C: mean SOC error",
         f"{np.mean(means):.1f}; in the worst drive, {max(means):.1f}",
         "",
     )

@@ -10,12 +10,16 @@ from accuracy import cells
 from accuracy.cells import at
 from accuracy.cutting import discharge_rows, drawn_ah, rows_of
 from accuracy.runs import Way
-from accuracy.scores import Score, results_of, score, together
+from accuracy.scores import Score, results_of, score
 from accuracy.sources import read
+from accuracy.trials import boot_under_load, for_counter, from_full
 from wattleft_tools.fitting import CHEMISTRIES, Ratings, fit_cell
 from wattleft_tools.fitting.evidence import one_cell
 from wattleft_tools.profile import Profile
 from wattleft_tools.recordings import Recording
+from wattleft_tools.replaying import Setup
+
+STARTS: dict[str, Way] = {"from full": from_full, "boot under load": boot_under_load}
 
 
 class RatedCell(NamedTuple):
@@ -101,6 +105,7 @@ def is_left_out(name: str) -> bool:
     return bool(_other_cells(name))
 
 
+@functools.cache
 def _profile_without(name: str) -> Profile:
     typical = CHEMISTRIES[str(CELLS[name].ratings.chemistry)]
     with mock.patch.dict(CHEMISTRIES, {typical.name: replace(typical, cells=_other_cells(name) or typical.cells)}):
@@ -115,11 +120,13 @@ def _discharge(data: Path, name: str, file: str) -> Recording:
     return rows_of(whole, discharge_rows(whole, cell.ratings.capacity_ah)[cell.which])
 
 
-def score_left_out(data: Path, name: str, way: Way) -> Score:
-    profile, scores = _profile_without(name), []
+@functools.cache
+def each_left_out(data: Path, name: str, way: Way, estimator: str | None = None) -> list[Score]:
+    scores = []
     for file in CELLS[name].files:
         run = _discharge(data, name, file)
         gave_ah = drawn_ah(run)[-1]
-        trial = way(run, gave_ah)
-        scores.append(score(trial, results_of(trial.sensed, profile), CELLS[name].measured_ah or gave_ah))
-    return together(scores)
+        trial = for_counter(way(run, gave_ah)) if estimator else way(run, gave_ah)
+        results = results_of(trial.sensed, _profile_without(name), Setup(None, estimator, trial.told_pct))
+        scores.append(score(trial, results, CELLS[name].measured_ah or gave_ah))
+    return scores

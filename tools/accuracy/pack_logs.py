@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from accuracy.fits import Fitted, fitted
+from accuracy.pages import Rows, figure
 from accuracy.scores import results_of
 from accuracy.sources import read
 from wattleft_tools.fitting import CHEMISTRIES, Ratings
@@ -19,15 +20,6 @@ class Vehicle(NamedTuple):
     fitted_to: list[str]
     replayed: list[str]  # each from a boot with no saved state
     own_soc: str  # the column of its own gauge
-
-
-class Agreement(NamedTuple):
-    fitted_ah: float
-    voltage_rmse_mv: list[float]  # of one cell, in each fitted log
-    span_pct: tuple[float, float]  # the gauge's SOC at the first row, and where the vehicle's own is lowest
-    own_span_pct: tuple[float, float]
-    outside_pct: float  # of the samples, in which the vehicle's own SOC is outside the bound
-    median_bound: float
 
 
 def _usual(chemistry: str, capacity_ah: float) -> Ratings:
@@ -44,7 +36,7 @@ VEHICLES = {
         Ratings(5.88, 3, 4.2, chemistry="nmc"), 6, _FLIGHTS[:6], _FLIGHTS[6:], "battery_percent"
     ),
     "BMW i3, 96 cells: two winter trips, fitted and replayed": BMW,
-    "The same, as another chemistry": Vehicle(_usual("nmc", 60), 96, _TRIPS, _TRIPS, "SoC [%]"),
+    "The same BMW trips, as another chemistry": Vehicle(_usual("nmc", 60), 96, _TRIPS, _TRIPS, "SoC [%]"),
     "Fleet car, 91 cells: 45 hours, fitted and replayed": Vehicle(_usual("nmc", 150), 91, _DAYS, _DAYS, "bcell_soc"),
 }
 
@@ -54,18 +46,29 @@ def fit_of(data: Path, vehicle: Vehicle) -> Fitted:
     return fitted(evidence, vehicle.ratings)
 
 
-def agreement(data: Path, vehicle: Vehicle) -> Agreement:
+def _agreement(data: Path, vehicle: Vehicle) -> dict[str, float]:
     fit = fit_of(data, vehicle)
     logs = [read(data, file, extra=(vehicle.own_soc,)) for file in vehicle.replayed]
     results = [results_of(log, fit.profile, Setup(series=vehicle.series)) for log in logs]
     soc_pct, bound_pct = (np.concatenate([one[name] for one in results]) for name in ("soc_pct", "soc_bound_pct"))
     own_pct = np.concatenate([log.extra[vehicle.own_soc] for log in logs])
     lowest_row = np.flatnonzero(own_pct == np.nanmin(own_pct))[-1]
-    return Agreement(
-        fit.profile.capacity_ah,
-        fit.voltage_rmse_mv,
-        (soc_pct[0], soc_pct[lowest_row]),
-        (own_pct[0], own_pct[lowest_row]),
-        100 * float(np.mean(np.abs(soc_pct - own_pct) > bound_pct)),
-        float(np.median(bound_pct)),
-    )
+    return {
+        "Rated Ah": vehicle.ratings.capacity_ah,
+        "Fitted Ah": fit.profile.capacity_ah,
+        "A cell's voltage RMSE in the worst log, mV": max(fit.voltage_rmse_mv),
+        "First SOC: wattleft": soc_pct[0],
+        "First SOC: the vehicle's own": own_pct[0],
+        "Lowest SOC of the vehicle's own": own_pct[lowest_row],
+        "wattleft's SOC there": soc_pct[lowest_row],
+        "% of samples in which they differ by more than the bound": 100 * np.mean(abs(soc_pct - own_pct) > bound_pct),
+        "Median bound": float(np.median(bound_pct)),
+    }
+
+
+def table(data: Path) -> Rows:
+    for place, (label, vehicle) in enumerate(VEHICLES.items()):
+        found = _agreement(data, vehicle)
+        if not place:
+            yield "Logs", "Chemistry", *found
+        yield label, str(vehicle.ratings.chemistry), *map(figure, found.values())

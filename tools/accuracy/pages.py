@@ -1,13 +1,32 @@
-"""Put a table or a list into the manual, in place of the one under the line `<!-- make TARGET: NAME -->`."""
+"""Put a table or a list into the manual, in place of the one under the line `<!-- make TARGET: NAME -->`.
 
+A table that few readers need goes into a CSV file instead.
+"""
+
+import csv
+import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import write_all
 
 Rows = Iterable[Sequence[str]]  # the headings come first
+
+
+def figure(value: float | None) -> str:
+    """Empty where there is none."""
+    if value is None or np.isnan(value):
+        return ""
+    return f"{value:.{2 if 0.005 < value < 0.095 else 1 if value < 99.95 else 0}f}"
+
+
+def mean_and_worst(values: Sequence[float] | np.ndarray) -> str:
+    mean, worst = figure(float(np.mean(values))), figure(float(np.max(values)))
+    return f"{mean} ({worst})" if mean and len(values) > 1 else mean
 
 
 def markdown(rows: Rows) -> str:
@@ -34,3 +53,9 @@ def with_block(text: str, name: str, block: str, target: str = "accuracy") -> st
 
 def write_table(page: Path, name: str, table: str) -> None:
     write_all(page.parent, {page.name: with_block(page.read_text(encoding="utf-8"), name, table).encode()})
+
+
+def write_csv(root: Path, name: str, rows: Rows) -> Path:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    write_all(root, {(file := f"docs/figures/{name}.csv"): text.getvalue().encode()})
+    return root / file

@@ -75,4 +75,5 @@ def draw(data: Path, path: Path) -> None:
         axes.set_title(title, loc="left", fontweight="bold", pad=12)
         figure.text(0.085, 0.025, _CREDIT, fontsize=9, color=_FAINT)
         figure.savefig(drawn := io.BytesIO(), dpi=_DOTS_AN_INCH)
+    path.parent.mkdir(exist_ok=True)
     Image.open(drawn).convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)

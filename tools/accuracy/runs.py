@@ -1,7 +1,7 @@
 """A table's row: some discharges of one cell, all put to a method in the same way."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from accuracy import trials
@@ -30,22 +30,21 @@ class Runs:
     def trials(self, data: Path, way: Way) -> list[Trial]:
         return [way(self.cell.discharge(data, name), self.cell.measured_ah) for name in self.names]
 
-    def score(self, data: Path, way: Way, estimator: str | None = None, profile: Profile | None = None) -> Score:
+    def each(self, data: Path, way: Way, estimator: str | None = None, profile: Profile | None = None) -> list[Score]:
         """Of the gauge with the cell's fitted profile, unless another `estimator` or `profile` is given."""
-        return together(score_on(data, self.cell, trial, estimator, profile) for trial in self.trials(data, way))
+        return [score_on(data, self.cell, trial, estimator, profile) for trial in self.trials(data, way)]
+
+    def score(self, data: Path, way: Way, estimator: str | None = None, profile: Profile | None = None) -> Score:
+        return together(self.each(data, way, estimator, profile))
 
     def counter(self, data: Path, way: Way) -> Score:
-        """Of the charge counter. Where a run starts full it is told so, whatever the gauge was told."""
-        told = [replace(trial, told_pct=None if trial.first_row else 100) for trial in self.trials(data, way)]
-        return together(score_on(data, self.cell, trial, COUNTER) for trial in told)
+        return together(score_on(data, self.cell, trials.for_counter(one), COUNTER) for one in self.trials(data, way))
 
 
-def score_after(data: Path, cell: Cell, histories: Sequence[tuple[str, ...]]) -> tuple[Score, Score]:
-    """Of each history's last discharge: after the ones before it, and with no past."""
-    last = Runs(cell, tuple(names[-1] for names in histories))
+def each_after(data: Path, cell: Cell, histories: Sequence[tuple[str, ...]]) -> list[Score]:
+    """Of each history's last discharge, after the ones before it."""
     runs = [[cell.discharge(data, name) for name in names] for names in histories]
-    with_past = together(score_on(data, cell, trials.after(earlier, run)) for *earlier, run in runs)
-    return with_past, last.score(data, trials.from_full)
+    return [score_on(data, cell, trials.after(earlier, run)) for *earlier, run in runs]
 
 
 def true_capacity_ah(data: Path, cell: Cell) -> float:

@@ -45,7 +45,7 @@ class Score(NamedTuple):
     usable_worst: float
     maximum_energy: float
     overpromised_pct: float  # of the samples, in which the sure energy is more than was left
-    held_back: float
+    held_back: float  # the sure energy's mean margin under what was left
     voltage_rmse_mv: float
     doubted_pct: float  # of the samples
 
@@ -71,6 +71,11 @@ def _share_pct(excess: np.ndarray) -> float:
     return np.nan if np.isnan(excess).any() else 100 * float(np.mean(excess > 0))
 
 
+def maximum_error_pct(maximum_pct: np.ndarray, left_pct: np.ndarray) -> float:
+    """Late in the run. Both are shares of all that it gave."""
+    return abs(maximum_pct[np.argmax(left_pct < 100 * (1 - _MAXIMUM_AT_SHARE))] - 100)
+
+
 def score(trial: Trial, results: Results, capacity_ah: float) -> Score:
     """The true SOC is the counted charge over `capacity_ah`. Energies are shares of all that the run gave."""
     seen, spent_wh = rows_of(trial.run, slice(trial.first_row, None)), drawn_wh(trial.run)
@@ -83,7 +88,7 @@ def score(trial: Trial, results: Results, capacity_ah: float) -> Score:
     soe = np.abs(said["soe_pct"] - left_pct)[settled]
     usable = np.abs(pct_per_wh * said["energy_usable_wh"] - left_pct)[settled]
     promised_over = (pct_per_wh * said["energy_sure_wh"] - left_pct)[settled]
-    bound, late_row = said["soc_bound_pct"][settled], np.argmax(left_pct < 100 * (1 - _MAXIMUM_AT_SHARE))
+    bound = said["soc_bound_pct"][settled]
     return Score(
         soc_rmse=rms(soc),
         soc_mean=soc.mean(),
@@ -94,7 +99,7 @@ def score(trial: Trial, results: Results, capacity_ah: float) -> Score:
         soe_worst=soe.max(),
         usable_rmse=rms(usable),
         usable_worst=usable.max(),
-        maximum_energy=abs(pct_per_wh * said["energy_max_wh"][late_row] - 100),
+        maximum_energy=maximum_error_pct(pct_per_wh * said["energy_max_wh"], left_pct),
         overpromised_pct=_share_pct(promised_over - PROMISE_SLACK_PCT),
         held_back=np.maximum(-promised_over, 0).mean(),
         voltage_rmse_mv=1000 * rms((said["model_v"] - seen.cell_v[:, 0])[settled]),

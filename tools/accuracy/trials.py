@@ -59,6 +59,11 @@ def field_run(run: Recording, capacity_ah: float) -> Trial:
     return with_sensor_errors(boot_under_load(run, capacity_ah), capacity_ah)
 
 
+def for_counter(trial: Trial) -> Trial:
+    """Where a run starts full the charge counter is told so, whatever the gauge was told."""
+    return replace(trial, told_pct=None if trial.first_row else 100)
+
+
 def poor_contact(run: Recording, capacity_ah: float) -> Trial:
     """The true energy is what arrives behind the contact."""
     behind = replace(run, cell_v=run.cell_v + (_CONTACT_V_AT_1C / capacity_ah) * run.current_a[:, None])

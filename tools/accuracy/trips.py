@@ -1,4 +1,8 @@
-"""Predicted Wh a kilometre, beside what the rest of each of the BMW's trips took."""
+"""Predicted Wh a kilometre, beside what the rest of each of the BMW's trips took.
+
+The truth is the net energy over the distance from that point to the last movement. The last two columns cover all the
+distance that has a prediction, but the last tenth. The constants were chosen on simulated rides.
+"""
 
 from pathlib import Path
 
@@ -16,10 +20,10 @@ _SHARES = (0.2, 0.4, 0.6, 0.8)  # of a trip's distance
 
 def table(data: Path) -> Rows:
     yield (
-        "Predicted (sure) / rest, Wh/km",
-        *(f"At {share:.0%}".replace("%", " %") for share in _SHARES),
+        "Trip",
+        *(f"At {100 * share:.0f} %: {what} Wh/km" for share in _SHARES for what in ("predicted", "sure", "true")),
         "Mean error, Wh/km",
-        "Sure held",
+        "% of the distance in which the sure figure held",
     )
     profile = fit_of(data, BMW).profile
     for file in BMW.replayed:
@@ -31,7 +35,7 @@ def table(data: Path) -> Rows:
         steps_m = np.diff(log.distance_m, prepend=0)[scored]
         yield (
             f"{log.name.removesuffix('.csv.gz').rpartition('_')[2]}, {log.distance_m[-1] / 1000:.1f} km",
-            *(f"{likely[row]:.0f} ({sure[row]:.0f}) / {rest[row]:.0f}" for row in rows),
+            *(f"{column[row]:.0f}" for row in rows for column in (likely, sure, rest)),
             f"{np.average(np.abs(likely - rest)[scored], weights=steps_m):.0f}",
-            f"{100 * np.average((sure >= rest)[scored], weights=steps_m):.0f} %",
+            f"{100 * np.average((sure >= rest)[scored], weights=steps_m):.0f}",
         )

@@ -1,6 +1,7 @@
-"""The table of docs/voltage-only.md: the gauge with no current, beside a plain look-up of the voltage."""
+"""The gauge on real recordings with their current taken out, beside a look-up on the same profile's OCV curve."""
 
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from accuracy.cells import LCO, LFP, LFP_18650, LMO, NASA, NCA, NMC, NMC811, Cell, at, profile_of
 from accuracy.cutting import drawn_ah, drawn_wh, rows_of
-from accuracy.pages import Rows
+from accuracy.pages import Rows, figure
 from accuracy.runs import Runs, Way, true_capacity_ah
 from accuracy.scores import results_of, rms, score, true_soc_pct
 from accuracy.sources import found_in
@@ -138,54 +139,74 @@ _LMO_RATES = at((25,), "cc_1c", "cc_2c", "cc_3c")
 _LFP_DRIVES, _LFP_18650_RUNS = at((-5, 35), "dynamic"), at((25,), "cc_1c", "drive")
 RUNS: tuple[tuple[str, Cell, Measure], ...] = (
     ("NCA, drives at 25 and 10 °C", NCA, _discharges(*_WARM)),
-    ("The same, with an ADC's errors", NCA, _discharges(*_WARM, way=_with_adc)),
-    ("The same, from a boot under load", NCA, _discharges(*_WARM, way=boot_under_load)),
-    ("The same, after a sleep that hid 35 points", NCA, _discharges(*_WARM, way=asleep)),
-    ("The same, read every 10 min under load", NCA, _discharges(*_WARM, way=_every(600))),
-    ("The same, from ratings", _NCA_RATED, _discharges(*_WARM)),
+    ("NCA, drives at 25 and 10 °C, with an ADC's errors", NCA, _discharges(*_WARM, way=_with_adc)),
+    ("NCA, drives at 25 and 10 °C, from a boot under load", NCA, _discharges(*_WARM, way=boot_under_load)),
+    ("NCA, drives at 25 and 10 °C, after a sleep that hid 35 points", NCA, _discharges(*_WARM, way=asleep)),
+    ("NCA, drives at 25 and 10 °C, read every 10 min under load", NCA, _discharges(*_WARM, way=_every(600))),
+    ("NCA, drives at 25 and 10 °C, from ratings", _NCA_RATED, _discharges(*_WARM)),
     ("NCA, drives at -10 and -20 °C", NCA, _discharges(*_COLD)),
-    ("The same, from ratings", _NCA_RATED, _discharges(*_COLD)),
-    ("The same, fitted, but told 25 °C", NCA, _discharges(*_COLD, way=_with_no_probe)),
+    ("NCA, drives at -10 and -20 °C, from ratings", _NCA_RATED, _discharges(*_COLD)),
+    ("NCA, drives at -10 and -20 °C, but told 25 °C", NCA, _discharges(*_COLD, way=_with_no_probe)),
     ("NCA, charges", NCA, _charges("drives_and_charges_new_25C", "cycling_1c_new_25C")),
     ("NCA from ratings, C/20, read hourly", _NCA_RATED, _discharges("ocv_c20_25C", way=_every(3600))),
     ("NMC, drives at 0 to 45 °C", NMC, _discharges(*_NMC_DRIVES)),
-    ("The same, from ratings", _NMC_RATED, _discharges(*_NMC_DRIVES)),
+    ("NMC, drives at 0 to 45 °C, from ratings", _NMC_RATED, _discharges(*_NMC_DRIVES)),
     ("NMC811, steady 0.5 to 2C at 0 to 45 °C", NMC811, _discharges(*_NMC811_RATES)),
-    ("The same, from a boot under load", NMC811, _discharges(*_NMC811_RATES, way=boot_under_load)),
-    ("The same, from ratings", _NMC811_RATED, _discharges(*_NMC811_RATES)),
+    (
+        "NMC811, steady 0.5 to 2C at 0 to 45 °C, from a boot under load",
+        NMC811,
+        _discharges(*_NMC811_RATES, way=boot_under_load),
+    ),
+    ("NMC811, steady 0.5 to 2C at 0 to 45 °C, from ratings", _NMC811_RATED, _discharges(*_NMC811_RATES)),
     (
         "NMC811 from ratings, C/10, read hourly",
         _NMC811_RATED,
         _discharges(*at((0, 10, 25, 45), "cc_0p1c"), way=_every(3600)),
     ),
     ("LMO, steady 1 to 3C", LMO, _discharges(*_LMO_RATES)),
-    ("The same, from ratings", _LMO_RATED, _discharges(*_LMO_RATES)),
+    ("LMO, steady 1 to 3C, from ratings", _LMO_RATED, _discharges(*_LMO_RATES)),
     ("LMO, charges", LMO, _charges(*_LMO_RATES)),
     ("LCO, steady 1C, new", LCO, _aged(5, 20)),
-    ("The same, from ratings", LCO, _aged(5, 20, chemistry="lco")),
+    ("LCO, steady 1C, new, from ratings", LCO, _aged(5, 20, chemistry="lco")),
     ("LCO, cycles 300 to 700", LCO, _aged(300, 500, 700)),
     ("NASA, steady 1C, new", NASA, _aged(5, 20)),
-    ("The same, from ratings", NASA, _aged(5, 20, chemistry="lco")),
+    ("NASA, steady 1C, new, from ratings", NASA, _aged(5, 20, chemistry="lco")),
     ("NASA, cycles 100 and 150", NASA, _aged(100, 150)),
     ("LFP, drives at -5 and 35 °C", LFP, _discharges(*_LFP_DRIVES)),
-    ("The same, with an ADC's errors", LFP, _discharges(*_LFP_DRIVES, way=_with_adc)),
-    ("The same, from a boot under load", LFP, _discharges(*_LFP_DRIVES, way=boot_under_load)),
-    ("The same, from ratings", _LFP_RATED, _discharges(*_LFP_DRIVES)),
+    ("LFP, drives at -5 and 35 °C, with an ADC's errors", LFP, _discharges(*_LFP_DRIVES, way=_with_adc)),
+    ("LFP, drives at -5 and 35 °C, from a boot under load", LFP, _discharges(*_LFP_DRIVES, way=boot_under_load)),
+    ("LFP, drives at -5 and 35 °C, from ratings", _LFP_RATED, _discharges(*_LFP_DRIVES)),
     ("LFP, C/30, read hourly", LFP, _discharges(*at((-25, -5, 15, 35), "ocv_c30_discharge"), way=_every(3600))),
     ("LFP, charges at C/30", LFP, _charges(*at((-5, 15, 35), "ocv_c30_charge"), first_pct=0)),
     ("LFP 18650, 1C and a drive", LFP_18650, _discharges(*_LFP_18650_RUNS)),
-    ("The same, from ratings", LFP_18650.from_ratings("lfp"), _discharges(*_LFP_18650_RUNS)),
+    ("LFP 18650, 1C and a drive, from ratings", LFP_18650.from_ratings("lfp"), _discharges(*_LFP_18650_RUNS)),
 )
 
 
-def _row(name: str, runs: list[Figures]) -> Iterator[str]:
-    yield name
-    for mean, unit in zip(np.mean(runs, axis=0), ("", "", " %", "", "", " %"), strict=True):
-        yield "" if np.isnan(mean) else f"{mean:.1f}{unit}"
+_HEADINGS = (
+    "SOC RMSE",
+    "SOC RMSE by look-up",
+    "% outside the bound",
+    "Median bound",
+    "Usable energy RMSE",
+    "% with sure energy too high",
+)
+
+
+@functools.cache
+def _cases(data: Path) -> dict[str, list[Figures]]:
+    found = {label: measure(data, cell) for label, cell, measure in RUNS}
+    return found | {"A watch's lithium-polymer cell, from ratings": [_watch(data)]}
 
 
 def table(data: Path) -> Rows:
-    yield "Runs", "SOC RMSE", "By look-up", "Outside the bound", "Median bound", "Usable energy RMSE", "Overpromised"
-    for name, cell, measure in RUNS:
-        yield tuple(_row(name, measure(data, cell)))
-    yield tuple(_row("A watch's lithium-polymer cell, from ratings", [_watch(data)]))
+    yield "Case", "Runs", *_HEADINGS, "SOC RMSE: worst run"
+    for label, runs in _cases(data).items():
+        yield label, str(len(runs)), *map(figure, np.mean(runs, axis=0)), figure(max(one.soc_rmse for one in runs))
+
+
+def summary(data: Path) -> Rows:
+    means = np.array([np.mean(runs, axis=0) for runs in _cases(data).values()])
+    yield f"Of {len(means)} cases", *_HEADINGS[:3], _HEADINGS[4]
+    for label, pick in (("Median", np.nanmedian), ("Worst", np.nanmax)):
+        yield label, *(figure(pick(means[:, place])) for place in (0, 1, 2, 4))

@@ -131,7 +131,8 @@ def test_a_better_profile_keeps_the_cycles_and_the_soc_and_learns_the_age_anew()
 @pytest.mark.long
 def test_real_cells_are_gauged_by_a_chemistry_made_without_them(data):
     full, booted = (
-        [left_out.score_left_out(data, name, way) for name in left_out.CELLS] for way in (from_full, boot_under_load)
+        [together(left_out.each_left_out(data, name, way)) for name in left_out.CELLS]
+        for way in (from_full, boot_under_load)
     )
     mean = together(full)
     assert mean.soc_rmse < 3 and mean.usable_rmse < 5 and mean.median_bound < 8

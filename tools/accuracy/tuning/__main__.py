@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from accuracy.cells import profile_of
-from accuracy.pages import Rows, markdown, pages_with, write_table
+from accuracy.pages import Rows, markdown, write_csv
 from accuracy.sources import source_of
 from accuracy.tuning.goals import GOALS, Figure
 from accuracy.tuning.mechanisms import in_words
@@ -25,13 +25,13 @@ def left_out_table(measure: Measure, shipped: Values) -> Rows:
         "Cell left out",
         "What the others chose differently",
         "Goals met: as shipped",
-        "Left out",
+        "Goals met: left out",
         "Missed, left out",
     )
     for folder in dict.fromkeys(goal.cell.folder for goal in GOALS):
         values = search(measure, [folder])
         both = [[one for one in found if one.goal.cell.folder == folder] for found in measure([shipped, values])]
-        others = (f"`{name}` {value:g}" for name, value in values.items() if value != shipped[name])
+        others = (f"{name} {value:g}" for name, value in values.items() if value != shipped[name])
         met = (f"{sum(one.share <= 1 for one in found)} of {len(found)}" for found in both)
         missed = (f"{in_words(one)} {one.value:.1f} (goal {one.most:g})" for one in both[1] if one.share > 1)
         yield source_of(f"recordings/{folder}/").what, ", ".join(others), *met, ". ".join(missed)
@@ -49,16 +49,15 @@ def tune(data: Path) -> None:
             return [known[repr(values)] for values in tries]
 
         shipped = search(measure)
-        table = markdown(left_out_table(measure, shipped))
+        rows = list(left_out_table(measure, shipped))
     write_entries(shipped)
-    print(table)
-    for page in pages_with(ROOT, SECTION):
-        write_table(page, SECTION, table)
+    print(markdown(rows))
+    write_csv(ROOT, SECTION, rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m accuracy.tuning", description="Choose the gauge's tuned entries.")
-    parser.add_argument("data", type=Path, metavar="DATA", help="the folder that docs/public-data.md describes")
+    parser.add_argument("data", type=Path, metavar="DATA", help="the folder of public data")
     try:
         tune(parser.parse_args().data)
     except UserError as error:

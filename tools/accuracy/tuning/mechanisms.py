@@ -1,4 +1,7 @@
-"""What each of the gauge's mechanisms is worth: the figure that suffers most when it alone is taken out."""
+"""What each of the gauge's mechanisms is worth: the figure that suffers most when it alone is taken out.
+
+It replays the runs that the gauge is tuned on, and takes the figure that rises most as a share of its goal.
+"""
 
 from pathlib import Path
 
@@ -49,13 +52,13 @@ WORDS = {
     "soe_worst": "worst SOE error",
     "usable_rmse": "usable energy RMSE",
     "maximum_energy": "maximum energy",
-    "overpromised_pct": "% overpromised",
-    "held_back": "held back",
-    "doubted_pct": "% in doubt",
+    "overpromised_pct": "% with sure energy too high",
+    "held_back": "sure energy's margin",
+    "doubted_pct": "% with a false doubt",
     "life_mean": "mean error",
     "life_95th": "95th percentile",
     "allowed": "unsafe pulses allowed",
-    "timid_pct": "% of pulses held back",
+    "timid_pct": "% of pulses limited too much",
     "stranded": "% of the energy left at 0 %",
 }
 
