@@ -51,7 +51,7 @@ def test_each_options_text_is_under_its_command_or_among_the_shared():
     sections = dict(part.split("\n", 1) for part in commands.page().replace("`", "").split("\n## "))
     for name, command in typer.main.get_command(app).commands.items():
         for one in command.params:
-            start = one.help.replace("`", "").split(":")[0]
+            start = one.help.replace("`", "").split(":")[0].splitlines()[0]
             assert start in sections[name] or (start in sections["Shared options"] and one.opts[0] in sections[name])
 
 

@@ -11,7 +11,8 @@ from wattleft_tools.cli import app
 
 _HEAD = """# Commands
 
-`make manual` writes this page from `wattleft COMMAND --help`. Bad input gives exit status 2.
+`make manual` writes this page from `wattleft COMMAND --help`, which adds details.
+Bad input gives exit status 2.
 
 ## Shared options
 
@@ -32,7 +33,7 @@ def _is_option(parameter: Any) -> bool:
 
 
 def _entry(parameter: Any) -> tuple[str, str]:
-    name, text = parameter.metavar or "", _marked(parameter.help or "")
+    name, text = parameter.metavar or "", _marked((parameter.help or "").partition("\n\n")[0])  # --help alone has more
     if _is_option(parameter):
         name = f"{'/'.join(parameter.opts)} {name}".strip()
     else:

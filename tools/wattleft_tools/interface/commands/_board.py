@@ -20,23 +20,38 @@ Port = Annotated[str | None, typer.Option("--port", metavar="PORT", help="Defaul
 Portable = Annotated[bool, typer.Option("--portable", help="Use bytecode, which is slower but suits any processor.")]
 Lines = Annotated[bool, typer.Option("--lines", help="Keep line numbers for `trace`, which costs RAM.")]
 LogFile = Annotated[
-    Path | None, typer.Option("--log", metavar="OUT.csv", help="Append the board's readings, for `replay` and `fit`.")
+    Path | None,
+    typer.Option(
+        "--log",
+        metavar="OUT.csv",
+        help="Append the board's readings, for `replay`.\n\nFor 16 cells, it grows by about 60 MB a day.",
+    ),
 ]
 Mqtt = Annotated[
     str | None,
     typer.Option(
         metavar="URL",
         help="Home Assistant's broker: mqtt://USER@HOST:PORT (1883), or mqtts:// for TLS (8883). "
-        "The password is asked for, or read from WATTLEFT_MQTT_PASSWORD.",
+        "The password is asked for, or read from WATTLEFT_MQTT_PASSWORD.\n\nThe user and the port are optional.",
     ),
 ]
 USUAL_NAME = "Battery"
 PackName = Annotated[
     str | None,
-    typer.Option("--name", metavar="NAME", help=f"The pack's name in Home Assistant. Default: {USUAL_NAME}."),
+    typer.Option(
+        "--name",
+        metavar="NAME",
+        help=f"The pack's name in Home Assistant. Default: {USUAL_NAME}.\n\nUp to 40 characters.",
+    ),
 ]
 Authority = Annotated[
-    Path | None, typer.Option("--ca", metavar="FILE", help="For TLS, the certificate that signed the broker's.")
+    Path | None,
+    typer.Option(
+        "--ca",
+        metavar="FILE",
+        help="For TLS, the certificate that signed the broker's.\n\n"
+        "A board needs it. A computer otherwise trusts its own list.",
+    ),
 ]
 Seconds = Annotated[float | None, typer.Option(min=0.1, metavar="S", help="Stop after this long.")]
 

@@ -29,12 +29,19 @@ def command(
     parallel: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cells in parallel behind each BMS.")] = None,
     bms: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="The BMS to gauge. Repeat it for packs in parallel."),
+        typer.Option(
+            metavar="NAME",
+            help="The BMS to gauge. Repeat it for packs in parallel.\n\nUse the name that the bridge prints. "
+            "It is needed for an ESPHome node with neither discovery nor a status topic, and, with --series, "
+            "for a BMS that gives no cells.",
+        ),
     ] = None,
     columns: Annotated[
         str | None,
         typer.Option(
-            metavar="ROLE=NAME,...", help="Name the sensor or topic for current, cells, voltage, temperature or soc."
+            metavar="ROLE=NAME,...",
+            help="Name the sensor or topic for current, cells, voltage, temperature or soc.\n\n"
+            "All but the cells may be any topic with a bare number, such as a shunt's.",
         ),
     ] = None,
     positive: Annotated[
@@ -49,7 +56,10 @@ def command(
     timeout: Annotated[
         float | None,
         typer.Option(
-            min=1, metavar="S", help="How long a value holds. Default: three of its intervals, and at least 30."
+            min=1,
+            metavar="S",
+            help="How long a value holds. Default: three of its intervals, and at least 30.\n\n"
+            "Raise it if a filter sends only changes.",
         ),
     ] = None,
     state: Annotated[
@@ -57,7 +67,7 @@ def command(
     ] = None,
     seconds: Seconds = None,
 ) -> None:
-    """Gauge a BMS that ESPHome or batmon-ha publishes over MQTT, for Home Assistant. It needs --mqtt."""
+    """Gauge a BMS that ESPHome or batmon-ha publishes over MQTT, for Home Assistant."""
     from wattleft_tools.boards.broker import broker_at, checked_name
     from wattleft_tools.bridging import saved, service
     from wattleft_tools.bridging.options import checked_options

@@ -15,7 +15,7 @@ def command(
     port: Port = None,
     lines: Lines = False,
 ) -> None:
-    """Put the BMS on a board, and restart it. Its switches are open meanwhile, and its saved state stays."""
+    """Put the BMS on a board, and restart it. Its switches are open meanwhile. Its saved state stays."""
     from wattleft_tools.boards.building import bundle
     from wattleft_tools.boards.building.firmware import build
     from wattleft_tools.boards.deployment.deploying import deploy

@@ -50,7 +50,12 @@ def command(
     ] = None,
     grid_charge: Annotated[
         str | None,
-        _option(_PACK, "yes|no", "Whether an empty pack asks for a charge, even from the grid. Default: yes."),
+        _option(
+            _PACK,
+            "yes|no",
+            "Whether an empty pack asks for a charge, even from the grid. Default: yes.\n\n"
+            "It is only for brands that take such a request.",
+        ),
     ] = None,
     pack_charge_a: Annotated[
         float | None, _option(_PACK, "A", "What the wiring bears. Default: the cells' rating, up to 100 A.")
@@ -94,7 +99,8 @@ def command(
         bool,
         typer.Option(
             "--voltage-only",
-            help="Use esp32_divider, which has no current sensor and protects nothing.",
+            help="Use esp32_divider, which has no current sensor and protects nothing.\n\n"
+            "--series then defaults to 1, and the options for a BMS do not apply.",
             rich_help_panel=_PACK,
         ),
     ] = False,

@@ -17,7 +17,7 @@ def command(
     output: OutputFolder,
     gauge_only: Annotated[bool, typer.Option("--gauge-only", help="Leave out the BMS, drivers and links.")] = False,
 ) -> None:
-    """Compile the library as a mip package, for your own firmware."""
+    """Compile the library as a mip package for your firmware."""
     from wattleft_tools.boards.building.packaging import INDEX, write_package
 
     size_kb = write_package(output, arch, gauge_only) / 1024

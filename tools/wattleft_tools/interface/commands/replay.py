@@ -16,7 +16,10 @@ _OUTPUT, _TRUTH = "Output", "Errors against the truth"
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings of a cell or a pack.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE", help="Recordings of a cell or a pack.\n\nSeveral run at once, on all cores."),
+    ],
     cell: Cell,
     initial_soc: Annotated[
         float | None,
@@ -34,7 +37,7 @@ def command(
         str | None,
         typer.Option(
             metavar="RUNTIME|PORT",
-            help="native (the default where possible), cpython, micropython, wasm32, or a board's port.",
+            help="native (default where possible), cpython, micropython, wasm32, or a board's port.",
         ),
     ] = None,
     columns: Columns = None,

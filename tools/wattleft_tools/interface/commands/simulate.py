@@ -20,7 +20,10 @@ def command(
     minutes: Annotated[
         float | None,
         typer.Option(
-            min=0, metavar="N", help=f"Default: {_USUAL_MINUTES}, or one run of --load. A longer time repeats that."
+            min=0,
+            metavar="N",
+            help=f"Default: {_USUAL_MINUTES}, or one run of --load. A longer time repeats that.\n\n"
+            "A load of over two days needs it.",
         ),
     ] = None,
     soc: Annotated[float, typer.Option(min=0, max=100, metavar="PCT", help="The initial state of charge.")] = 60,
@@ -30,7 +33,12 @@ def command(
         typer.Option(min=0.1, metavar="FACTOR", help="A multiple of real time. Default: unlimited, or 1 with --mqtt."),
     ] = None,
     load: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw this recording's current from the pack.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Draw this recording's current from the pack.\n\n"
+            "It needs no temperature, and --soc and --ambient do not come from it.",
+        ),
     ] = None,
     scale: Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiplies that current.")] = None,
     columns: Columns = None,

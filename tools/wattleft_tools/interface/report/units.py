@@ -22,7 +22,10 @@ def energy(value_wh: float, largest_wh: float) -> str:
 
 
 class TimeAxis:
-    """Dates where the log has them, else the time since its first row."""
+    """Dates where the log has them, else the time since its first row.
+
+    Dates keep to the first row's clock across a change to summer time.
+    """
 
     def __init__(self, time_s: np.ndarray, started: datetime | None = None) -> None:
         self._first_s, self._started = time_s[0], started
