@@ -89,7 +89,7 @@ def papers(data: Path) -> Rows:
         yield label, f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}", ""
     one = warm.score(data, wrong_start, "wavelet-pf", load_profile(NCA.folder))
     yield (
-        "The ten warm drives with a second training, the built-in profile's",
+        "The ten warm drives, with the built-in profile's separate training",
         f"{one.soe_rmse:.1f} / {one.soe_worst:.1f}",
         "",
     )

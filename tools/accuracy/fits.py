@@ -1,4 +1,4 @@
-"""Fit profiles, and keep them in the user's cache folder under a digest of all that went into them."""
+"""Fit profiles, and keep them in the cache folder (or WATTLEFT_CACHE) under a digest of all that went into them."""
 
 import functools
 import hashlib

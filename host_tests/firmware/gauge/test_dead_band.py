@@ -1,4 +1,8 @@
-"""The gauge behind a BMS that reports no small current. WATTLEFT_MONTHS=20 runs more simulated months."""
+"""The gauge behind a BMS that reports no small current.
+
+`WATTLEFT_MONTHS=20 pytest -s -k month` prints the manual's figures. The gauge's one constant for a dead band was set
+with those months in view.
+"""
 
 import os
 from types import SimpleNamespace

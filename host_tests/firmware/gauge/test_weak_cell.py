@@ -1,4 +1,8 @@
-"""Which cell is weak, in simulated packs. WATTLEFT_PACKS=100 runs more of them, and -s prints the figures."""
+"""Which cell is weak, in simulated packs.
+
+`WATTLEFT_PACKS=100 pytest -s -m long` prints the manual's figures, and how often the bounds of a cell's SOC, capacity
+and resistance held. The rule was chosen on other seeds, 100 to 159.
+"""
 
 import functools
 import io

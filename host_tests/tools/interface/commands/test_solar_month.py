@@ -1,4 +1,8 @@
-"""A bank that was set up from its ratings alone, through simulated months. WATTLEFT_MONTHS=20 runs more of them."""
+"""A bank that was set up from its ratings alone, through simulated months.
+
+`WATTLEFT_MONTHS=20 pytest -s` prints the manual's figures. The curve and the uncertainty of `lfp`, and the rule for a
+steady offset, were chosen with those months in view.
+"""
 
 import os
 

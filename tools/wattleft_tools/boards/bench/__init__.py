@@ -1,4 +1,8 @@
-"""Speed and size, measured on a runtime."""
+"""Speed and size, measured on a runtime.
+
+The gauge steps once a second under a varying load. On wasm32 garbage counts as RAM, since that runtime collects none
+while a script runs.
+"""
 
 import json
 from pathlib import Path
