@@ -18,7 +18,7 @@ _LOGS = {  # with their modules in parallel
 
 
 def table(data: Path) -> Rows:
-    yield "SOC error", "Full charges", "wattleft", "Its own BMS"
+    yield "Mean (worst) SOC error", "Full charges", "wattleft", "Its own BMS"
     profile = fit_cell([], _MODULE).profile
     for label, (file, parallel) in _LOGS.items():
         found = judge(replay(read(data, file), profile, Setup(series=_SERIES, parallel=parallel), keep=["soc_pct"]))

@@ -1,4 +1,7 @@
-"""`dual-ekf` on a simulated lithium-sulfur cell: fitted on one load, and scored on another."""
+"""`dual-ekf` on a simulated lithium-sulfur cell: fitted on one load, and scored on another.
+
+`pytest -s` prints the errors. Its paper reports mean SOC errors of 1.1 points fresh and 3.0 aged, and 6.7 % in power.
+"""
 
 from array import array
 
