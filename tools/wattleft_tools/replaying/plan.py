@@ -27,6 +27,7 @@ class Plan:
     reference: bool = False
     reference_soc: float | str | None = None  # % at the first row, or a column's name
     judges_power: bool = False  # the power limits need no truth, so they can be judged without `reference`
+    notes: tuple[str, ...] = ()  # what was assumed of them all
 
 
 def chosen_estimator(choice: str | Method | None) -> tuple[str | None, Method | None]:
@@ -76,6 +77,7 @@ def read_with_truth(source: Origin, plan: Plan) -> tuple[Recording, Truth | None
     if plan.setup.voltage_only and recording.temperature_c is None:  # such a device seldom has a thermometer either
         note = f"logs no temperature; took {_ROOM_C} degC (--temperature). A cold cell reads too low, past its bound"
         recording = replace(read_recording(recording, temperature_c=_ROOM_C), notes=(*recording.notes, note))
+    recording = replace(recording, notes=(*recording.notes, *plan.notes))
     if not plan.reference:
         return recording, None
     true_soc = recording.extra[soc] if isinstance(soc, str) else soc

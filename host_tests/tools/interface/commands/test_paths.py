@@ -7,10 +7,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from support.command import run
-from wattleft_tools import CellProfile, UserError, replay
+from wattleft_tools import CellProfile, UserError, read, replay
 from wattleft_tools.cli import main
 from wattleft_tools.demo import RECORDING
 from wattleft_tools.files import replacing
@@ -48,6 +49,28 @@ def test_a_folder_stands_for_its_profile_in_commands_and_in_python():
     assert replay(RECORDING, "bank").frame.equals(replay(RECORDING, "lg_m50").frame)
     Path("bank/cell.json").unlink()
     assert "no profile bank/cell.json" in run("export", "bank", "-o", "my_cell.py", status=2).err
+
+
+def test_a_folder_with_a_board_gives_its_pack_unless_that_is_overridden():
+    run("init", "bank", "--cell", "lg_m50", "--series", 8, "--parallel", 3, "--board", "esp32_jk")
+    log = read(RECORDING).frame.with_columns(pl.col("Voltage / V") * 8, pl.col("Current / A") * 3)
+    log.write_csv("log.csv")
+    stated = {"series": 8, "parallel": 3, "dead_band_a": 1}
+    expected = replay(log, "bank/cell.json", **stated).frame
+    assert (result := replay(log, "bank")).frame.equals(expected) and "8 x 3 cells" in result.notes[0]
+    for change in ({"parallel": 4}, {"dead_band_a": 0}):
+        changed = replay(log, "bank", **change).frame
+        assert changed.equals(replay(log, "bank/cell.json", **stated | change).frame) and not changed.equals(expected)
+    (replayed,) = json.loads(run("replay", "log.csv", "--cell", "bank", "--json").out)["files"]
+    assert replayed["final"]["energy_max_wh"] == pytest.approx(expected["energy_max_wh"][-1], rel=1e-3)
+    log.head(900).write_csv("log.csv")
+    assert "8 x 3 cells" in run("compare", "log.csv", "--cell", "bank", "--reference-soc", 100).err
+
+
+def test_a_folder_with_no_current_sensor_gives_its_pack_too():
+    run("init", "lamp", "--voltage-only", "--chemistry", "lipo", "--capacity-ah", 1, "--series", 2, "--parallel", 2)
+    Path("log.csv").write_text("Time (s),Voltage (V)\n0,8.2\n3600,8.12\n7200,8.04\n")
+    assert replay("log.csv", "lamp", voltage_only=True).frame["energy_max_wh"][-1] == pytest.approx(15, abs=1)
 
 
 def test_a_folder_does_not_hide_the_built_in_profile_of_its_name():

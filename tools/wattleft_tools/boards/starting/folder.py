@@ -243,7 +243,7 @@ def _next_steps(ask: Questions, folder: Path, profile: Profile, hardware: Hardwa
         "wattleft monitor --log log.csv",
     ]
     if ask.given["--cell"] is not None:  # a fit to that log alone would lose the profile's own evidence
-        return [*steps, f"wattleft replay log.csv --cell {place} --parallel {hardware.parallel}"]
+        return [*steps, f"wattleft replay log.csv --cell {place}"]
     known = ask.chosen | {"--v-min": profile.v_min, "--v-max": profile.v_max}
     if "--resistance-mohm" in known:
         known["--resistance-mohm"] *= 1000  # it was parsed to ohms

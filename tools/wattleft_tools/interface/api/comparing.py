@@ -90,7 +90,7 @@ def compare(
     initial_soc_pct: float | None = None,
     reference_soc_pct: float | str | None = None,
     series: int | None = None,
-    parallel: int = 1,
+    parallel: int | None = None,
     on: str | None = "cpython",
     columns: str | Mapping[str, str] | None = None,
     temperature_c: float | None = None,

@@ -24,6 +24,7 @@ from wattleft_tools.interface.api.arguments import (
 from wattleft_tools.interface.api.cell_profile import CellProfile
 from wattleft_tools.interface.api.frames import FrameKind, Library
 from wattleft_tools.interface.api.reading import Source, kind_for, origin_of
+from wattleft_tools.interface.pack_folder import with_folders_pack
 from wattleft_tools.kinds import Kind
 from wattleft_tools.profile import load_profile
 from wattleft_tools.replaying import Replay, Setup, Truth, score
@@ -131,7 +132,7 @@ def replay(
     reference: bool = False,
     reference_soc_pct: float | str | None = None,
     series: int | None = None,
-    parallel: int = 1,
+    parallel: int | None = None,
     estimator: str | Method | None = None,
     on: str | None = None,
     columns: str | Mapping[str, str] | None = None,
@@ -144,12 +145,12 @@ def replay(
 
     Args:
         source: A file, a frame, or what `read` returned.
-        cell: A profile, its file, or the name of a built-in one.
+        cell: A profile, its file or a built-in name. Or a folder from `wattleft init`, which gives the pack too.
         initial_soc_pct: The state of charge (SOC) to start from. Without it, the gauge goes by the voltage.
         reference: Compare with the charge counted from a full cell.
         reference_soc_pct: The true SOC at the first row, or the name of a column that holds it. Implies `reference`.
         series: Cells in series, if they have no column each.
-        parallel: Cells in parallel, which share the current.
+        parallel: Cells in parallel, which share the current. Without it, the folder's, or 1.
         estimator: Another method in place of the gauge, as for `wattleft replay --estimator`; or your class.
         voltage_only: Go by the voltage alone. The source then needs no current.
         dead_band_a: A smaller current may be logged as 0, as behind a JBD or JK BMS. A board's log states its own.
@@ -184,8 +185,11 @@ def replay(
 
 def checked_plan(cell: Any, *, estimator: Any = None, voltage_only: Any = False, **given: Any) -> Plan:
     """From the arguments of `replay`."""
-    if not isinstance(cell, CellProfile):
-        cell = CellProfile(load_profile(file_path("cell", cell, "a CellProfile, a path or a built-in name")))
+    path = (
+        None if isinstance(cell, CellProfile) else file_path("cell", cell, "a CellProfile, a path or a built-in name")
+    )
+    profile = cell._profile if path is None else load_profile(path)
+    parallel = None if given["parallel"] is None else count("parallel", given["parallel"])
     reference, true_soc = given["reference"], given["reference_soc_pct"]
     if not isinstance(reference, bool | np.bool_):
         raise wrong_type("reference", "True or False (`reference_soc_pct` takes a SOC or a column)", reference)
@@ -199,10 +203,11 @@ def checked_plan(cell: Any, *, estimator: Any = None, voltage_only: Any = False,
         name,
         percent("--initial-soc", number("initial_soc_pct", given["initial_soc_pct"])),
         None if given["series"] is None else count("series", given["series"], _MOST_SERIES),
-        count("parallel", given["parallel"]),
+        parallel or 1,
         bool(voltage_only),
         dead_band_a=number("dead_band_a", given["dead_band_a"]),
         own=own,
     )
     reading = columns_option(given["columns"]), number("temperature_c", given["temperature_c"])
-    return Plan(cell._profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)
+    plan = Plan(profile, setup, *reading, bool(reference) or true_soc is not None, true_soc)
+    return plan if path is None else with_folders_pack(plan, path, parallel)

@@ -11,7 +11,9 @@ Folder = Annotated[
     Path | None, typer.Argument(metavar="DIR", help="A folder from `init`, in place of --board and --cell.")
 ]
 Board = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="A shipped board, or your own.")]
-Cell = Annotated[str, typer.Option(metavar="FILE|NAME", help="A profile, or a folder from `init`.")]
+Cell = Annotated[
+    str, typer.Option(metavar="FILE|NAME", help="A profile; or a folder from `init`, which gives the pack too.")
+]
 BoardsCell = Annotated[
     str | None,
     typer.Option(metavar="FILE|NAME", help="A profile's file or built-in name. Default: cell.json beside board.py."),

@@ -13,6 +13,10 @@ Series = Annotated[
     ),
 ]
 Parallel = Annotated[int, typer.Option(metavar="N", min=1, help="Cells in parallel.", rich_help_panel=_PANEL)]
+RecordedParallel = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, help="Cells in parallel. Default: the folder's, or 1.", rich_help_panel=_PANEL),
+]
 DeadBand = Annotated[
     float | None,
     typer.Option(

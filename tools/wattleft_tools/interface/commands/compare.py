@@ -9,7 +9,7 @@ import typer
 from wattleft_tools.files import check_writable
 from wattleft_tools.interface.commands._board import Cell
 from wattleft_tools.interface.commands._output import Json, Report
-from wattleft_tools.interface.commands._pack import DeadBand, Parallel, Series
+from wattleft_tools.interface.commands._pack import DeadBand, RecordedParallel, Series
 from wattleft_tools.interface.commands._reading import Columns, Temperature
 from wattleft_tools.kinds import Kind
 
@@ -31,10 +31,11 @@ def command(
     columns: Columns = None,
     temperature: Temperature = None,
     series: Series = None,
-    parallel: Parallel = 1,
+    parallel: RecordedParallel = None,
     dead_band: DeadBand = None,
 ) -> None:
     """Score the gauge beside published estimators, two baselines and your own."""
+    from wattleft_tools.interface.pack_folder import with_folders_pack
     from wattleft_tools.profile import load_profile, profile_path
     from wattleft_tools.replaying import Setup
     from wattleft_tools.replaying.comparison import compare
@@ -43,10 +44,10 @@ def command(
 
     if report:
         check_writable(report, *files, profile_path(cell), kind=Kind.REPORT)
-    setup = Setup(on, None, percent("--initial-soc", initial_soc), series, parallel, dead_band_a=dead_band)
+    setup = Setup(on, None, percent("--initial-soc", initial_soc), series, parallel or 1, dead_band_a=dead_band)
     plan = Plan(load_profile(cell), setup, columns, temperature, True, percent_or_column(reference_soc))
     with redirect_stdout(sys.stderr if json else sys.stdout):  # what a user's class prints must not spoil the JSON
-        found = compare(files, plan, own_estimators(estimator or []))
+        found = compare(files, with_folders_pack(plan, cell, parallel), own_estimators(estimator or []))
     if report:
         from wattleft_tools.interface.report.compare_page import compare_page
         from wattleft_tools.interface.report.page import write_page

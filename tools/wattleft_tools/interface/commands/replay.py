@@ -8,7 +8,7 @@ import typer
 from wattleft_tools.errors import UserError, from_os_error
 from wattleft_tools.files import check_writable
 from wattleft_tools.interface.commands._board import Cell
-from wattleft_tools.interface.commands._pack import DeadBand, Parallel, Series
+from wattleft_tools.interface.commands._pack import DeadBand, RecordedParallel, Series
 from wattleft_tools.interface.commands._reading import Columns, Temperature
 from wattleft_tools.kinds import Kind
 
@@ -43,7 +43,7 @@ def command(
     columns: Columns = None,
     temperature: Temperature = None,
     series: Series = None,
-    parallel: Parallel = 1,
+    parallel: RecordedParallel = None,
     dead_band: DeadBand = None,
     csv: Annotated[
         str | None,
@@ -87,6 +87,7 @@ def command(
     """Run recordings through the gauge firmware."""
     from wattleft_tools.interface.commands import _batch, _summary
     from wattleft_tools.interface.commands._junit import write_junit
+    from wattleft_tools.interface.pack_folder import with_folders_pack
     from wattleft_tools.profile import load_profile, profile_path
     from wattleft_tools.replaying import Setup, scoring
     from wattleft_tools.replaying.plan import Plan, chosen_estimator, percent, percent_or_column
@@ -100,9 +101,10 @@ def command(
             limits = scoring.parse_limits(max_error or [])
             name, own = chosen_estimator(estimator)
             told_pct, true_soc = percent("--initial-soc", initial_soc), percent_or_column(reference_soc)
-            setup = Setup(on, name, told_pct, series, parallel, voltage_only, dead_band_a=dead_band, own=own)
+            setup = Setup(on, name, told_pct, series, parallel or 1, voltage_only, dead_band_a=dead_band, own=own)
             scored = reference or true_soc is not None or bool(limits.keys() - POWER_FIGURES)
             plan = Plan(load_profile(cell), setup, columns, temperature, scored, true_soc, judges_power=bool(limits))
+            plan = with_folders_pack(plan, cell, parallel)
             outcomes = _batch.run_jobs(_batch.plan_jobs(files, csv, report, profile_path(cell), junit), plan)
     except (UserError, OSError) as error:
         if junit:  # or CI would show an earlier run's results
