@@ -1,7 +1,7 @@
 """Simulated packs drawn at random. The gauge's constants were chosen on seeds 1000 to 1499.
 
-`WATTLEFT_FLEET=200 pytest -s` prints the manual's first row, and `WATTLEFT_FIRST_SEED=2000 WATTLEFT_FLEET=500` its
-second. Those seeds set no constant, though a fault that one of them showed was mended.
+`WATTLEFT_FIRST_SEED=2000 WATTLEFT_FLEET=500 pytest -s` prints the manual's figures. Neither those seeds nor the first
+200 set a constant, though a fault that one of them showed was mended.
 """
 
 import itertools
