@@ -33,7 +33,7 @@ def test_an_installed_wheel_has_the_firmware_the_boards_and_the_profiles(tmp_pat
     assert "simulated" in run(wattleft, "demo", "--simulated", "--report", "demo.html")
     assert run(wattleft, "--version") == f"wattleft {wheel.name.split('-')[1]}\n"
     assert (packages / "wattleft_tools/py.typed").exists()
-    printed = run(python, shutil.copy(ROOT / "docs/examples/frame_to_plot.py", tmp_path))  # it fits cell.json
+    printed = run(python, shutil.copy(ROOT / "examples/frame_to_plot.py", tmp_path))  # it fits cell.json
     assert float(re.search(r"soc_rmse ([\d.]+)", printed)[1]) < 2
     assert all(word in (tmp_path / "replay.html").read_text() for word in ("Plotly.newPlot", "True SOC"))
     run(wattleft, "replay", drive, "--cell", "cell.json", "--max-error", "soc_rmse=2")
