@@ -105,7 +105,7 @@ class Results:
 
     @property
     def soe_bp(self) -> int:
-        """The state of energy: usable over maximum.
+        """The state of energy: usable energy over maximum energy.
 
         It is 0 where the present load would reach the cut-off voltage.
         """
@@ -158,7 +158,7 @@ class Results:
 
     @property
     def needs_balance(self) -> bool:
-        """Whether `balance_gain_mwh` exceeds both 3 points and `soc_bound_bp`.
+        """Whether a balance would add more of the capacity than both 3 % and `soc_bound_bp`.
 
         A smaller gain may be only the SOC's error.
         """
@@ -166,7 +166,7 @@ class Results:
 
     @property
     def worn_cell(self) -> int:
-        """A clearly smaller cell, or -1.
+        """The cell with clearly less capacity than the others, or -1.
 
         -1 does not say that all are sound.
         """
@@ -203,7 +203,7 @@ class Results:
         return _mah(self._chain, min(by_capacity(one.fade_margin, one.capacity), AS_RATED))
 
     def cell_resistance_bp(self, cell: int) -> int:
-        """One cell's resistance with its joint, over the profile's."""
+        """One cell's resistance with its connections, relative to the profile's."""
         one = self._chain.pack.cells[_checked(self._chain, cell)]
         return _bp(_with_joint(self._chain, one.resistance, one.contact), UNITY)
 
@@ -224,7 +224,7 @@ class Results:
 
     @property
     def resistance_bp(self) -> int:
-        """The worst cell's and joint's resistance, over the profile's."""
+        """The worst cell's resistance with the worst connection, relative to the profile's."""
         return _bp(_resistance(self._chain), UNITY)
 
     @property
@@ -246,7 +246,7 @@ class Results:
 
     @property
     def current_offset_ma(self) -> int:
-        """What the sensor reads at no current."""
+        """What the current sensor reads at no current."""
         return times(self._chain.model.capacity_mah, self._chain.counter.offset * (ONE // UNITY // FINE))
 
     @property
@@ -257,7 +257,7 @@ class Results:
 
     @property
     def time_to_empty_s(self) -> int:
-        """At the mean current, pauses included; -1 unless discharging or told a load."""
+        """The time left at the mean current, pauses included; -1 unless discharging or given `expect_load`."""
         chain = self._chain
         return seconds_to_empty(chain.model, chain.counter, chain.pack, chain.mean_current, chain.loads.stated)
 
@@ -268,42 +268,42 @@ class Results:
 
     @property
     def discharge_limit_ma(self) -> int:
-        """What can be held for 10 s."""
+        """The current or power that can be held for 10 s."""
         return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.held)
 
     @property
     def discharge_limit_cw(self) -> int:
-        """What can be held for 10 s."""
+        """The current or power that can be held for 10 s."""
         return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.held)
 
     @property
     def discharge_peak_ma(self) -> int:
-        """What can be held for 1 s."""
+        """The current or power that can be held for 1 s."""
         return self._chain.limiter.discharge.current_ma(self._chain.limiter.discharge.peak)
 
     @property
     def discharge_peak_cw(self) -> int:
-        """What can be held for 1 s."""
+        """The current or power that can be held for 1 s."""
         return self._chain.limiter.discharge.power_cw(self._chain.limiter.discharge.peak)
 
     @property
     def charge_limit_ma(self) -> int:
-        """What can be held for 10 s."""
+        """The current or power that can be held for 10 s."""
         return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.held)
 
     @property
     def charge_limit_cw(self) -> int:
-        """What can be held for 10 s."""
+        """The current or power that can be held for 10 s."""
         return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.held)
 
     @property
     def charge_peak_ma(self) -> int:
-        """What can be held for 1 s."""
+        """The current or power that can be held for 1 s."""
         return self._chain.limiter.charge.current_ma(self._chain.limiter.charge.peak)
 
     @property
     def charge_peak_cw(self) -> int:
-        """What can be held for 1 s."""
+        """The current or power that can be held for 1 s."""
         return self._chain.limiter.charge.power_cw(self._chain.limiter.charge.peak)
 
     @fast

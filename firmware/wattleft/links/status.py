@@ -1,4 +1,4 @@
-"""What the loop knows after a pass."""
+"""What the control loop knows after each of its steps."""
 
 from wattleft._faults import STOPS_CHARGE, STOPS_DISCHARGE, Fault, coarse, in_words
 from wattleft._shim import TYPE_CHECKING
@@ -26,13 +26,14 @@ class Status(Fault):
         gauge: The gauge.
         measured: Whether the readings are trustworthy.
         cell_mv, current_ma: The readings. Positive current charges.
-        sees_cells: False if `cell_mv` only shares out the pack's voltage.
+        sees_cells: False if `cell_mv` is only the pack's voltage, divided equally.
         temperature_dc, coldest_dc, hottest_dc, fet_dc: The cells' mean and extremes, and the FETs' temperature or None.
         charge_on, discharge_on: That direction is allowed, and its switch is closed.
         charge_limit_ma, regen_limit_ma, discharge_limit_ma: For a charger, a braking motor and a load. Each holds only
             while its direction is on.
         charge_mv, discharge_mv: The pack's voltage limits.
-        causes, warnings, doubts: Bits of what has tripped, is about to, and is doubted. `in_words` names the first two.
+        causes, warnings, doubts: Bits for the trips, those about to happen, and the gauge's doubts. This module's
+            `in_words` names the first two.
         dt_ms: The time since the last report.
         clear_asked: Set it to clear a latch. Write no other attribute.
     """

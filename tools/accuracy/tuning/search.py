@@ -43,7 +43,7 @@ START: dict[str, tuple[float, float]] = {
     "SURE_FADE": (300, 600),
 }
 _FACTORS = 0.5, 0.75, 1.33, 2
-_LEAST_GAIN = 0.02  # of the cost. A smaller one is as likely chance
+_LEAST_GAIN = 0.02  # of the cost. A smaller one is as likely chance. Several are near it, so a result can tip
 _MISS_COST = 2
 _WRONG_AND_SURE = "outside_pct", "overpromised_pct", "allowed"
 _SURE_COST = 5  # times as much: a promise that fails is worse than a cautious one
