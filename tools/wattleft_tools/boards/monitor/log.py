@@ -2,8 +2,9 @@
 
 Under the line `# wattleft log 1` it has the Battery Data Format's labels, and a column for each cell. An earlier log of
 as many cells goes on in the columns that it was begun with. `replay` allows for `Dead Band / A` as the board did, so a
-log without that column needs --dead-band. `Distance / m` is blank without a `Range`. With --log-max-mb,
-NAME.older.csv is a whole log too, and its time runs on into NAME.csv.
+log without that column needs --dead-band. `Distance / m` is blank without a `Range`. `Switches` is 1 for
+charge on plus 2 for discharge on, and `Trips` and `Doubts` are the telemetry's bits. With --log-max-mb, NAME.older.csv
+is a whole log too, and its time runs on into NAME.csv.
 """
 
 import math
