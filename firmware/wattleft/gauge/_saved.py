@@ -93,7 +93,7 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
         raise ValueError("The saved state is damaged.")
     at = len(data) - head[2] * cell_bytes - (8 if head[1] > 2 else 4)
     pack = bytes(data[_HEAD_BYTES:at])
-    if head[1] < _VERSION:  # version 1 has only the first 44 bytes
+    if head[1] < 4:  # version 1 has only the first 44 bytes
         pack = _pack_of_version_3(pack + bytes(340 - len(pack)), chain.model.v_min // MV)
     chain.keep(reading(pack))
     for cell in chain.pack.cells:
@@ -102,7 +102,7 @@ def from_bytes(chain: Chain, identity: tuple, data: bytes) -> None:
             cell.filter.read_version_1(record)
         else:
             cell.filter.keep(record, 0)
-        if head[1] < _VERSION:
+        if head[1] < 4:
             cell.filter.halve_fade()
     if head[2:] != identity:
         chain.unlearn(record_of(0, BLANK))
