@@ -119,3 +119,14 @@ def test_a_figure_holds_the_results():
 def test_bad_input_is_a_user_error_in_the_words_of_the_function(call, cause):
     with pytest.raises(UserError, match=cause):
         call()
+
+
+def test_a_profiles_temperature_ranges_can_be_set_within_their_bounds(tmp_path):
+    cell = CellProfile.load("lg_m50")
+    cell.charge_c, cell.discharge_c = (5, 40), [-10, 55]
+    for wrong in ((40, 5), (5, 400), 5):
+        with pytest.raises(UserError, match="`charge_c` must be the lowest and the highest"):
+            cell.charge_c = wrong
+    cell.save(tmp_path / "cell.json")
+    again = CellProfile.load(tmp_path / "cell.json")
+    assert (again.charge_c, again.discharge_c) == ((5, 40), (-10, 55))

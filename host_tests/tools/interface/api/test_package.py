@@ -19,7 +19,7 @@ ARGUMENTS = {
 MEMBERS = {
     "CompareResult": "by_file frame notes to_json write_report",
     "Reading": "frame notes rows",
-    "CellProfile": "capacity_ah energy_wh load name notes save write_report",
+    "CellProfile": "capacity_ah charge_c discharge_c energy_wh load name notes save write_report",
     "ReplayResult": "cells errors frame notes rows write_report",
 }
 

@@ -65,6 +65,31 @@ class CellProfile:
         return self._profile.energy_wh
 
     @property
+    def charge_c(self) -> tuple[float, float]:
+        """The allowed temperatures, in degC. Set them from the datasheet."""
+        return self._profile.charge_c
+
+    @charge_c.setter
+    def charge_c(self, range_c: tuple[float, float]) -> None:
+        self._set("charge_c", range_c)
+
+    @property
+    def discharge_c(self) -> tuple[float, float]:
+        """The allowed temperatures, in degC. Set them from the datasheet."""
+        return self._profile.discharge_c
+
+    @discharge_c.setter
+    def discharge_c(self, range_c: tuple[float, float]) -> None:
+        self._set("discharge_c", range_c)
+
+    def _set(self, name: str, range_c: tuple[float, float]) -> None:
+        try:
+            self._profile = Profile.model_validate(self._profile.model_dump() | {name: range_c})
+        except ValueError as error:
+            wanted = "the lowest and the highest temperature, within -40 to 85 degC"
+            raise UserError(f"`{name}` must be {wanted}, and it is {range_c!r}.") from error
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed, dropped or doubted.
 

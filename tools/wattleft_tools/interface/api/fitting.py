@@ -47,8 +47,8 @@ def fit(
         v_max: The charge voltage.
         chemistry: "lfp", "nmc", "nca", "lco", "lmo", "sodium-ion", "lipo" or "li-ion". With it, no source is needed.
         resistance_mohm: One cell's resistance, from its datasheet.
-        discharge_max_a: The rated discharge current. Without it, 1C, or 0.5C with no `chemistry`.
-        charge_max_a: The rated charge current. Without it, 0.5C.
+        discharge_max_a: The rated discharge current. Without it, 1C (0.5C with no `chemistry`), or the most recorded.
+        charge_max_a: The rated charge current. Without it, 0.5C, or the most recorded.
         series: Cells in series, in the pack that was logged.
         parallel: Cells in parallel, likewise.
         estimator: Other methods to fit too, as for `wattleft fit --estimator`.
