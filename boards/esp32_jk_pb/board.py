@@ -13,7 +13,7 @@
 The MCP2515 needs an isolated 3.3 V CAN transceiver, and the bus 120 Ohm at each end.
 
 The adapter must be isolated, and change direction by itself. Its B, A and GND go to pins 1, 2 and 3 of the BMS's
-RS485-2 socket. Set that BMS's DIP switches to `address`. It goes on protecting the pack, and is never written to.
+RS485-2 socket. Set that BMS's DIP switches to address 1. It goes on protecting the pack, and is never written to.
 Let nothing join this board's ground to the loads' side, USB included: it would bridge that BMS's switches.
 """
 

@@ -164,7 +164,7 @@ STEPS = {
     r"pip install pytest$": install_pytest,
     r"cp -r ": copy_folder,
     r"pytest ": prints(r"= \d\d passed in"),
-    r"sh check\.sh$": prints(r" held\b"),
+    r"sh check\.sh$": prints(r"(?s) held\b.* held\b"),
     r"sh check\.sh \|\|": prints(r"(?s)over the limit.*Failed with status 1"),
     r"wattleft demo": prints("Nissan Leaf"),
     r"wattleft simulate bank": prints(r"inverter last heard.* discharge at up to \d\d\.\d A"),  # under its 100 A

@@ -82,6 +82,8 @@ def reset():
         bench.divided_uv[adc_pin(divider)] = lambda: pin_uv
     else:
         bench.wire(wattleft_board)
+        for key in [link for link in bench.links if hasattr(link, "wants_sleep")]:
+            bench.set_pin(key.pin.id, key.on)
     while True:
         try:
             return exec(open("main.py").read(), {})

@@ -34,7 +34,7 @@ PICTURES: dict[str, dict[str, Plots | Terminal]] = {
     "small-device": {"small-device.png": Terminal("wattleft simulate watch")},
     "vehicle": {"vehicle.png": Plots("ride.html", ("Range", _CURRENT))},
     "laboratory": {
-        "laboratory-fit.png": Plots("fit.html", ("cell-low-current-hppc-25c.csv",)),
+        "laboratory-fit.png": Plots("fit.html", ("pulses-25.csv",)),
         "laboratory-replay.png": Plots("replay.html", ("Energy", "State of charge")),
     },
     "ci": {"ci.png": Terminal("sh check.sh ||")},

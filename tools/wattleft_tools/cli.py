@@ -5,6 +5,7 @@ import importlib
 import io
 import pkgutil
 import sys
+from collections import Counter
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -15,6 +16,7 @@ from wattleft_tools.errors import UserError, from_os_error
 from wattleft_tools.interface import commands
 
 _IN_ASCII = {"±": "+-", "█": "#", "░": ".", "°": "deg", "µ": "u", "Ω": "Ohm", "…": "..."}
+_FOR_EACH = {"temperature": " To give each file its own, first `wattleft convert` each with its --temperature."}
 
 
 def _with_bare_flags(parameters: list[Any]) -> list[Any]:
@@ -28,6 +30,15 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A later value replaces an earlier one, which scripts may rely on. A person mostly meant both."""
+        values, _, given = self.make_parser(ctx).parse_args(args=list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not (option.multiple or getattr(option, "is_flag", False)):
+                said = f"{option.opts[0]} is given {times} times, and only the last counts: {values[option.name]}."
+                print("wattleft:", said + _FOR_EACH.get(option.name, ""), file=sys.stderr)
+        return super().parse_args(ctx, args)
 
 
 class _Group(TyperGroup):

@@ -59,6 +59,6 @@ def test_new_limits_clear_the_bmss_data_and_last_until_the_power_fails():
 
 def test_the_words_give_each_controller_its_share():
     words = VescSetup.for_pack(PACK, controllers=2).in_words()
-    assert "Battery Current Max 20 A; Battery Current Max Regen -2.5 A" in words
+    assert words[:2] == ["Battery Current Max 20 A", "Battery Current Max Regen -2.5 A"]
     assert "Battery Voltage Cutoff Start 38.35 and End 35.75 V" in words
     assert "VCell Max Limit Start 4.09 and End 4.19 V" in words

@@ -173,3 +173,10 @@ def test_a_fast_simulation_is_no_bms_and_a_bridge_that_finds_none_says_so(broker
     assert last(broker, "state", "Try")["soc_pct"] > 0 and not any("simulated_bms" in topic for topic in broker.heard)
     done = run("bridge", "--mqtt", where, "--cell", "a123_26650", "--state", tmp_path / "s", "--seconds", 1, status=2)
     assert "No BMS's readings have come" in done.err and not (tmp_path / "s").exists()
+
+
+def test_a_bridge_that_reaches_no_broker_does_not_blame_the_bms(tmp_path):
+    with Mosquitto(tmp_path) as stopped:
+        words = ["--mqtt", f"127.0.0.1:{stopped.port}", "--state", tmp_path / "s", "--seconds", 1]
+        said = run("bridge", "--cell", "a123_26650", *words, status=2).err
+    assert f"127.0.0.1:{stopped.port}" in said and "ESPHome" not in said

@@ -60,6 +60,10 @@ class Service(ExitStack):
         self._said: dict[str, object] = {}
         self.callback(self._finish)
 
+    def why_idle(self) -> str:
+        trouble = "" if self._subscriber.is_connected else self._subscriber.news.replace("; trying again", "")
+        return trouble or self.bank.absence()
+
     def wait(self) -> None:
         """For the next message or turn. Behind a backlog, the time is the message's."""
         try:
@@ -132,5 +136,5 @@ def run(broker: Broker, name: str, options: Options, path: Path, seconds: float 
         _say(f"Publishing as {name}. The state is kept in {path}.")
         while time.monotonic() < end_s:
             service.wait()
-    if end_s > -math.inf and not service.bank.followers:
-        raise UserError(as_text(service.bank.absence()))
+        if end_s > -math.inf and not service.bank.followers:
+            raise UserError(as_text(service.why_idle()))

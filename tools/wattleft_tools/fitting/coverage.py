@@ -8,10 +8,14 @@ from wattleft_tools.fitting.placement import is_flat
 from wattleft_tools.fitting.ratings import USUAL_CHARGE_C, Ratings
 from wattleft_tools.fitting.solver import Solution
 
+_LARGE_AH = 100  # common only for LFP; a small pouch has as many mAh
+
 
 def assumed(ratings: Ratings) -> list[str]:
     """For a profile made from ratings alone."""
     found = [f"Nothing was measured: this is a typical {ratings.chemistry} cell of the rated capacity."]
+    if ratings.chemistry != "lfp" and (size := ratings.capacity_ah) >= _LARGE_AH:
+        found.append(f"{size:g} Ah is a very large cell. If its label says {size:g} mAh, give {size / 1000:g}.")
     return found + _about_limits(ratings) + _about_currents(ratings)
 
 
@@ -65,7 +69,8 @@ def gaps(legs: list[Leg], ratings: Ratings, guess: Guess, solution: Solution) ->
     if solution.keeps_curve:
         found.append(f"Partial cycles on a plateau, or at one steady load, cannot show the curve: it is {unseen}.")
     if coldest > 5 or hottest < 35:
-        found.append(f"The recordings span {coldest:.0f} to {hottest:.0f} degC. Beyond that a typical cell is assumed.")
+        span = f"span {coldest:.0f} to {hottest:.0f}" if hottest - coldest >= 1 else f"are all at {coldest:.0f}"
+        found.append(f"The recordings {span} degC. Beyond that a typical cell is assumed.")
     if current_steps(legs, ratings) < FEW_STEPS:
         found.append("There are few steps of current: add pulses or a drive before relying on the power limits.")
     if not any(leg.charges for leg in legs) and rate_c.max() < 0.1:

@@ -24,7 +24,8 @@ class Ratings:
 
     def __post_init__(self) -> None:
         if not LEAST_AH <= self.capacity_ah <= 2000:
-            raise UserError(f"--capacity-ah must be from {LEAST_AH} to 2000, not {self.capacity_ah:g}.")
+            hint = f" {self.capacity_ah:g} mAh are {self.capacity_ah / 1000:g} Ah." * (self.capacity_ah > 2000)
+            raise UserError(f"--capacity-ah must be from {LEAST_AH} to 2000, not {self.capacity_ah:g}.{hint}")
         if not (self.v_min >= 1 and self.v_min + 0.1 <= self.v_max <= 5):
             raise UserError("--v-min and --v-max are one cell's limits: from 1 to 5 V, and at least 0.1 V apart.")
         for option, amps in (("--i-discharge-max", self.discharge_max_a), ("--i-charge-max", self.charge_max_a)):

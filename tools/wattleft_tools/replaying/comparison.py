@@ -31,7 +31,7 @@ Figures = dict[str, float]
 
 @dataclass
 class Comparison:
-    CAPTION = "Points: the mean of the files' RMSE, and the worst maximum. The cost includes reading every result."
+    CAPTION = "Errors in points. Over several files, an RMSE is their mean and a max their worst."
 
     cell: str
     figures: dict[str, dict[str, Figures]] = field(default_factory=dict)  # by method, and then by recording

@@ -15,8 +15,13 @@ SCORED_COLUMNS = (*SCORED.values(), "soc_bound_pct", "energy_sure_wh", *POWER_CO
 PROMISE_SLACK_PCT = 0.25  # a run ends within a row of its last peak, so its energy is known no better
 _EVIDENCE = {
     "maximum": "a truth to score, which takes a discharge from full to the cut-off",
-    "unsafe": "a current that takes a cell to its voltage limit within 10 s",
+    "unsafe": "a current that takes a cell to its voltage limit within 10 s of it, as in a pulse test",
     "timid": "a current that is then held for 10 s, well clear of the voltage limit",
+}
+_JUDGED = {  # by a part of a figure's name; the first that fits
+    **SCORED,
+    **dict.fromkeys(("overpromised", "held_back"), "energy_sure_wh"),
+    **{"bound": "soc_bound_pct", "discharge": "discharge_limit_a", "charge": "charge_limit_a"},
 }
 
 
@@ -77,6 +82,8 @@ def missed(errors: dict[str, float], limits: dict[str, float]) -> list[str]:
 
 def why_missed(name: str, errors: dict[str, float], limit: float) -> str:
     if name in errors:
-        return f"{name} is {errors[name]:.4g}, over the limit of {limit:g}."
+        digits = 4 if float(f"{errors[name]:.4g}") > limit else 8
+        return f"{name} is {errors[name]:.{digits}g}, over the limit of {limit:g}."
     lacking = next((what for part, what in _EVIDENCE.items() if part in name), "a truth to score")
-    return f"{name} has a limit, but no row has both an estimate and {lacking}."
+    column = next(column for part, column in _JUDGED.items() if part in name)
+    return f"{name} has a limit, but no row has both an estimate and {lacking}. The estimate that it needs is {column}."

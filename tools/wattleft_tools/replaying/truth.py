@@ -86,9 +86,9 @@ def find_truth(
             soc_pct = _counted_from({0: soc}, counted_pct)
             # Over a life, a count from the first row drifts too far to tell which discharges start full.
             since_full_pct = _counted_from({0: soc} | dict.fromkeys(charged, 100), counted_pct)
-        source = "the current, summed" if counter is None else "the charge counter"
-        again = ", and anew from each full charge" if len(anchors) > 1 else ""
-        notes = [f"True SOC is {source}, from {anchor_pct:g} % at {recording.time_s[anchors[0]]:.10g} s{again}."]
+        source = "the current, summed" if counter is None else "the file's own count of charge"
+        again = " and at each later full charge" if len(anchors) > 1 else ""
+        notes = [f"True SOC is {source}, set to {anchor_pct:g} % at {recording.time_s[anchors[0]]:.10g} s{again}."]
 
     loaded = np.abs(recording.current_a) > _LOADED_C * capacity_ah
     energies, run_wh, full = _energies(recording, profile, pack, since_full_pct, loaded, hours)

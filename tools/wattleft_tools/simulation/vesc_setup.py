@@ -54,7 +54,7 @@ class VescSetup(NamedTuple):
             highest_v=highest_v,
         )
 
-    def in_words(self) -> str:
+    def in_words(self) -> list[str]:
         """By the names in VESC Tool."""
         fades = {
             "Battery Voltage Cutoff": (self.cutoff_v, "V"),
@@ -63,11 +63,10 @@ class VescSetup(NamedTuple):
             "VCell Min Limit": (self.lowest_v, "V"),
             "VCell Max Limit": (self.highest_v, "V"),
         }
-        modes = "Overtemp, SOC, VCell Min and VCell Max" if self.limits_on_cells else "Overtemp and SOC"
-        items = [
+        modes = "Overtemp + SOC" + " + VCell Min + VCell Max" * self.limits_on_cells
+        return [
             f"Battery Current Max {self.drive_a:g} A",
             f"Battery Current Max Regen {-self.brake_a:g} A",
             f"BMS Limit Mode {modes}",
             *(f"{name} Start {fade.start:g} and End {fade.end:g} {unit}" for name, (fade, unit) in fades.items()),
         ]
-        return f"In VESC Tool, set {'; '.join(items)}."

@@ -110,3 +110,16 @@ def test_on_a_terminal_a_vehicles_link_brings_its_questions(tmp_path):
     more = ["--pack-peak-a", 35, "--pack-peak-s", 4, "--vesc-id", 7, "--wheel-mm", 2180]
     run("init", "told", *RATED, "--link", "vesc", *more)
     assert (tmp_path / "asked/board.py").read_text() == (tmp_path / "told/board.py").read_text()
+
+
+@pytest.mark.parametrize("ids", [["--vesc-id", 10, "--vesc-id", 11], ["--vesc-id", "10,11"]], ids=["twice", "a list"])
+def test_both_halves_of_a_dual_vesc_get_their_share(tmp_path, ids):
+    told = run("init", "pack", *RATED, "--link", "vesc", *ids).out
+    assert "LIMIT_IDS = (10, 11)" in (tmp_path / "pack/board.py").read_text() and "each must bear 10 A" in told
+    assert re.search(r"each of the 2 controllers:\s+Battery Current Max 10 A", told)
+
+
+@pytest.mark.parametrize(("series", "is_large"), [(13, False), (20, True)])
+def test_a_large_pack_is_told_of_a_vescs_voltage_and_of_its_unseen_cells(series, is_large):
+    told = run("init", "pack", *PACK[:2], "--series", series, "--link", "vesc").out
+    assert ("Most VESCs take up to 57 V" in told, "Mean cell" in told, "Each cell" not in told) == (is_large,) * 3

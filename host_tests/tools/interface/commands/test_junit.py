@@ -11,7 +11,7 @@ import pytest
 
 from support.command import run
 from wattleft_tools.demo import RECORDING
-from wattleft_tools.replaying.scoring import FIGURES
+from wattleft_tools.replaying.scoring import FIGURES, SCORED_COLUMNS, why_missed
 
 CELL = ["--cell", RECORDING.with_name("simulated_cell.json")]
 
@@ -80,3 +80,16 @@ def test_outputs_make_their_folders(tmp_path):
 def test_the_manual_defines_every_figure():
     page = (Path(__file__).parents[4] / "docs/reference/recordings.md").read_text()
     assert [name for name in FIGURES if f"`{name}`" not in page] == []
+
+
+@pytest.mark.parametrize("figure", FIGURES)
+def test_a_figure_that_is_lacking_names_the_result_that_it_needs(figure):
+    needs = why_missed(figure, {}, 1).split()[-1].rstrip(".")
+    odd = {"outside_bound_pct": "soc_bound_pct", "bound_median": "soc_bound_pct", "held_back": "energy_sure_wh"}
+    word = {"overpromised": "energy_sure", "maximum": "energy_max", "usable": "energy_usable"}
+    first = figure.split("_")[0]
+    assert needs in SCORED_COLUMNS and needs.startswith(odd.get(figure, word.get(first, first)))
+
+
+def test_a_figure_just_over_its_limit_shows_that():
+    assert why_missed("held_back", {"held_back": 3.72413}, 3.724) == "held_back is 3.72413, over the limit of 3.724."

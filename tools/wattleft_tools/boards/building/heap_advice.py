@@ -10,7 +10,7 @@ from wattleft_tools.toolchain.compiling.mpy import linked_library
 
 _MQTT, _RP2, _STM32_FLASH = "wattleft/links/mqtt.mpy", "wattleft/drivers/rp2.mpy", "wattleft/drivers/stm32_flash.mpy"
 _LINKS = "mqtt", "inverter", "telemetry", "doubts", "button"
-_FREEZE = "freeze the library into the image (docs/reference/gauge.md)"
+_FREEZE = "freeze the library into the image (docs/reference/boards.md#memory)"
 
 
 class _Image(NamedTuple):

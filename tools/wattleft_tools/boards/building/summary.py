@@ -7,6 +7,8 @@ from wattleft.bms.settings import Settings
 from wattleft.drivers.bq76952 import BQ76952
 from wattleft.links.inverter import Pylontech
 from wattleft.links.key import KeySwitch
+from wattleft.links.mqtt import Mqtt
+from wattleft.links.telemetry import Telemetry
 from wattleft.links.vesc import Vesc
 from wattleft.peaks import PEAK_S
 from wattleft_tools.profile import Profile
@@ -66,9 +68,11 @@ def _sources(pack: dict[str, Any], own: Settings, settings: Settings, bms_limits
     return lines
 
 
-def _riding(monitor: Any, settings: Settings) -> list[str]:
+def _riding(monitor: Any, links: Any, settings: Settings) -> list[str]:
+    is_heard = not all(isinstance(link, Telemetry | Mqtt) for link in links)
+    effect = "it stops the inverter or the motor" if is_heard else "with no CAN link, it and the limits are only shown"
     notes = [
-        f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: it stops the inverter or the motor.",
+        f"The {monitor.MAKER} BMS protects the pack. A trip here moves no switch: {effect}.",
         f"A current under {_amps(monitor.dead_band_ma)} may go unseen, and the SOC bound allows for that.",
         f"Energy is counted down to {_volts(settings.v_min_mv)}. If the BMS trips higher, set v_min 0.1 V over that.",
     ]
@@ -76,18 +80,26 @@ def _riding(monitor: Any, settings: Settings) -> list[str]:
         notes.append("The board reads the BMS's own limits and stays inside them. `wattleft monitor` shows the result.")
     elif not all(monitor.limits):
         notes.append(
-            "The BMS's own limits cannot be read, so it may trip first. Give them from its app, as "
-            "JBD(..., over_mv=, under_mv=, charge_ma=, discharge_ma=)."
+            "The BMS's own limits cannot be read, so it may trip first. Give them from its app, with init's --bms-... "
+            "options, or in the board file as JBD(..., over_mv=, under_mv=, charge_ma=, discharge_ma=)."
         )
     return notes
 
 
-def _vehicle(monitor: Any, links: Any, settings: Settings) -> list[str]:
+def _vesc_settings(links: Any, settings: Settings) -> list[tuple[str, str]]:
+    rows = []
+    for link in (link for link in links if isinstance(link, Vesc)):
+        count = len(link.limit_ids) or 1
+        rows.append(("VESC", "In VESC Tool, set these" + f" on each of the {count} controllers" * (count > 1) + ":"))
+        rows += [("", f"  {setting}") for setting in VescSetup.for_pack(settings, count).in_words()]
+    return rows
+
+
+def _vehicle(monitor: Any, links: Any) -> list[str]:
     has_switches = getattr(monitor, "has_switches", True)
     notes = [] if has_switches else ["This board has no switches: it warns, and cannot cut the pack off."]
     for link in links:
         if isinstance(link, Vesc):
-            notes.append(VescSetup.for_pack(settings, len(link.limit_ids) or 1).in_words())
             notes += [_NO_VESC_LIMITS] * (not link.limit_ids) + [_VESC_STOPS] * (not has_switches)
         if isinstance(link, KeySwitch) and (hasattr(monitor, "gauge_feed") or not has_switches):
             notes.append(_KEY_ONLY_TELLS)
@@ -96,19 +108,22 @@ def _vehicle(monitor: Any, links: Any, settings: Settings) -> list[str]:
 
 def _notes(monitor: Any, links: Any, settings: Settings, arch: str | None) -> list[str]:
     range_ma, most_ma = getattr(monitor, "range_ma", None), max(settings.charge_ma, settings.discharge_ma)
-    notes = _riding(monitor, settings) if hasattr(monitor, "gauge_feed") else []
-    notes += _vehicle(monitor, links, settings)
+    notes = _riding(monitor, links, settings) if hasattr(monitor, "gauge_feed") else []
+    notes += _vehicle(monitor, links)
     if any(type(link) is Pylontech and not link._amend for link in links):
         notes.append(
             "The Pylontech link names no brand. A Victron system may take it for that battery, and then override "
             "its limits. Name your inverter, or drop the link: see docs/reference/equipment.md."
         )
     if isinstance(monitor, BQ76952) and not settings.precharge_ms:
-        notes.append("After 2.5 s of precharge the switch closes, even if the load has not come up. Set precharge_ms.")
+        notes.append(
+            "After 2.5 s of precharge the switch closes, even if the load has not come up. "
+            "Set precharge_ms in PACK, such as 3000, for it to trip instead."
+        )
     if settings.series > _MOST_RETAINED_CELLS and "arm" not in (arch or ""):
         notes.append(f"An ESP32 keeps the SOC of only {_MOST_RETAINED_CELLS} cells through a reset.")
     if range_ma and range_ma < 2 * most_ma:
-        notes.append(f"The sensor reads up to {_amps(range_ma)}: an inverter's ripple may be clipped, and miscounted.")
+        notes.append(f"The sensor reads up to {_amps(range_ma)}, so a pulsing load may be clipped, and miscounted.")
     if settings.charge_range_dc[0] < 0:
         notes.append("Charging is allowed below 0 C, which ruins most lithium cells. Check charge_c.")
     if not hasattr(monitor, "shut_down") or not settings.shutdown_s:
@@ -131,6 +146,7 @@ def summarise(board: ModuleType, cell: ModuleType, profile: Profile) -> tuple[st
     absorbs = f"absorbs at {s.series * s.absorb_mv / 1000:.2f} V, floats at {s.series * s.float_mv / 1000:.2f} V"
     deep = f"trickled at {_amps(s.trickle_ma)} under {_volts(s.v_min_mv)}; refused under {_volts(s.floor_mv)}"
     fets = f"trip over {s.fet_max_dc / 10:g} C, where they have a thermistor"
+    cell_label = "Each cell" if s.series == 1 or getattr(monitor, "sees_cells", True) else "Mean cell"
     rows = [
         (
             "Pack",
@@ -141,9 +157,10 @@ def summarise(board: ModuleType, cell: ModuleType, profile: Profile) -> tuple[st
         ("Discharge", discharge),
         ("", f"{_range(s.discharge_range_dc)}; a short circuit is {_amps(short_ma)} or more"),
         *_peaks(pack, own, s, trips),
-        ("Each cell", f"{trips} over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
+        (cell_label, f"{trips} over {_volts(s.over_mv)} and under {_volts(s.under_mv)}"),
         *[("", deep), ("FETs", fets)] * has_switches,
         *(("" if k else "Limits", line) for k, line in enumerate(sources)),
+        *_vesc_settings(links, s),
         *(("Note", note) for note in _notes(monitor, links, s, getattr(board, "ARCH", None))),
     ]
     return tuple(f"  {label:<10} {text}" for label, text in rows)

@@ -144,17 +144,17 @@ class Log:
             self._time_ms += max(1, round((unix_s - self._unix_s) * 1000))
         self._clock_ms, self._unix_s = clock_ms, unix_s
 
+    def columns_for(self, series: int) -> tuple[str, int]:
+        """The header, and how many of the later columns it has: an earlier log keeps those that it was begun with."""
+        for count in reversed(range(len(_LATER_COLUMNS) + 1)):
+            if self._header in (None, header := ",".join([_header(series), *_LATER_COLUMNS[:count]])):
+                return header, count
+        raise UserError(f"Cannot add to {self.path}: it is not a log of {series} cells in series. Name another file.")
+
     def add(self, sample: Sample, unix_s: float, state: State | None = None) -> None:
         """Write one row, at once: a monitor that is killed loses nothing."""
-        header, later = _header(len(sample.cell_mv)), ""
-        for column, field in zip(_LATER_COLUMNS, _later_fields(sample, state), strict=True):
-            if self._header != header:
-                header, later = f"{header},{column}", f"{later},{field}"
-        if self._header not in (None, header):
-            raise UserError(
-                f"Cannot add to {self.path}: it is not a log of {len(sample.cell_mv)} cells in series. "
-                "Name another file."
-            )
+        header, count = self.columns_for(len(sample.cell_mv))
+        later = "".join(f",{field}" for field in _later_fields(sample, state)[:count])
         self._advance(sample.clock_ms, unix_s)
         try:
             self._append(f"{_TITLE}\n{header}\n", f"{_row(sample, self._time_ms, unix_s)}{later}\n")

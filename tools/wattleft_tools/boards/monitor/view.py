@@ -67,13 +67,15 @@ def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
     if sample.ready:
-        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable")
+        parts.append(f"{sample.display_bp / 100:.1f} % left  {_wh(sample.energy_usable_mwh)} usable")
     parts.append(f"charge {'on' if sample.charge_on else 'OFF'}  discharge {'on' if sample.discharge_on else 'OFF'}")
     if state:
         parts.append(_state(state))
     if sample.trips:
         parts.append(f"tripped: {_tripped(sample, state)}")
     parts += filter(None, [_sure(sample, state).removeprefix(", ")])
+    if sample.ready:
+        parts.append(f"SOC {sample.soc_bp / 100:.1f} ± {sample.soc_bound_bp / 100:.1f} %")
     if state and state.trip:
         parts.append(f"range {_range(state.trip)}")
     parts += [f"doubt: {sentence}" for sentence in in_sentences(state.doubts if state else 0)]

@@ -41,6 +41,8 @@ def simulate(board_file: Path, profile: Profile, scenario: Scenario, log: Log | 
         board, settings = stack.enter_context(on_bench(bench, board_file, cell_module(profile, profile.estimators)))
         cell_module(profile, [settings.estimator] if settings.estimator else [])  # refuses a profile without its data
         check_settings(board_file, board.PACK, settings, profile)
+        if log:
+            log.columns_for(settings.series)  # a refusal from within the firmware would look like its crash
         stack.enter_context(running(board))
         bench.wire(board)
         world, ride = surround(bench, settings, profile, scenario, listener), scenario.ride

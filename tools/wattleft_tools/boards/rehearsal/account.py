@@ -112,4 +112,6 @@ class Account:
             f"The simulated ride, of {self._now()}{distance}. Times count from its start.",
             *(f"  {label + ':':9}{text}" for label, text in rows.items()),
             "Asked is the log's current, at the voltage that the simulated pack had at that moment.",
+            *["The vehicle keeps the log's speed whatever it gets, so a range is too long once power is refused."]
+            * bool(distance),
         ]

@@ -32,6 +32,7 @@ def simulate_sleeper(board_file: Path, profile: Profile, scenario: Scenario, log
         is_charging = charge_a > pack.capacity_ah / 20 if is_charging else pack.cell_v.min() <= profile.v_min
         return charge_a if is_charging else -pack.capacity_ah / 5
 
-    print(f"Simulated: a steady load, and a charger once the cell is empty. The profile is {profile.name}.")
+    load = f"a steady {1000 * pack.capacity_ah / 5:.0f} mA, asleep or not"
+    print(f"Simulated: {load}, and a charger once the cell is empty. The profile is {profile.name}.")
     run_sleeper(board_file, cell_module(profile), pack, demand_a, 60 * scenario.minutes)
     print(f"Simulated: the true SOC is now {100 * pack.soc.min():.1f} %.")

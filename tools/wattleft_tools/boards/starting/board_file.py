@@ -94,7 +94,7 @@ def board_file(hardware: Hardware) -> str:
     elif "links.inverter" in source and not link:
         source = _without_inverter(source)
     if hardware.link == parts.VESC:
-        source = vehicle_file.with_vesc(source, hardware.vehicle.vesc_id)
+        source = vehicle_file.with_vesc(source, hardware.vehicle.vesc_ids or ())
     elif hardware.link == parts.DRONECAN:
         source = vehicle_file.without_switches(vehicle_file.with_dronecan(source))
     elif link:

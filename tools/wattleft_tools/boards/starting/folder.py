@@ -193,7 +193,12 @@ def _hardware(ask: Questions, profile: Profile) -> Hardware:
 
 
 def _to_check(ask: Questions, profile: Profile, hardware: Hardware) -> list[str]:
-    lines = list(profile.warnings)
+    lines = [("Of the profile: " if ask.given["--cell"] else "") + warning for warning in profile.warnings]
+    for way, rated_a in (("charge", profile.charge_max_a), ("discharge", profile.discharge_max_a)):
+        if f"--pack-{way}-a" not in ask.chosen and rated_a * hardware.parallel > parts.USUAL_WIRING_A:
+            lines.append(
+                f"Without --pack-{way}-a, the {way} limit is {parts.USUAL_WIRING_A} A, below the cells' rating."
+            )
     if not {"--v-min", "--v-max"} <= ask.chosen.keys():
         lines.append(f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet.")
     lines += [
@@ -280,6 +285,7 @@ def _start_voltage_only(folder: Path, given: dict[str, Any]) -> None:
     cut_off = "--v-min" if given["--cell"] is None else f"v_min in {CELL_FILE}"
     print(
         "\nCheck before you connect a cell:",
+        *(warning for warning in profile.warnings if "rating" not in warning),  # it limits no current
         f"Compare the cell's range, {profile.v_min:g} to {profile.v_max:g} V, with its datasheet. "
         f"If the device stops at a higher voltage, give that as {cut_off}.",
         f"Wire it as the top of {BOARD_FILE} says, and calibrate it: until then the bound is wide.",

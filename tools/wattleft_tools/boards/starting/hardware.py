@@ -103,7 +103,7 @@ class Vehicle(NamedTuple):
     peak_a: float | None
     regen_a: float | None
     peak_s: int | None
-    vesc_id: int | None  # of the controller that is sent current limits
+    vesc_ids: tuple[int, ...] | None  # of the controllers that are sent current limits
     wheel_mm: int | None
 
     def most_a(self, charge_a: float, discharge_a: float) -> float:

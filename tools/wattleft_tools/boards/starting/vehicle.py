@@ -13,7 +13,7 @@ from wattleft_tools.simulation.host import BOARD_FILE
 
 _MOST_PEAK_S = 600
 _LEAST_WHEEL_MM, _MOST_WHEEL_MM = 100, 10_000
-_MOST_VESC_ID, _LEAST_VESC_V = 254, 8
+_MOST_VESC_ID, _LEAST_VESC_V, _USUAL_MOST_VESC_V = 254, 8, 57
 
 
 def given_link(ask: Questions, board: Board) -> str | None:
@@ -35,10 +35,11 @@ def _link(word: Any) -> str:
         raise ValueError(f"{error} (name an inverter with --inverter)") from None
 
 
-def _vesc_id(word: Any) -> int:
-    if not (str(word).isdecimal() and int(word) <= _MOST_VESC_ID):
-        raise ValueError(f"takes a whole number from 0 to {_MOST_VESC_ID}")
-    return int(word)
+def _vesc_ids(given: str | list[str]) -> tuple[int, ...]:
+    words = (given if isinstance(given, str) else ",".join(given)).replace(",", " ").split()
+    if not (words and all(word.isdecimal() and int(word) <= _MOST_VESC_ID for word in words)):
+        raise ValueError(f"takes a whole number from 0 to {_MOST_VESC_ID} for each controller")
+    return tuple(dict.fromkeys(map(int, words)))
 
 
 def _check_peak_s(seconds: int) -> None:
@@ -53,10 +54,10 @@ def _check_wheel(wheel_mm: int | None) -> None:
         )
 
 
-def _check_rated(ask: Questions, vesc_id: int | None) -> None:
+def _check_rated(ask: Questions, vesc_ids: tuple[int, ...] | None) -> None:
     """A VESC takes whatever it is sent, so it must not be sent a default that the user has never seen."""
     for lasting, peak in (("--pack-discharge-a", "--pack-peak-a"), ("--pack-charge-a", "--pack-regen-a")):
-        if vesc_id is not None and not (ask.asks or lasting in ask.chosen or peak in ask.chosen):
+        if vesc_ids and not (ask.asks or lasting in ask.chosen or peak in ask.chosen):
             raise UserError(
                 f"With --vesc-id the pack's limits replace the VESC's own, even if they are higher. Give {lasting}, "
                 "at what the wiring and the VESC bear."
@@ -96,10 +97,10 @@ def ask_vehicle(
         raise UserError("--pack-peak-s is how long --pack-peak-a and --pack-regen-a may last. Give one of them too.")
     if link != VESC and ask.given["--vesc-id"] is not None:
         raise UserError("--vesc-id is for --link vesc.")
-    question = "To let the board set a VESC's battery currents, in place of your own settings: its CAN id"
-    vesc_id = answer("--vesc-id", question, _vesc_id, partial(_check_rated, ask), [VESC])
+    question = "To let the board set the battery currents, in place of your own settings: each VESC's CAN id"
+    vesc_ids = answer("--vesc-id", question, _vesc_ids, partial(_check_rated, ask), [VESC])
     question = "For the range, from a wheel sensor: the wheel's circumference, in mm"
-    return Vehicle(drive_a, regen_a, peak_s, vesc_id, answer("--wheel-mm", question, whole, _check_wheel, [VESC]))
+    return Vehicle(drive_a, regen_a, peak_s, vesc_ids, answer("--wheel-mm", question, whole, _check_wheel, [VESC]))
 
 
 def vehicle_checks(ask: Questions, hardware: Hardware, profile: Profile) -> list[str]:
@@ -110,18 +111,22 @@ def vehicle_checks(ask: Questions, hardware: Hardware, profile: Profile) -> list
         lines.append(f"They must also bear {' and '.join(peaks)} for {vehicle.peak_s} s.{usual}")
     if hardware.link == VESC and (empty_v := hardware.series * profile.v_min) < _LEAST_VESC_V:
         lines.append(f"A VESC stops under {_LEAST_VESC_V} V, and this pack goes down to {empty_v:.3g} V.")
+    if hardware.link == VESC and (full_v := hardware.series * profile.v_max) > _USUAL_MOST_VESC_V:
+        lines.append(f"Most VESCs take up to {_USUAL_MOST_VESC_V} V, and this pack goes up to {full_v:.3g} V.")
     if hardware.link == DRONECAN:
         lines.append(
             "The charger must keep the cells' limits itself. Set the aircraft up as docs/reference/equipment.md says."
         )
-    elif hardware.link == VESC and vehicle.vesc_id is None:
+    elif hardware.link == VESC and not vehicle.vesc_ids:
         lines.append(
             "Sending current limits to the VESC is off, so set it up as noted above. "
             f"To turn it on, give --vesc-id N, or put that id in LIMIT_IDS in {BOARD_FILE}."
         )
-    elif hardware.link == VESC:
+    elif ids := vehicle.vesc_ids:
+        share_a = (vehicle.peak_a or hardware.discharge_a) / len(ids)
         lines.append(
-            f"The board sets the battery currents of VESC {vehicle.vesc_id} in place of your own settings, so that "
-            f"VESC must bear {vehicle.peak_a or hardware.discharge_a:g} A, and run FOC (docs/reference/equipment.md)."
+            f"The board sets the battery currents of VESC {' and '.join(map(str, ids))} in place of your own settings, "
+            f"so {'each' if ids[1:] else 'it'} must bear {share_a:.4g} A, and run FOC (docs/reference/equipment.md). "
+            "Name every controller on the pack, and both halves of a dual one."
         )
     return lines

@@ -16,10 +16,10 @@ def _in_place_of_inverter(source: str, module: str, name: str, arguments: str = 
     return replaced(source, " inverter,", f" {name}(can{arguments}),")
 
 
-def with_vesc(source: str, vesc_id: int | None) -> str:
+def with_vesc(source: str, vesc_ids: tuple[int, ...]) -> str:
     source = _in_place_of_inverter(source, "vesc", "Vesc", ", limit_ids=LIMIT_IDS")
     (line,) = re.findall(r"(?m)^LIMIT_IDS = .*", shipped(E_BIKE))
-    line = line if vesc_id is None else line.replace("()", f"({vesc_id},)", 1)
+    line = line.replace("()", repr(vesc_ids), 1)
     return replaced(source, r"(?m)^PACK\b.*\n(?!PACK)", rf"\g<0>{line}\n")
 
 

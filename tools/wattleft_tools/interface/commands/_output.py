@@ -7,4 +7,3 @@ import typer
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Also write a page of plots.")]
-OutputFolder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]

@@ -16,7 +16,8 @@ Capacity = Annotated[float | None, _rating("AH", "One cell's rated capacity.")]
 CutOff = Annotated[float | None, _rating("V", "A cell's cut-off voltage.")]
 ChargeVoltage = Annotated[float | None, _rating("V", "A cell's charge voltage.")]
 DischargeRating = Annotated[
-    float | None, _rating("A", "A cell's discharge rating. Default: 1C, or 0.5C with no --chemistry.")
+    float | None,
+    _rating("A", "A cell's discharge rating. Default: 1C (0.5C with no --chemistry), or the most recorded."),
 ]
-ChargeRating = Annotated[float | None, _rating("A", "A cell's charge rating. Default: 0.5C.")]
+ChargeRating = Annotated[float | None, _rating("A", "A cell's charge rating. Default: 0.5C, or the most recorded.")]
 Resistance = Annotated[float | None, _rating("R", "A cell's resistance.")]

@@ -18,7 +18,7 @@ Temperature = Annotated[
     typer.Option(
         "--temperature",
         metavar="DEGC",
-        help="For files that log none.",
+        help="One temperature for all the files that log none, or only 0.",
         show_default=False,
     ),
 ]

@@ -48,13 +48,16 @@ def print_table(outcomes: list[Outcome], plan: Plan, limits: dict[str, float]) -
     else:
         headings = list(_FINAL.values())
         caption = "At the last row"
+    caption += f", by {plan.setup.estimator}" if plan.setup.estimator else ""
     rows = [[one.source.name, *(["failed"] if one.failure else _cells(one, plan, limits))] for one in outcomes]
     print_rows([["File", "Rows", *headings, *(["Limits"] if limits else [])], *rows], caption)
     if limited := {heading: pair for heading, pair in _PROMISES.items() if limits.keys() & pair}:
         rows = [[one.source.name, *(_pair(one, pair) for pair in limited.values())] for one in outcomes]
+        print()
         print_rows([["File", *limited], *rows])
     if driven := [one for one in outcomes if "distance_km" in one.final]:
         rows = [[one.source.name, *_finals(one, _RANGE)] for one in driven]
+        print()
         print_rows([["File", *_RANGE.values()], *rows], "At the last row")
 
 

@@ -15,7 +15,10 @@ from wattleft_tools.kinds import Kind
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Recordings that hold a truth.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE", help="Recordings with a known state of charge, as after a full charge."),
+    ],
     cell: Cell,
     estimator: Annotated[
         list[str] | None, typer.Option(metavar="FILE.py:CLASS", help="Add your own class. Repeat it for more.")

@@ -6,11 +6,12 @@ import typer
 
 from wattleft_tools.errors import UserError
 from wattleft_tools.files import check_writable
+from wattleft_tools.interface.commands._output import Report
 from wattleft_tools.kinds import Kind
 
 
 def command(
-    report: Annotated[Path | None, typer.Option(metavar="OUT", help="Also write an HTML page of plots.")] = None,
+    report: Report = None,
     simulated: Annotated[
         bool, typer.Option("--simulated", help="Show a simulated drive, and download nothing.")
     ] = False,

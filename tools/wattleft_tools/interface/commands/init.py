@@ -71,7 +71,8 @@ def command(
         _option(_VEHICLE, "vesc|dronecan", "Replaces the inverter's link. With dronecan, the board has no switches."),
     ] = None,
     vesc_id: Annotated[
-        int | None, _option(_VEHICLE, "N", "Override this VESC's battery currents. State the pack's limits too.")
+        list[str] | None,
+        _option(_VEHICLE, "N,...", "Override these VESCs' battery currents. State the pack's limits too."),
     ] = None,
     pack_peak_a: Annotated[
         float | None, _option(_VEHICLE, "A", "The discharge current that the wiring bears briefly.")

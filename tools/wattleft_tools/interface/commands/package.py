@@ -1,8 +1,7 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from wattleft_tools.interface.commands._output import OutputFolder
 
 
 def command(
@@ -14,7 +13,7 @@ def command(
             "armv7emdp, x64 or portable.",
         ),
     ],
-    output: OutputFolder,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
     gauge_only: Annotated[bool, typer.Option("--gauge-only", help="Leave out the BMS, drivers and links.")] = False,
 ) -> None:
     """Compile the library as a mip package for your firmware."""

@@ -53,7 +53,9 @@ def command(
     ] = None,
     report: Annotated[
         str | None,
-        typer.Option(metavar="OUT", help="Write a page of plots, likewise.", rich_help_panel=_OUTPUT),
+        typer.Option(
+            metavar="OUT", help="Write a page of plots. For several files, name a folder.", rich_help_panel=_OUTPUT
+        ),
     ] = None,
     junit: Annotated[
         Path | None,
@@ -78,7 +80,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="FIGURE=LIMIT",
-            help="Exit with 1 over a limit, as in soc_rmse=1,outside_bound_pct=5,discharge_unsafe_pct=0. "
+            help="Exit with 1 over a limit, as in soc_rmse=1,held_back=5. "
             "Any but a power limit's figure implies --reference.",
             rich_help_panel=_TRUTH,
         ),

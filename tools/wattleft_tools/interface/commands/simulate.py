@@ -1,4 +1,5 @@
 import math
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +38,7 @@ def command(
         typer.Option(
             metavar="FILE",
             help="Draw this recording's current from the pack.\n\n"
-            "It needs no temperature, and --soc and --ambient do not come from it.",
+            "It needs a voltage too, but no temperature, and --soc and --ambient do not come from it.",
         ),
     ] = None,
     scale: Annotated[float | None, typer.Option(metavar="FACTOR", help="Multiplies that current.")] = None,
@@ -72,6 +73,8 @@ def command(
     published = None if mqtt is None else (broker_at(mqtt, ca), pack)
     board, cell = board_and_cell(folder, board, cell, _USUAL)
     ride = read_ride(load, columns, 1 if scale is None else scale, minutes) if load else None
+    if log and log.is_file() and log.stat().st_size:
+        print(f"Note: this run is added to what {log} holds. For a log of its own, name another file.", file=sys.stderr)
     minutes = ride.ends_s / 60 if ride else _USUAL_MINUTES if minutes is None else minutes
     scenario = Scenario(minutes, soc, ambient, speed or (1 if published else None), published, ride)
     simulate(find_board(board), load_profile(cell), scenario, Log(log.absolute()) if log else None)

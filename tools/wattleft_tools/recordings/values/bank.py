@@ -95,7 +95,8 @@ def _merge(table: Table, modules: list[_Module]) -> np.ndarray:
     # The middle one, since a module whose switches are open has a voltage of its own.
     bank_v = _across([volts for module in modules if (volts := _volts(module)) is not None], np.nanmedian)
     role, how = ("current", f"added up {table.current}") if plan["current"] else ("voltage", "took their median")
-    table.notes.append(f"took {len(modules)} modules to be in parallel, and {how} (--columns {role}=NAME takes one)")
+    note = f"took {len(modules)} modules to be in parallel, and {how} (--columns {role}=NAME takes one)"
+    table.notes.append(f"{note}. --parallel must count the cells of all {len(modules)}")
     for role in ("soc", "temperature"):
         for column, values in first[role][:1]:
             readings = [values] + [module[role][0][1] for module in modules[1:] if module[role]]

@@ -23,7 +23,8 @@ class Library:
 def machine_code_for(arch: str | None) -> str | None:
     """`arch`, if this computer can make machine code for it. Otherwise it says why not."""
     if arch and (why := assembling.obstacle(assembling.TARGETS.get(arch))):
-        print(f"wattleft: for {arch} the library is bytecode, which is slower: {why}.", file=sys.stderr)
+        how = f"which is slower: {why}" if arch in assembling.TARGETS else "as it always is on that processor"
+        print(f"Note: for {arch} the library is bytecode, {how}.", file=sys.stderr)
         return None
     return arch
 
