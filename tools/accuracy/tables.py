@@ -49,17 +49,17 @@ def headline(data: Path) -> Rows:
     yield "Error, in percentage points", "Runs", "Mean", "Worst run", "Charge counter's mean"
     runs = every(data)
     for what, which, start in (
-        ("SOC after a boot under load, with biased sensors", f" of {len(CELLS)} cells, {_span(runs)}", "booted"),
+        ("SOC after a boot under load, with biased sensors", f", on {len(CELLS)} cells at {_span(runs)}", "booted"),
         ("SOC from a known full cell, with exact sensors", ", the same", "known"),
     ):
         yield beside_counter(what, which, _of(runs, f"{start}.soc_rmse"), _of(runs, f"counter_{start}.soc_rmse"))
     for what, is_mild in (("Usable energy", True), ("Usable energy in the cold", False)):
         runs = _emptied(data, is_mild)
         errors = (_of(runs, f"{whose}.usable_rmse") for whose in ("ending", "counter_ending"))
-        yield beside_counter(what, f" to cut-off, {_span(runs)}", *errors)
+        yield beside_counter(what, f" that reach the cut-off, at {_span(runs)}", *errors)
     rated = (_of(_rated(data, [*left_out.STARTS.values()], method), "soc_rmse") for method in (None, COUNTER))
     cells = sum(map(left_out.is_left_out, left_out.CELLS))
-    yield beside_counter("SOC from ratings alone", f" of {cells} cells, half booted under load", *rated)
+    yield beside_counter("SOC from ratings alone", f", on {cells} cells; half boot under load", *rated)
     lives = (np.concatenate([whole_life(data, cell, method) for cell in _LIVES.values()]) for method in (None, COUNTER))
     yield beside_counter("Maximum energy over a life", f" cycles of {len(_LIVES)} cells", *lives)
 

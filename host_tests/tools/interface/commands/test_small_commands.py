@@ -72,7 +72,7 @@ def test_a_build_with_no_folder_only_prints_its_limits(tmp_path, monkeypatch):
 
 def test_a_simulation_says_that_it_adds_to_a_log_and_refuses_another_packs_before_it_starts(tmp_path):
     words = ["simulate", "--minutes", 0.1, "--log", tmp_path / "log.csv"]
-    assert re.search(r"% left .* SOC [\d.]+ ± [\d.]+ %", (first := run(*words)).out) and "added to" not in first.err
+    assert re.search(r"Wh usable .* SOC [\d.]+ ± [\d.]+ %", (first := run(*words)).out) and "added to" not in first.err
     assert "this run is added to" in run(*words).err
     other = run(*words, "--board", "esp32_ebike", status=2)
     assert "not a log of 13 cells" in other.err and not other.out

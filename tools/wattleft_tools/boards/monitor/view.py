@@ -67,7 +67,7 @@ def summary(sample: Sample, state: State | None = None) -> str:
     """The sample in one line."""
     parts = [_readings(sample)]
     if sample.ready:
-        parts.append(f"{sample.display_bp / 100:.1f} % left  {_wh(sample.energy_usable_mwh)} usable")
+        parts.append(f"{sample.display_bp / 100:.1f} %  {_wh(sample.energy_usable_mwh)} usable")
     parts.append(f"charge {'on' if sample.charge_on else 'OFF'}  discharge {'on' if sample.discharge_on else 'OFF'}")
     if state:
         parts.append(_state(state))
