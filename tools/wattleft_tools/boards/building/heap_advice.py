@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from wattleft_tools.boards.building.bundle import Bundle
 from wattleft_tools.boards.building.firmware import compile_with_library
-from wattleft_tools.boards.building.heap import heap_need
+from wattleft_tools.boards.building.heap import Need, heap_need
 from wattleft_tools.toolchain.compiling.mpy import linked_library
 
 _MQTT, _RP2, _STM32_FLASH = "wattleft/links/mqtt.mpy", "wattleft/drivers/rp2.mpy", "wattleft/drivers/stm32_flash.mpy"
@@ -64,17 +64,20 @@ def cures(bundle: Bundle, is_esp32: bool) -> str:
     return f"To need less, {'; or '.join([*found, _FREEZE])}."
 
 
-def heap_report(bundle: Bundle) -> list[str]:
-    """Lines that follow a build's summary."""
-    images = _images(bundle)
-    may_be_stm32 = any(image.port == "stm32" for image in images)  # no other board loads that driver
-    need = heap_need(
+def need_of(bundle: Bundle) -> Need:
+    may_be_stm32 = any(image.port == "stm32" for image in _images(bundle))  # no other board loads that driver
+    return heap_need(
         {name: code for name, code in bundle.files.items() if may_be_stm32 or name != _STM32_FLASH}, bundle.series
     )
+
+
+def heap_report(bundle: Bundle) -> list[str]:
+    """Lines that follow a build's summary."""
+    need = need_of(bundle)
     rows = [("Heap", f"about {in_kb(need.kept)}, and {in_kb(need.to_load)} while it loads, on a 32-bit MicroPython")]
     if bundle.needs:
         rows.append(("", "that is without the estimator's arrays"))
-    for image in images:
+    for image in _images(bundle):
         if need.to_load - need.machine_code * (image.port == "esp32") > image.heap_kb * 1024:
             rows.append(("Warning", f"A stock {image.name} has only about {image.heap_kb} KB of heap."))
             rows.append(("", cures(bundle, image.port == "esp32")))
