@@ -47,9 +47,9 @@ class Broadcast(ExitStack):
         end_s = time.monotonic() + _CONNECTING_S
         while not self._publisher.is_connected:
             if time.monotonic() > end_s:
-                news = self.news
+                trouble = self._publisher.trouble
                 self.close()
-                raise UserError(news.replace("; trying again", ""))
+                raise UserError(trouble)
             time.sleep(0.02)
         return self
 

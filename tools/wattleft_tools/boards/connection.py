@@ -42,6 +42,11 @@ class Connection:
     def is_connected(self) -> bool:
         return self._connections > 0 and self._client.is_connected()
 
+    @property
+    def trouble(self) -> str:
+        """The news, for a command that gives up."""
+        return self.news.replace("; trying again", "")
+
     def _answered(self, client: Client, userdata: None, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
             self.news = f"MQTT: {self._broker} refuses us ({reason}). Check the user and password."

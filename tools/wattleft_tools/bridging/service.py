@@ -61,8 +61,7 @@ class Service(ExitStack):
         self.callback(self._finish)
 
     def why_idle(self) -> str:
-        trouble = "" if self._subscriber.is_connected else self._subscriber.news.replace("; trying again", "")
-        return trouble or self.bank.absence()
+        return self.bank.absence() if self._subscriber.is_connected else self._subscriber.trouble
 
     def wait(self) -> None:
         """For the next message or turn. Behind a backlog, the time is the message's."""
