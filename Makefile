@@ -18,7 +18,7 @@ test: $(VENV)/.dev
 test-long: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist worksteal -m long
 
-# make accuracy [DATA=folder [ONLY="soc bound"]]
+# make accuracy [DATA=folder [ONLY="soc energy"]]
 accuracy: $(VENV)/$(if $(DATA),.accuracy,.product)
 	$(if $(ONLY),$(if $(DATA),,$(error ONLY needs the folder of public recordings that docs/accuracy.md describes: add DATA=folder)))
 	$(BIN)/python -m accuracy $(if $(DATA),"$(DATA)") $(ONLY)
